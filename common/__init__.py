@@ -1,0 +1,1 @@
+"""What several nodes share: codes, dither, the design file, messages and sockets."""

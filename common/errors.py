@@ -1,0 +1,11 @@
+"""The two ways in which a command fails, each with its exit code."""
+
+EXIT_CODES = {"ok": 0, "failed": 1, "refused": 2, "diverged": 3, "interrupted": 130}
+
+
+class InputError(ValueError):
+    """The user's input is wrong. The message names the field or line, and the mend."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the machine or a peer let us down."""

@@ -1,0 +1,1 @@
+"""The decoder node: turns the bitstrings that arrived into the input u."""

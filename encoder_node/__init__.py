@@ -1,0 +1,1 @@
+"""The encoder node: filters, quantizes and entropy-codes y into k bitstrings."""

@@ -1,0 +1,1 @@
+"""The plant node: steps the plant, owns the clock and keeps the record."""
