@@ -1,0 +1,84 @@
+"""Where the titles end, which row names the columns, and where the data begin."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from channel_node.traces.flags import FATE_WORDS, bit_of, is_flag
+from channel_node.traces.names import role_of
+from channel_node.traces.numbers import is_number
+
+_DIGITS_OR_MISSING = re.compile(r"[-+]?[.,]?\d[\d.,:/ tz+-]*|nan|n/?a|#n/a|null|none|inf")
+_FLAGS_OR_NAMES = {"t", "f", "y", "n", "no"}
+_TEXT, _FATES, _NUMBERS = range(3)  # how like data a row is
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of a line that is not empty."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty, in lower case."""
+        return [cell.lower() for cell in self.cells if cell]
+
+    @property
+    def is_all_values(self) -> bool:
+        """Whether this can be nothing but data."""
+        return all(map(_is_value, self.filled))
+
+
+def split_at_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Return the names, if there are any, and the rows of data."""
+    candidates = []
+    for index, (row, below) in enumerate(pairwise(rows)):
+        if _is_heading(row, below):
+            names = _with_names_above(row, rows[index - 1]) if index else row.cells
+            candidates.append((names, rows[index + 1 :]))
+        elif row.is_all_values:
+            break
+    # A title above export details is a candidate too, but a narrower one than the header.
+    names, data = max(candidates, key=lambda pair: sum(map(bool, pair[0])), default=([], rows))
+    if not names or (not any(names[1:]) and len(data[0].filled) > 1):
+        return [], _without_titles(rows)
+    return names, data
+
+
+def _is_heading(row: Row, below: Row) -> bool:
+    """A heading is less like data than the row below it. A lone "lost" is one only above bits."""
+    if FATE_WORDS.issuperset(row.filled):
+        return all(bit_of(cell) is not None for cell in below.filled)
+    return _likeness_to_data(row) < _likeness_to_data(below)
+
+
+def _likeness_to_data(row: Row) -> int:
+    cells = set(row.filled) if row.is_all_values else set(row.filled) - _FLAGS_OR_NAMES
+    if any(map(_is_value, cells - FATE_WORDS)):
+        return _NUMBERS
+    return _FATES if cells & FATE_WORDS else _TEXT
+
+
+def _is_value(cell: str) -> bool:
+    return is_flag(cell) or bool(_DIGITS_OR_MISSING.fullmatch(cell)) or is_number(cell)
+
+
+def _with_names_above(row: Row, above: Row) -> list[str]:
+    """Return a heading's cells, joined to the names above if they are only units."""
+    has_names = _likeness_to_data(above) < _NUMBERS and any(map(role_of, above.cells))
+    if not has_names or any(map(role_of, row.cells)) or len(above.filled) < len(row.filled):
+        return row.cells
+    return [" ".join(parts).strip() for parts in zip_longest(above.cells, row.cells, fillvalue="")]
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Drop the rows above the first that is all values, or has some and the usual width."""
+    if not rows:
+        return []
+    width = len(rows[len(rows) // 2].cells)
+    for index, row in enumerate(rows):
+        if row.is_all_values or (len(row.cells) == width and _likeness_to_data(row) > _TEXT):
+            return rows[index:]
+    return []
