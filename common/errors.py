@@ -9,3 +9,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine, but the machine or a peer let us down."""
+
+
+def missing_extra(extra: str) -> InputError:
+    return InputError(
+        f'this needs the "{extra}" extra; in a checkout of lossyloop, run: pip install ".[{extra}]"'
+    )

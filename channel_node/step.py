@@ -1,0 +1,56 @@
+"""The channel's step, free of I/O and clocks: which packets survive, and how long that takes."""
+
+from typing import NamedTuple
+
+from common.codes import MOST_DESCRIPTIONS
+from common.link import LATE, LOST, TICKS_PER_PERIOD, Link
+from common.randomness import gaussian, uniform
+
+
+class ChannelState(NamedTuple):
+    chains: list[int]  # each path's Markov state
+
+
+def new_channel(link: Link) -> ChannelState:
+    return ChannelState([link.width] * len(link.states))
+
+
+def transmit(link: Link, state: ChannelState, step: int) -> tuple[int, float]:
+    """The set of descriptions that arrive by the deadline, and when the slot can close."""
+    arrived, wait = 0, 0.0
+    for j in range(link.k):
+        path = 0 if link.shared else j
+        if link.states[path]:
+            survives, delay = _draw(link, state, path, step * MOST_DESCRIPTIONS + j)
+        else:
+            survives, delay = _replay(link, path, step * link.k + j if link.shared else step)
+        arrived |= survives << j
+        wait = max(wait, delay)
+    return arrived, wait
+
+
+def _draw(link: Link, state: ChannelState, path: int, packet: int) -> tuple[bool, float]:
+    current = 0
+    if link.states[path] > 1:
+        row = (path * (link.width + 1) + state.chains[path]) * link.width
+        draw = uniform(link.loss_key, 2 * packet + 1)
+        while current < link.states[path] - 1 and draw >= link.cumulative[row + current]:
+            current += 1
+        state.chains[path] = current
+    survives = uniform(link.loss_key, 2 * packet) >= link.loss[path * link.width + current]
+    delay = link.delay[path]
+    if link.jitter[path] > 0.0:
+        delay = max(0.0, delay + link.jitter[path] * gaussian(link.delay_key, packet))
+    if delay == 0.0 or not survives:
+        return survives, 0.0
+    return delay <= link.deadline, min(delay, link.deadline)
+
+
+def _replay(link: Link, path: int, packet: int) -> tuple[bool, float]:
+    position = (link.trace_offset[path] + packet) % link.trace_length[path]
+    fate = link.traces[link.trace_start[path] + position]
+    if fate == LOST:
+        return False, 0.0
+    if fate == LATE:
+        return False, link.deadline
+    return True, fate * link.period / TICKS_PER_PERIOD

@@ -1,0 +1,109 @@
+"""The stabilizing codes: one value v to k integers, and any subset of them back to w.
+
+    repetition   one dithered quantizer, sent k times
+    independent  k quantizers, each with its own subtractive dither
+    md           one fine quantizer without dither, whose cell b maps to k coarse integers
+
+A set of descriptions is a bit mask: description j, from 0, is bit j.
+"""
+
+import math
+from typing import NamedTuple
+
+from common.huffman import Tables
+from common.randomness import uniform
+
+KINDS = ("repetition", "independent", "md")
+REPETITION, INDEPENDENT, MD = range(3)
+MOST_DESCRIPTIONS = 8
+
+# Beyond this many steps from zero the loop is lost, and a word would outgrow 63 bits.
+LARGEST_INDEX = 1 << 34
+
+
+class Code(NamedTuple):
+    kind: int
+    k: int
+    ratio: int
+    tuples: list[int]  # the map: k integers for each of the ratio² cells around zero
+    reach: int  # no cell lies further than this from ratio × one of its integers
+    centroids: bool  # decode part of a tuple to the mean of the cells that fit it
+    steps: list[float]  # the quantizer's step at each level of the variance tracker
+    dither_key: int
+    tables: Tables  # table level × k + j codes description j
+
+
+def draw_dither(code: Code, step: int, dither: list[float]) -> None:
+    """The step's dither for each description, in units of the quantizer's step."""
+    if code.kind != MD:
+        for j in range(code.k):
+            source = j if code.kind == INDEPENDENT else 0
+            dither[j] = uniform(code.dither_key, step * MOST_DESCRIPTIONS + source) - 0.5
+
+
+def quantize(code: Code, level: int, v: float, dither: list[float], indices: list[int]) -> bool:
+    """Fill `indices` with v's descriptions. False if v is out of all range."""
+    x = v / code.steps[level]
+    if not abs(x) < LARGEST_INDEX - 1:
+        return False
+    if code.kind == MD:
+        assign(code, math.floor(x + 0.5), indices)
+    else:
+        for j in range(code.k):
+            indices[j] = math.floor(x + dither[j] + 0.5)
+    return True
+
+
+def assign(code: Code, cell: int, indices: list[int]) -> None:
+    """The index assignment φ, which repeats every ratio² cells."""
+    cells = code.ratio * code.ratio
+    shift, row = divmod(cell + cells // 2, cells)
+    for j in range(code.k):
+        indices[j] = code.tuples[row * code.k + j] + shift * code.ratio
+
+
+def reconstruct(
+    code: Code, level: int, indices: list[int], dither: list[float], arrived: int
+) -> tuple[int, float]:
+    """How many descriptions were used, and w. None are, if no v could have given them all."""
+    count, total = 0, 0.0
+    for j in range(code.k):
+        if arrived >> j & 1:
+            count += 1
+            total += indices[j] - dither[j]
+    if count == 0:
+        return 0, 0.0
+    x = total / count
+    if code.kind == MD:
+        x *= code.ratio
+        if count == code.k or code.centroids:
+            found, x = _centroid(code, indices, arrived, int(x))
+            if not found:
+                return 0, 0.0
+    return count, x * code.steps[level]
+
+
+def _centroid(code: Code, indices: list[int], arrived: int, near: int) -> tuple[bool, float]:
+    """The mean of the cells that fit what arrived, searched outwards from `near`.
+
+    A whole tuple fits one cell only, which makes this the inverse map.
+    """
+    cells = code.ratio * code.ratio
+    whole = arrived == (1 << code.k) - 1
+    centre_shift, centre_row = divmod(near + cells // 2, cells)
+    found, total, offset = 0, 0, 0
+    while offset <= code.reach:
+        shift, row = centre_shift, centre_row + offset
+        while row < 0:
+            shift, row = shift - 1, row + cells
+        while row >= cells:
+            shift, row = shift + 1, row - cells
+        for j in range(code.k):
+            if arrived >> j & 1 and code.tuples[row * code.k + j] + shift * code.ratio != indices[j]:
+                break
+        else:
+            if whole:
+                return True, float(near + offset)
+            found, total = found + 1, total + offset
+        offset = -offset if offset > 0 else 1 - offset
+    return found > 0, near + total / max(found, 1)

@@ -1,0 +1,207 @@
+"""The design file: everything that the nodes and the simulator need, as versioned JSON.
+
+Loading checks every size and range, because the compiled simulator indexes without checks.
+"""
+
+import base64
+import hashlib
+import json
+import math
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from common import codes, randomness
+from common.codes import Code
+from common.errors import InputError
+from common.estimate import Filters
+from common.huffman import build_tables
+from common.link import Link
+from common.model import Model
+
+FORMAT = "lossyloop-design"
+VERSION = 1
+_LONGEST_TRACE = 1 << 30
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class DesignFile:
+    content: Json
+    steps: int
+    period: float
+    model: Model
+    filters: Filters
+    code: Code
+    link: Link
+
+    def text(self) -> str:
+        lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in self.content.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def fingerprint(self) -> dict[str, str]:
+        """What all nodes must share, in parts, so that a refusal can name the one that differs."""
+        parts = {f"{name} seed": str(seed) for name, seed in self.content["seeds"].items()}
+        parts["period"] = repr(self.period)
+        for name in ("plant", "filters", "code", "link"):
+            text = json.dumps(self.content[name], sort_keys=True)
+            parts[name] = hashlib.sha256(text.encode()).hexdigest()[:16]
+        return parts
+
+
+def parse_design(text: str | bytes, name: str) -> DesignFile:
+    mend = "write it again with: lossyloop design --write FILE"
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not a design file ({error}); {mend}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{name} is not a design file; {mend}")
+    check_version(content.get("version"), VERSION, name)
+    try:
+        return build_design(content)
+    except KeyError as error:
+        raise InputError(f"{name} lacks the key {error}; {mend}") from None
+    except (ValueError, TypeError, IndexError, OverflowError, zlib.error) as error:
+        raise InputError(f"{name} is damaged: {error}; {mend}") from None
+
+
+def check_version(found: object, known: int, name: str) -> None:
+    if type(found) is not int or not 1 <= found <= known:
+        raise InputError(
+            f"{name} has format version {found!r}, and this lossyloop reads up to {known}; "
+            "upgrade lossyloop"
+        )
+
+
+def build_design(content: Json) -> DesignFile:
+    period = _floats(content, "period", 1)[0]
+    _require(period > 0, "period must be positive")
+    _require(isinstance(content["scenario"], str), "scenario must be text")
+    _require(isinstance(content["prediction"], dict), "prediction must be an object")
+    code = _code(content["code"], _key(content, "dither", randomness.DITHER))
+    return DesignFile(
+        content,
+        _whole(content["steps"], "steps", 1, 1 << 50),
+        period,
+        _model(content["plant"], _key(content, "disturbance", randomness.DISTURBANCE)),
+        _filters(content["filters"], code),
+        code,
+        _link(content, code.k, period),
+    )
+
+
+def pack_trace(fates: bytes) -> str:
+    return base64.b64encode(zlib.compress(fates)).decode()
+
+
+def _model(part: Json, key: int) -> Model:
+    n, inputs, outputs = len(part["A"]), len(part["D21"]), len(part["D12"])
+    _require(min(n, inputs, outputs) > 0, "the plant needs a state, a disturbance and an error")
+    sizes = {"A": n * n, "B1": n * inputs, "B2": n, "C1": outputs * n, "C2": n}
+    sizes |= {"D11": outputs * inputs, "D12": outputs, "D21": inputs, "x0": n}
+    matrices = {name: _floats(part, name, size) for name, size in sizes.items()}
+    return Model(**matrices, limit=_floats(part, "limit", 1)[0], disturbance_key=key)
+
+
+def _filters(part: Json, code: Code) -> Filters:
+    n, levels, counts = len(part["A"]), len(code.steps), code.k + 1
+    sizes = {"A": n * n, "B": n, "C": n, "l": n, "c": n, "K": n}
+    sizes |= {"m": levels * n, "weights": levels * counts}
+    transitions = [_whole(i, "transitions", 0, levels - 1) for i in _flat(part["transitions"])]
+    _require(len(transitions) == levels * counts, "transitions has the wrong size")
+    _require(part["feedback"] in ("ack", "none"), "feedback must be ack or none")
+    _require(part["on_loss"] in ("zero", "hold"), "on_loss must be zero or hold")
+    return Filters(
+        **{name: _floats(part, name, size) for name, size in sizes.items()},
+        transitions=transitions,
+        counts=counts,
+        ack=part["feedback"] == "ack",
+        hold=part["on_loss"] == "hold",
+    )
+
+
+def _code(part: Json, key: int) -> Code:
+    _require(part["kind"] in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
+    kind = codes.KINDS.index(part["kind"])
+    k = _whole(part["descriptions"], "descriptions", 1, codes.MOST_DESCRIPTIONS)
+    ratio = _whole(part["ratio"], "ratio", 1, 255)
+    steps = _floats(part, "steps", len(part["steps"]))
+    _require(min(steps, default=0) > 0, "the quantizer's steps must be positive")
+    _require(len(part["tables"]) == len(steps) * k, "tables has the wrong size")
+    tuples = [_whole(i, "map", -1000, 1000) for i in _flat(part["map"])]
+    _require(len(tuples) == (ratio**2 * k if kind == codes.MD else 0), "map has the wrong size")
+    distances = (abs(i // k - ratio**2 // 2 - ratio * index) for i, index in enumerate(tuples))
+    tables = build_tables(part["tables"])
+    reach = max(distances, default=0)
+    return Code(kind, k, ratio, tuples, reach, bool(part["centroids"]), steps, key, tables)
+
+
+def _link(content: Json, k: int, period: float) -> Link:
+    part = content["link"]
+    paths, shared = part["paths"], bool(part["shared"])
+    _require(len(paths) == (1 if shared else k), "paths has the wrong size")
+    traces = [
+        zlib.decompressobj().decompress(base64.b64decode(text), _LONGEST_TRACE)
+        for text in part["traces"]
+    ]
+    width = max(len(path.get("loss", [0])) for path in paths)
+    keys = _key(content, "loss", randomness.LOSS), _key(content, "loss", randomness.DELAY)
+    deadline = _floats(part, "deadline", 1)[0]
+    link = Link(
+        k, shared, *keys, period, deadline, width, [], [], [], [], [], [], [], [], b"".join(traces)
+    )
+    for path in paths:
+        if "trace" in path:
+            which = _whole(path["trace"], "trace", 0, len(traces) - 1)
+            offset = _whole(path["offset"], "offset", 0, len(traces[which]) - 1)
+            _add_path(link, _NO_CHAIN, sum(map(len, traces[:which])), len(traces[which]), offset)
+        else:
+            _require(len(path["loss"]) > 0, "a chain needs a state")
+            _add_path(link, path, 0, 0, 0)
+    return link
+
+
+_NO_CHAIN: Json = {"loss": [], "transitions": [], "start": [], "delay": 0.0, "jitter": 0.0}
+
+
+def _add_path(link: Link, chain: Json, start: int, length: int, offset: int) -> None:
+    states, width = len(chain["loss"]), link.width
+    moves = _floats(chain, "transitions", states * states)
+    rows = [moves[i * states : (i + 1) * states] for i in range(width)]
+    for row in [*rows, _floats(chain, "start", states)]:
+        link.cumulative.extend(math.fsum(row[: i + 1]) for i in range(width))
+    link.loss.extend(_floats(chain, "loss", states) + [0.0] * (width - states))
+    link.states.append(states)
+    link.delay.extend(_floats(chain, "delay", 1))
+    link.jitter.extend(_floats(chain, "jitter", 1))
+    link.trace_start.append(start)
+    link.trace_length.append(length)
+    link.trace_offset.append(offset)
+
+
+def _key(content: Json, name: str, stream: int) -> int:
+    seed = _whole(content["seeds"][name], f"the {name} seed", 0, (1 << 63) - 1)
+    return randomness.stream_key(seed, stream)
+
+
+def _flat(value: Any) -> list[Any]:
+    return [item for row in value for item in _flat(row)] if isinstance(value, list) else [value]
+
+
+def _floats(part: Json, name: str, size: int) -> list[float]:
+    values = [float(value) for value in _flat(part[name])]
+    _require(len(values) == size, f"{name} has {len(values)} numbers where {size} belong")
+    _require(all(map(math.isfinite, values)), f"{name} holds a number that is not finite")
+    return values
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    _require(type(value) is int and least <= value <= most, f"{name} holds {value!r}")
+    return int(value)
+
+
+def _require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

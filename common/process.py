@@ -1,0 +1,133 @@
+"""The life of a node process, the same for all four: start, connect, serve, exit.
+
+Under a launcher, standard output carries JSON lines to it, and standard input carries first the
+peers' addresses and then, perhaps, a reason to stop. The end of that input stops the node, so
+no node outlives its launcher.
+"""
+
+import contextlib
+import gc
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+from common.design_file import DesignFile, Json, parse_design
+from common.errors import EXIT_CODES, InputError, RunError
+from common.messages import NODES
+from common.scheduling import apply_scheduling
+from common.settings import Settings
+from common.sockets import Sockets
+
+
+class Outcome(NamedTuple):
+    status: str  # a key of EXIT_CODES
+    reason: str = ""
+
+
+class Process:
+    """What a node's loop has to work with."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name = name
+        self.settings = settings
+        self.stopping: Outcome | None = None
+        self.warnings = apply_scheduling(name, settings.cpu, settings.priority)
+        self.design = _inherited_design(settings.design_descriptor)
+        # Whatever else is printed, by a user's device say, must not reach the launcher.
+        self._output = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
+        self.sockets = Sockets(name, settings)
+
+    def connect(self) -> None:
+        settings = self.settings
+        bound = self.sockets.bind(settings.listen or settings.addresses[self.name])
+        addresses = settings.addresses
+        if settings.supervised:
+            self.tell({"listening": bound, "warnings": self.warnings})
+            addresses = json.loads(sys.stdin.readline() or "null")
+            if addresses is None:
+                raise RunError("the launcher is gone")
+            threading.Thread(target=self._watch_launcher, daemon=True).start()
+        else:
+            for line in [*self.warnings, f"{self.name}: listening on {bound}"]:
+                print(line, file=sys.stderr)
+        for peer in peers_of(self.name):
+            self.sockets.connect(peer, addresses[peer])
+
+    def tell(self, news: Json | str) -> None:
+        """Write a line to the launcher, or to the user when there is none."""
+        with contextlib.suppress(OSError):
+            text = news if isinstance(news, str) else json.dumps(news, allow_nan=False)
+            print(text, file=self._output, flush=True)
+
+    def stop(self, outcome: Outcome) -> None:
+        """Ask the loop to end. If it is stuck, in a device say, break in after a second."""
+        if not self.stopping:
+            self.stopping = outcome
+            signal.alarm(1)
+
+    def _watch_launcher(self) -> None:
+        # Unbuffered: a thread blocked on the buffered stream would hang the interpreter's exit.
+        line = os.read(0, 1 << 16)
+        gone = Outcome("interrupted", "the launcher is gone")
+        self.stop(Outcome(*json.loads(line)) if line else gone)
+
+
+def following(name: str) -> str:
+    return NODES[(NODES.index(name) + 1) % len(NODES)]
+
+
+def peers_of(name: str) -> list[str]:
+    """The plant talks to every node. The others talk to the next one, and report to the plant."""
+    return list(NODES[1:]) if name == "plant" else sorted({following(name), "plant"})
+
+
+def main(name: str, serve: Callable[[Process], Outcome]) -> int:
+    """Run a node as the command line's one argument says, and return its exit code."""
+    if len(sys.argv) != 2 or not sys.argv[1].startswith("{"):
+        print(f"start this node with: lossyloop node {name}", file=sys.stderr)
+        return EXIT_CODES["refused"]
+    settings = Settings(**json.loads(sys.argv[1]))
+    process = None
+    try:
+        process = Process(name, settings)
+        _handle_signals(process)
+        process.connect()
+        if not settings.device:  # the loop makes no cycles, but a user's code may
+            gc.disable()
+        outcome = serve(process)
+    except InputError as error:
+        outcome = Outcome("refused", str(error))
+    except RunError as error:
+        outcome = Outcome("failed", str(error))
+    finally:
+        signal.alarm(0)
+        if process:
+            process.sockets.close()
+    if settings.supervised:
+        news = {"outcome": outcome}
+        process.tell(news) if process else print(json.dumps(news))
+    elif outcome.status != "ok":
+        print(f"{name}: {outcome.status}: {outcome.reason}", file=sys.stderr)
+    return EXIT_CODES[outcome.status]
+
+
+def _handle_signals(process: Process) -> None:
+    def interrupt(number: int, _frame: object) -> None:
+        reason = f"the {process.name} node got {signal.Signals(number).name}"
+        process.stop(Outcome("interrupted", reason))
+
+    def break_in(_number: int, _frame: object) -> None:
+        raise RunError(f"the {process.name} node was stuck when told to stop")
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, interrupt)
+    signal.signal(signal.SIGALRM, break_in)
+
+
+def _inherited_design(descriptor: int) -> DesignFile:
+    return parse_design(os.pread(descriptor, os.fstat(descriptor).st_size, 0), "the design")

@@ -1,0 +1,56 @@
+"""Random numbers that are a function of (seed, stream, counter), with no state to lose.
+
+The generator is SplitMix64. Only integer arithmetic and IEEE 754's exactly rounded operations
+are used, so Python, Numba and C give the same bits. Every right shift is masked because Numba
+holds these words in signed integers.
+"""
+
+import math
+
+DISTURBANCE, DITHER, LOSS, DELAY = range(4)
+
+_WORD = 0xFFFFFFFFFFFFFFFF
+_LN2 = 0.6931471805599453
+
+
+def word(key: int, counter: int) -> int:
+    """Output number `counter`, from 0, of SplitMix64 seeded with `key`.
+
+    >>> word(1234567, 0)
+    6457827717110365317
+    """
+    z = (key + (counter + 1) * 0x9E3779B97F4A7C15) & _WORD
+    z = ((z ^ (z >> 30 & 0x3FFFFFFFF)) * 0xBF58476D1CE4E5B9) & _WORD
+    z = ((z ^ (z >> 27 & 0x1FFFFFFFFF)) * 0x94D049BB133111EB) & _WORD
+    return z ^ (z >> 31 & 0x1FFFFFFFF)
+
+
+def stream_key(seed: int, stream: int) -> int:
+    """The key of one of a seed's streams. It has 63 bits, to fit a signed integer."""
+    return word(seed, stream) & 0x7FFFFFFFFFFFFFFF
+
+
+def uniform(key: int, counter: int) -> float:
+    """Uniform on [0, 1): the word's top 53 bits."""
+    return (word(key, counter) >> 11 & 0x1FFFFFFFFFFFFF) * 1.1102230246251565e-16
+
+
+def gaussian(key: int, counter: int) -> float:
+    """Standard normal, by Marsaglia's polar method on the two halves of a word."""
+    z = word(key, counter)
+    while True:
+        a = ((z >> 32 & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
+        b = ((z & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
+        s = a * a + b * b
+        if s < 1.0:
+            return a * math.sqrt(-2.0 * _log(s) / s)
+        z = word(z, 0)
+
+
+def _log(x: float) -> float:
+    """ln x, to about 1e-10. The C library's last bit differs between machines."""
+    x, exponent = math.frexp(x)
+    t = (x - 0.7071067811865476) / (x + 0.7071067811865476)
+    s = t * t
+    series = 1.0 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11)))))
+    return 2.0 * t * series + (exponent - 0.5) * _LN2

@@ -1,0 +1,134 @@
+"""The socket loop of the encoder, the channel and the decoder: receive, step, pass on."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from typing import Any, ClassVar
+
+from common.design_file import DesignFile, Json
+from common.errors import EXIT_CODES, InputError
+from common.gate import Gate
+from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack
+from common.process import Outcome, Process, following
+from common.sockets import HEARTBEAT
+
+_STEPS_PER_REPORT = 256
+
+
+class Diverged(Exception):
+    """The signal has left the range that the code can carry."""
+
+
+class Node(ABC):
+    """One node's answers to messages, free of sockets."""
+
+    takes: ClassVar[type]
+
+    def __init__(self, design: DesignFile) -> None:
+        self.design = design
+        self.dropped: Counter[str] = Counter()
+        self.realtime = False
+
+    def check(self, message: Any) -> None:
+        """Raise Dropped for a message that does not fit the design."""
+        if len(message.bitstrings) != self.design.code.k:
+            raise Dropped("malformed")
+
+    @abstractmethod
+    def handle(self, message: Any, skipped: int) -> Message:
+        """The message to pass on, given how many steps the plant skipped before this one."""
+
+    def totals(self) -> Json:
+        """What a summary can say when the plant is a user's program, which keeps no record."""
+        return {}
+
+
+class Relay:
+    def __init__(self, process: Process, node: Node) -> None:
+        self._process, self._node, self._sockets = process, node, process.sockets
+        self._next = following(process.name)
+        self._gate = Gate(process.name, process.design.fingerprint())
+        self._busy: list[int] = []
+        self._sent: list[bytes] = []
+        self._progress: tuple[int, int] = (-1, 0)
+        self._greetings = 0
+        self._heard = time.monotonic()
+
+    def serve(self) -> Outcome:
+        try:
+            outcome = self._loop()
+        except InputError as error:
+            outcome = self._give_up(Outcome("refused", str(error)))
+        except Diverged as error:
+            outcome = self._give_up(Outcome("diverged", str(error)))
+        self._report(final=True)
+        if self._process.settings.supervised:
+            self._process.tell({"totals": self._node.totals()})
+        return outcome
+
+    def _loop(self) -> Outcome:
+        node, admit, busy, clock = self._node, self._gate.admit, self._busy, time.monotonic_ns
+        receive, send, due = self._sockets.receive, self._sockets.send, 0
+        while True:
+            frame = receive()
+            start = clock()
+            try:
+                message: Any = None if frame is None else unpack(frame)
+                if type(message) is node.takes:
+                    node.check(message)
+                    reply = node.handle(message, admit(message.step, message.missed))
+                    frame = pack(reply)
+                    busy.append(clock() - start)
+                    send(self._next, frame)
+                    if type(reply) is Packets:
+                        self._sent.append(frame)
+                elif message is not None and (outcome := self._control(message)):
+                    return outcome
+            except Dropped as reason:
+                node.dropped[str(reason)] += 1
+            if start >= due or len(busy) >= _STEPS_PER_REPORT:
+                due = start + int(HEARTBEAT * 1e9)
+                self._report(final=False)
+                if outcome := self._process.stopping or self._check_silence():
+                    return outcome
+
+    def _control(self, message: Message) -> Outcome | None:
+        if isinstance(message, Hello):
+            self._sockets.send(self._next, pack(self._gate.greet(message)))
+            self._node.realtime = message.realtime
+            self._greetings += 1
+            return None
+        if not isinstance(message, Stop) or message.status not in EXIT_CODES:
+            raise Dropped("unexpected")
+        # A node that has not been greeted cannot tell runs apart, and heeds only a refusal.
+        if message.run != self._gate.run and (self._greetings or message.status != "refused"):
+            raise Dropped("other_run")
+        if self._next != "plant":
+            self._sockets.send(self._next, pack(message))
+        return Outcome(message.status, message.reason)
+
+    def _give_up(self, outcome: Outcome) -> Outcome:
+        self._sockets.send_last("plant", pack(Stop(self._gate.run or 0, *outcome)))
+        return outcome
+
+    def _report(self, final: bool) -> None:
+        dropped, name = self._node.dropped, self._process.name
+        news = dict(dropped), tuple(self._busy), tuple(self._sent)
+        if self._sockets.send("plant", pack(Report(name, final, self._gate.last, *news))):
+            dropped.clear()
+        self._busy.clear()
+        self._sent.clear()
+
+    def _check_silence(self) -> Outcome | None:
+        """Wait twice as long as the plant, which can tell better who is missing."""
+        process, now = self._process, time.monotonic()
+        if self._progress != (self._gate.last, self._greetings):
+            self._progress, self._heard = (self._gate.last, self._greetings), now
+        settings = process.settings
+        allowed = 2 * (settings.patience + process.design.period)
+        if self._gate.last < 0:
+            allowed = settings.wait + (0 if self._gate.run is None else allowed)
+        if now - self._heard <= allowed:
+            return None
+        previous = NODES[NODES.index(process.name) - 1]
+        return Outcome("failed", f"nothing came from the {previous} node for {allowed:.3g} s")

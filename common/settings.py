@@ -1,0 +1,34 @@
+"""How one node process is to run. The command line builds this and hands it over as JSON."""
+
+import json
+from dataclasses import asdict, dataclass, field
+
+from common.messages import NODES
+
+DEFAULT_ADDRESSES = {name: f"tcp://127.0.0.1:{5701 + i}" for i, name in enumerate(NODES)}
+WAIT = 60.0
+PATIENCE = 10.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    design_descriptor: int = -1  # an inherited, already unlinked file
+    addresses: dict[str, str] = field(default_factory=DEFAULT_ADDRESSES.copy)
+    listen: str | None = None  # where to bind, if not the node's own address
+    keys: str | None = None
+    insecure: bool = False
+    supervised: bool = False  # a launcher is on standard input and output
+    wait: float = WAIT  # seconds for the ring to form
+    patience: float = PATIENCE  # seconds for a peer to come back
+    cpu: int | None = None
+    priority: int | None = None
+    as_json: bool = False
+    # The plant's alone:
+    realtime: bool = True
+    out: str | None = None
+    device: str | None = None
+    device_options: dict[str, str] = field(default_factory=dict)
+    safe_input: float = 0.0
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))

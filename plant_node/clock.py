@@ -1,0 +1,34 @@
+"""The real-time clock: step i belongs to the interval [start + i × period, start + (i+1) × period).
+
+Times are absolute, so nothing drifts. A step that cannot begin in the first half of its
+interval is skipped, so no stall is followed by a burst.
+"""
+
+import time
+from collections.abc import Callable
+
+
+class Pacer:
+    def __init__(
+        self,
+        period: float,
+        now: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._period, self._now, self._sleep = period, now, sleep
+        self._start = now() + min(period, 0.01)
+
+    def due(self, step: int) -> float:
+        return self._start + step * self._period
+
+    def wait_for(self, step: int) -> float | None:
+        """Sleep until the step is due. Returns how late that ended, or None to skip the step."""
+        remaining = self.due(step) - self._now()
+        if remaining > 0:
+            self._sleep(remaining)
+        lateness = max(0.0, self._now() - self.due(step))
+        return None if lateness > self._period / 2 else lateness
+
+    def overslept(self, step: int) -> bool:
+        """Whether this process was itself away at the step's deadline, and not just waiting."""
+        return self._now() - self.due(step + 1) > self._period / 2

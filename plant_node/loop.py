@@ -1,0 +1,232 @@
+"""The plant's socket loop: shake hands, then send each sample and wait for its command."""
+
+import contextlib
+import json
+import secrets
+import signal
+import time
+from pathlib import Path
+from typing import NoReturn
+
+from common.errors import InputError, RunError
+from common.estimate import RESTART_AFTER
+from common.messages import NODES, PROTOCOL, Command, Dropped, Hello, Report, Stop, pack, unpack
+from common.process import Outcome, Process
+from common.sockets import HEARTBEAT
+from plant_node.clock import Pacer
+from plant_node.device import GuardedDevice
+from plant_node.folder import RunFolder
+from plant_node.node import PlantNode, past_limit
+from plant_node.peers import Peers
+from plant_node.record import Record
+from plant_node.rows import Row
+from plant_node.step import is_lost
+from plant_node.summary import describe
+
+_PROGRESS_EVERY = 0.25  # seconds
+_ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
+_MOST_LATE = 4096  # commands still looked for, to measure their round trip
+
+
+class _End(Exception):
+    """The run is over. The argument is its Outcome."""
+
+
+class PlantLoop:
+    def __init__(self, process: Process) -> None:
+        self._process, self._sockets, self._design = process, process.sockets, process.design
+        self._settings = settings = process.settings
+        folder = None
+        if settings.out:
+            outputs = 1 if settings.device else len(self._design.model.D12)
+            folder = RunFolder(Path(settings.out), self._design, outputs)
+        self._record = Record(self._design, folder, settings.realtime)
+        self._peers = Peers()
+        self._run = secrets.randbits(31) + 1
+        self._fingerprint = self._design.fingerprint()
+        self._device: GuardedDevice | None = None
+        self._node = PlantNode(self._design)
+        self._late: dict[int, int] = {}  # when each missed step's sample left
+        self._step: int | None = None  # the one whose command is awaited
+        self._sampling = 0  # nanoseconds that its sample took
+        self._greeted = False
+        self._started = self._answered = time.monotonic()
+        self._next_chores = self._next_progress = self._next_hello = 0.0
+
+    def serve(self) -> Outcome:
+        settings, outcome = self._settings, Outcome("ok")
+        try:
+            with contextlib.ExitStack() as cleanup:
+                if settings.device:
+                    options = settings.device_options, settings.safe_input
+                    self._device = GuardedDevice(settings.device, *options)
+                    cleanup.callback(self._device.close)
+                    self._node = PlantNode(self._design, self._device)
+                cleanup.callback(signal.alarm, 0)
+                self._shake_hands()
+                self._started = self._answered = time.monotonic()
+                self._run_realtime() if settings.realtime else self._run_lockstep()
+        except _End as end:
+            outcome = end.args[0]
+        except InputError as error:
+            outcome = Outcome("refused", str(error))
+        except RunError as error:
+            outcome = Outcome("failed", str(error))
+        return self._finish(outcome)
+
+    def _shake_hands(self) -> None:
+        self._answered = time.monotonic()
+        while not self._greeted:
+            self._say_hello(0, every=0.01)
+            self._sort(self._sockets.receive_until(time.monotonic() + 0.01))
+            self._do_chores(self._settings.wait)
+
+    def _run_lockstep(self) -> None:
+        receive, record = self._sockets.receive, self._record
+        for step in range(self._design.steps):
+            sent = self._send_sample(step)
+            while not (command := self._sort(receive())):
+                record.drain(1 << 20)
+                self._do_chores(self._settings.patience)
+            self._take(command, sent)
+            if not step % 64:
+                self._do_chores(self._settings.patience)
+
+    def _run_realtime(self) -> None:
+        pacer, record = Pacer(self._design.period), self._record
+        patience = self._settings.patience + 2 * self._design.period
+        for step in range(self._design.steps):
+            while pacer.due(step) - time.monotonic() > 2 * HEARTBEAT:
+                self._sort(self._sockets.receive_until(time.monotonic() + HEARTBEAT))
+                record.drain(_ROWS_PER_PERIOD)
+                self._do_chores(patience)
+            lateness = pacer.wait_for(step)
+            if lateness is None:
+                self._answered += self._design.period  # our own absence is no peer's silence
+                self._keep(self._node.skip(step))
+            else:
+                record.durations["jitter"].append(round(lateness * 1e9))
+                self._play(step, pacer, patience)
+            record.drain(_ROWS_PER_PERIOD)
+            self._do_chores(patience)
+
+    def _play(self, step: int, pacer: Pacer, patience: float) -> None:
+        if self._node.missed > RESTART_AFTER:
+            self._say_hello(step, every=HEARTBEAT)
+        sent, deadline = self._send_sample(step), pacer.due(step + 1)
+        while (now := time.monotonic()) < deadline:
+            command = self._sort(self._sockets.receive_until(min(deadline, now + HEARTBEAT)))
+            if command and time.monotonic() <= deadline:
+                self._take(command, sent)
+                return
+            if command:
+                self._record.durations["latency"].append(time.monotonic_ns() - sent)
+                break
+            self._do_chores(patience)
+        else:
+            self._late[step] = sent
+            if len(self._late) > _MOST_LATE:
+                del self._late[next(iter(self._late))]
+        self._step = None
+        self._keep(self._node.fall_back(step, "stall" if pacer.overslept(step) else "miss"))
+
+    def _say_hello(self, step: int, every: float) -> None:
+        if time.monotonic() >= self._next_hello:
+            self._next_hello = time.monotonic() + every
+            hello = Hello(PROTOCOL, self._run, step, self._settings.realtime, self._fingerprint)
+            self._sockets.send("encoder", pack(hello))
+
+    def _send_sample(self, step: int) -> int:
+        start = time.monotonic_ns()
+        frame = pack(self._node.sample(step))
+        sent = time.monotonic_ns()
+        self._sockets.send("encoder", frame)
+        self._step, self._sampling = step, sent - start
+        return sent
+
+    def _take(self, command: Command, sent: int) -> None:
+        now, durations = time.monotonic_ns(), self._record.durations
+        row = self._node.take(command, now - sent)
+        durations["plant"].append(time.monotonic_ns() - now + self._sampling)
+        durations["latency"].append(now - sent)
+        self._step, self._answered = None, now / 1e9
+        self._keep(row)
+
+    def _keep(self, row: Row) -> None:
+        self._record.waiting.append(row)
+        if is_lost(self._design.model, row.square):
+            self._end("diverged", past_limit(self._design.model, row.step))
+
+    def _sort(self, frame: bytes | None) -> Command | None:
+        """Returns the frame if it is the awaited command, and deals with any other."""
+        if frame is None:
+            return None
+        try:
+            message = unpack(frame)
+            if type(message) is Command:
+                if message.step not in self._late:
+                    self._node.check(message, self._step)
+                    return message
+                sent = self._late.pop(message.step)
+                self._record.durations["latency"].append(time.monotonic_ns() - sent)
+            elif type(message) is Report:
+                self._peers.hear(message, time.monotonic())
+                self._record.add_report(message)
+            elif type(message) is Hello and message.run == self._run:
+                self._greeted = True
+            elif type(message) is Stop and self._heeds(message):
+                self._end(message.status, message.reason)
+            else:
+                raise Dropped("unexpected")
+        except Dropped as reason:
+            self._record.dropped["plant"][str(reason)] += 1
+        return None
+
+    def _heeds(self, stop: Stop) -> bool:
+        """A node that refuses to rejoin does not end a run: the right one may yet come."""
+        if stop.status == "refused":
+            return not self._greeted
+        return stop.run == self._run and stop.status in ("diverged", "failed")
+
+    def _do_chores(self, patience: float) -> None:
+        now = time.monotonic()
+        if now < self._next_chores:
+            return
+        self._next_chores = now + HEARTBEAT
+        self._record.bin_durations()
+        if self._process.stopping:
+            self._end(*self._process.stopping)
+        if now - self._answered > patience:
+            self._end("failed", self._peers.blame(now, patience))
+        if self._settings.supervised and self._greeted and now >= self._next_progress:
+            self._next_progress = now + _PROGRESS_EVERY
+            self._process.tell({"progress": self._record.progress()})
+
+    def _end(self, status: str, reason: str) -> NoReturn:
+        raise _End(Outcome(status, reason))
+
+    def _finish(self, outcome: Outcome) -> Outcome:
+        seconds, record = time.monotonic() - self._started, self._record
+        for peer in NODES[1:]:
+            # The Stop also goes round the ring, behind the last sample, but the ring may be cut.
+            if peer == "encoder" or outcome.status != "ok":
+                self._sockets.send(peer, pack(Stop(self._run, *outcome)))
+        deadline = time.monotonic() + 0.5
+        while (now := time.monotonic()) < deadline and not self._peers.all_finished(now):
+            with contextlib.suppress(_End):
+                self._sort(self._sockets.receive_until(now + 0.01))
+        status = "failed" if outcome.status == "refused" else outcome.status
+        extra = {"device": self._settings.device}
+        try:
+            record.drain(1 << 20, patient=False)
+            summary = record.summary(status, outcome.reason, seconds) | extra
+            if record.folder:
+                record.folder.close(summary)
+        except RunError as error:
+            outcome = Outcome("failed", str(error))
+            summary = record.summary(*outcome, seconds) | extra
+        if self._settings.supervised:
+            self._process.tell({"summary": summary})
+        elif self._greeted:
+            self._process.tell(json.dumps(summary) if self._settings.as_json else describe(summary))
+        return outcome

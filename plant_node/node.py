@@ -1,0 +1,65 @@
+"""The plant's Sample, and its answer to a Command or to the lack of one. Free of sockets."""
+
+from common.design_file import DesignFile
+from common.messages import Command, Dropped, Sample
+from common.model import Model
+from plant_node.device import GuardedDevice
+from plant_node.rows import Row
+from plant_node.step import actuate, measure, new_plant
+
+FALLBACK = 0.0  # the input when a command misses its period
+
+
+def past_limit(model: Model, step: int) -> str:
+    return f"|e| passed the limit of {model.limit:.3g} (loop.limit) at step {step}"
+
+
+class PlantNode:
+    def __init__(self, design: DesignFile, device: GuardedDevice | None = None) -> None:
+        self._design, self._device = design, device
+        self._state = new_plant(design.model)
+        self._y: float | None = None
+        self._used, self._applied = 0, 0.0
+        self.missed = 0
+
+    def sample(self, step: int) -> Sample:
+        device = self._device
+        y = self._y = device.read() if device else measure(self._design.model, self._state, step)
+        return Sample(step, self.missed, y, self._used, self._applied)
+
+    def check(self, command: Command, awaited: int | None) -> None:
+        if command.used >> self._design.code.k:
+            raise Dropped("malformed")
+        if command.step != awaited:
+            raise Dropped("future" if awaited is not None and command.step > awaited else "stale")
+
+    def take(self, command: Command, latency: int) -> Row:
+        step, u, used = command
+        applied, square, e = self._apply(u)
+        self.missed = 0
+        if self._design.filters.ack:
+            self._used, self._applied = used, applied
+        return Row(step, self._y, e, square, u, applied, used, "ok", latency)
+
+    def fall_back(self, step: int, timing: str) -> Row:
+        applied, square, e = self._apply(FALLBACK)
+        self.missed += 1
+        return Row(step, self._y, e, square, FALLBACK, applied, 0, timing, None)
+
+    def skip(self, step: int) -> Row:
+        """A model moves on by itself. A device has, and is not read after the fact."""
+        if not self._device:
+            self.sample(step)
+        elif self.missed:
+            self.missed += 1
+            return Row(step, None, (), 0.0, FALLBACK, FALLBACK, 0, "skip", None)
+        else:
+            self._y = None
+        return self.fall_back(step, "skip")
+
+    def _apply(self, u: float) -> tuple[float, float, tuple[float, ...]]:
+        """The input really applied, |e|² and e. A device's e is its y."""
+        if self._device:
+            y = self._y
+            return self._device.apply(u), y * y if y else 0.0, () if y is None else (y,)
+        return u, actuate(self._design.model, self._state, u), tuple(self._state.e)

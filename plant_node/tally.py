@@ -1,0 +1,91 @@
+"""The running totals behind a summary, kept alike by the plant and by the simulator."""
+
+import hashlib
+import math
+import struct
+from collections import Counter
+from collections.abc import Sequence
+
+from common.design_file import DesignFile, Json
+from plant_node.rows import Row, Words
+
+# Below this the square of e has no variance, and a sample mean of it converges badly.
+SOUND_TAIL_INDEX = 4.0
+
+
+class Tally:
+    def __init__(self, design: DesignFile) -> None:
+        self._design = design
+        self.steps = 0
+        self.measured = 0  # steps with an e
+        self.squares = 0.0
+        self.largest_square = 0.0
+        self.coded = 0  # steps whose bitstrings are known
+        self.bits = 0
+        self.received = [0] * (design.code.k + 1)
+        self.timings: Counter[str] = Counter()
+        self.digest = hashlib.sha256()  # of every u, as little-endian doubles
+
+    def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
+        for row, words in rows:
+            self.squares += row.square
+            self.largest_square = max(self.largest_square, row.square)
+            self.measured += bool(row.e)
+            self.received[row.arrived.bit_count()] += 1
+            self.timings[row.timing] += 1
+            if words:
+                self.coded += 1
+                self.bits += sum(map(int.bit_length, words)) - len(words)
+        self.steps += len(rows)
+        self.digest.update(struct.pack(f"<{len(rows)}d", *[row.u for row, _ in rows]))
+
+    def summary(self, status: str, reason: str) -> Json:
+        design, k = self._design, self._design.code.k
+        variance = ratio(self.squares, self.measured)
+        erased = sum((k - count) * steps for count, steps in enumerate(self.received))
+        return {
+            "status": status,
+            "reason": reason,
+            "steps": self.steps,
+            "variance": variance,
+            "variance_db": decibels(variance),
+            "peak": ratio(math.sqrt(self.largest_square), min(self.measured, 1)),
+            "sum_rate": ratio(self.bits, self.coded),
+            "loss": ratio(erased, k * self.steps),
+            "received": self.received,
+            "digest": self.digest.hexdigest(),
+            "trace_passes": self._trace_passes(),
+            "predicted": design.content["prediction"],
+            "warnings": _warnings(design.content["prediction"]),
+        }
+
+    def _trace_passes(self) -> float | None:
+        link = self._design.link
+        shortest = min(filter(None, link.trace_length), default=0)
+        return ratio(self.steps * (link.k if link.shared else 1), shortest)
+
+
+def ratio(total: float, count: float) -> float | None:
+    """None where JSON has no number."""
+    return total / count if count and math.isfinite(total) else None
+
+
+def decibels(power: float | None) -> float | None:
+    return 10 * math.log10(power) if power else None
+
+
+def _warnings(prediction: Json) -> list[str]:
+    tail = prediction.get("tail_index")
+    if prediction.get("stable") is False:
+        link = "the model fitted to the trace" if prediction.get("fitted") else "this link"
+        return [
+            f"The loop is not mean-square stable on {link}: a longer run meets longer outages, "
+            "and its variance grows without bound."
+        ]
+    if tail is not None and tail < SOUND_TAIL_INDEX:
+        return [
+            f"The tail index is {tail:.2f}, under 4: rare outages carry the variance, so the "
+            "measured value and any interval around it are unsound, and most often too low. "
+            "Trust the predicted value."
+        ]
+    return []
