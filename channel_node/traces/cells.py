@@ -38,7 +38,8 @@ class Cells:
         for line, cell in self.rows.cells(column.index):
             number = parse_number(cell, mark)
             if not number or not 0 <= number[0] <= _LARGEST_SEQUENCE_NUMBER or number[0] % 1:
-                raise _bad_cell(line, column, cell, "is not a sequence number; correct it")
+                mend = f"correct it, or check {option('decimal')}"
+                raise _bad_cell(line, column, cell, f"is not a sequence number; {mend}")
             yield line, int(number[0])
 
     def losses(self, column: Column, role: Role) -> Iterator[bool]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from channel_node.traces.flags import FATE_WORDS, is_flag
 from channel_node.traces.layout import Layout
+from channel_node.traces.limits import MAX_COLUMNS_READ
 from channel_node.traces.names import FLAG_ROLES, Role, role_of
-from channel_node.traces.numbers import is_number
 from channel_node.traces.trace import CONTENTS, Notes, TraceOptions, split_list
 from channel_node.traces.wording import listing, option, quote
 from common.errors import InputError
@@ -88,7 +88,7 @@ def _guess_role(column: Column, layout: Layout) -> Role | None:
     role = role_of(column.name)
     if role is None:
         return Role.STATUS if 2 * sum(cell in FATE_WORDS for cell in cells) > len(cells) else None
-    quantities = sum(is_number(cell) and not is_flag(cell) for cell in cells)
+    quantities = sum(cell.lstrip("-")[:1].isdigit() and not is_flag(cell) for cell in cells)
     if role in FLAG_ROLES and 2 * quantities > len(cells):
         is_time = role is Role.RECEIVED and Role.SEND_TIME in map(role_of, layout.names)
         return Role.RECEIVE_TIME if is_time and column.name.isalpha() else None
@@ -152,7 +152,9 @@ def _check(selection: Selection) -> None:
     """Refuse columns that do not add up to one fate for each packet and path."""
     counts = {role: len(group) for role, group in selection.items()}
     sends, receives = counts.pop(Role.SEND_TIME, 0), counts.get(Role.RECEIVE_TIME, 0)
-    if counts.pop(Role.SEQUENCE, 1) > 1:
+    if sum(map(len, selection.values())) > MAX_COLUMNS_READ:
+        problem = f"more than the limit of {MAX_COLUMNS_READ} columns to read"
+    elif counts.pop(Role.SEQUENCE, 1) > 1:
         problem = "only one column can hold sequence numbers"
     elif bool(sends) != bool(receives) or sends not in (0, 1, receives):
         problem = "times need a send column and then a receive column"

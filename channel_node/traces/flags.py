@@ -11,7 +11,7 @@ RECEIVED_WORDS = frozenset(
 FATE_WORDS = LOST_WORDS | RECEIVED_WORDS
 
 _TRUTH_WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
-_BIT = re.compile(r"([01])(?:\.0+(?:e[+-]0+)?)?")  # also as numpy.savetxt writes it
+_BIT = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?")  # also as numpy.savetxt writes it
 _LEGEND = re.compile(r"(?<![\w.])([01]) ?(?:=|:|means|is|for) ?(?:an? )?(?:packet )?([a-z]+)")
 
 

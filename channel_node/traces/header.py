@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from channel_node.traces.flags import FATE_WORDS, bit_of, is_flag
-from channel_node.traces.names import role_of
+from channel_node.traces.names import UNIT_SPELLINGS, role_of
 from channel_node.traces.numbers import is_number
 
 _DIGITS_OR_MISSING = re.compile(r"[-+]?[.,]?\d[\d.,:/ tz+-]*|nan|n/?a|#n/a|null|none|inf")
@@ -36,8 +36,7 @@ def split_at_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
     candidates = []
     for index, (row, below) in enumerate(pairwise(rows)):
         if _is_heading(row, below):
-            names = _with_names_above(row, rows[index - 1]) if index else row.cells
-            candidates.append((names, rows[index + 1 :]))
+            candidates.append(_split_at(rows, index))
         elif row.is_all_values:
             break
     # A title above export details is a candidate too, but a narrower one than the header.
@@ -65,12 +64,27 @@ def _is_value(cell: str) -> bool:
     return is_flag(cell) or bool(_DIGITS_OR_MISSING.fullmatch(cell)) or is_number(cell)
 
 
-def _with_names_above(row: Row, above: Row) -> list[str]:
-    """Return a heading's cells, joined to the names above if they are only units."""
-    has_names = _likeness_to_data(above) < _NUMBERS and any(map(role_of, above.cells))
-    if not has_names or any(map(role_of, row.cells)) or len(above.filled) < len(row.filled):
-        return row.cells
-    return [" ".join(parts).strip() for parts in zip_longest(above.cells, row.cells, fillvalue="")]
+def _split_at(rows: list[Row], index: int) -> tuple[list[str], list[Row]]:
+    """Split below a heading, unless the real names stand above it.
+
+    The heading is then a row of units, or a first packet with nothing but text in its cells.
+    """
+    heading = rows[index]
+    for top in reversed(range(index + 1)):
+        row = rows[top]
+        if _likeness_to_data(row) == _NUMBERS:
+            break
+        if len(row.filled) >= len(heading.filled) and any(map(role_of, row.cells)):
+            below = rows[top + 1]
+            if _likeness_to_data(below) == _TEXT and any(map(_is_unit, below.filled)):
+                pairs = zip_longest(row.cells, below.cells, fillvalue="")
+                return [" ".join(pair).strip() for pair in pairs], rows[top + 2 :]
+            return row.cells, rows[top + 1 :]
+    return heading.cells, rows[index + 1 :]
+
+
+def _is_unit(cell: str) -> bool:
+    return cell.strip("()[]") in UNIT_SPELLINGS
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

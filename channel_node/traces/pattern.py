@@ -35,7 +35,7 @@ def is_pattern(layout: Layout, options: TraceOptions) -> bool:
         return False
     if options.unit or options.holds not in (None, "lost", "received"):
         return False
-    rows = [all(not cell.strip("01") or is_flag(cell) for cell in row) for row in layout.sample]
+    rows = [all(map(_holds_flags, row)) for row in layout.sample]
     return all(rows[:-1] or rows) or 10 * sum(rows) > 9 * len(rows)
 
 
@@ -52,6 +52,11 @@ def read_pattern(text: str, layout: Layout, options: TraceOptions, notes: Notes)
         notes.understood.append(f"reading only column {listing(map(str, columns))}")
         symbols = symbols[:, [column.index for column in columns]]
     return notes.trace_of_losses("pattern", _interpret(symbols, layout, options, notes))
+
+
+def _holds_flags(cell: str) -> bool:
+    bare = cell.strip(_PUNCTUATION)
+    return is_flag(bare) or not bare.strip("01")
 
 
 def _read_symbols(text: str, layout: Layout) -> tuple[NDArray[np.bytes_], NDArray[np.uint32]]:
@@ -102,14 +107,14 @@ def _has_columns(layout: Layout) -> bool:
 def _as_columns(
     symbols: NDArray[np.bytes_], widths: NDArray[np.uint32], text: str, layout: Layout, notes: Notes
 ) -> NDArray[np.bytes_]:
-    """Fold the symbols into rows, which must all be as wide as the first."""
-    paths = max(1, int(widths[0]))
+    """Fold the symbols into rows, which must all be equally wide."""
+    paths = layout.width if layout.width > 1 else max(1, int(widths[0]))
     uneven = np.flatnonzero((widths != paths) & (widths != 0))
     if len(uneven):
         line, width = len(layout.preamble) + int(uneven[0]) + 1, int(widths[uneven[0]])
-        if line != last_line(text)[0] or width > paths:
+        if line != last_line(text)[0] or width > paths or width == len(symbols):
             raise InputError(
-                f"line {line}: {width} flags where the first row has {paths}; "
+                f"line {line}: {width} flags for {paths} columns; "
                 "give every row one for each description"
             )
         notes.warnings.append(cut_off(f"line {line}"))

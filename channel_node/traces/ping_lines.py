@@ -12,7 +12,7 @@ MODULUS = 2**16
 UNTIMED = math.inf  # the delay of a reply too small to carry a time
 
 _LONGEST_LINE = 500
-_HEADER = re.compile(r"\b(?:PING6?|Pinging) ?(?:\(.*--> )?([^\s(:]*).* (?:bytes|data)|PING6\(")
+_HEADER = re.compile(r"\b(?:PING|Pinging) ([^\s(]++).{0,150} (?:bytes|data)|PING6\(.*--> (\S+)")
 _COUNTS_FROM_ZERO = re.compile(r": \d+ data bytes|PING6\(")
 _NUMBERED = re.compile(r"(?:icmp_[sr]eq[= ]|: seq=)(\d{1,9})", re.IGNORECASE)
 _REPLY = re.compile(r"\b(?:ttl|hlim)=\d|\btime[=<]", re.IGNORECASE)
@@ -88,7 +88,7 @@ def parse_runs(text: str) -> Iterator[Run]:
             run.errors += bool(error)
         elif header := _HEADER.search(line):
             yield run
-            run = Run(header[1] or "", 0 if _COUNTS_FROM_ZERO.search(line) else 1)
+            run = Run(header[1] or header[2], 0 if _COUNTS_FROM_ZERO.search(line) else 1)
         elif summary := _SUMMARY.search(line):
             sent, received = (int(count) for count in summary.groups() if count)
             run.summary = sent, received

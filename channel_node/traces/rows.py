@@ -13,6 +13,8 @@ from channel_node.traces.trace import Notes
 from channel_node.traces.wording import cut_off
 from common.errors import InputError
 
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -29,6 +31,8 @@ class Rows:
             if not any(map(str.strip, cells)):
                 if self.keep_empty and (cells or width == 1):
                     yield line, ""
+            elif cells[0].lower() in _TOTALS:
+                raise InputError(f"line {line}: a row of totals is no packet; put # before it")
             elif len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
                 yield line, cells[index].strip().lower()
             else:
