@@ -1,0 +1,119 @@
+"""Time and memory of reading synthetic traces: `python benchmarks/traces.py`.
+
+Each file is read in a fresh process, whose peak memory includes Python and NumPy. Time is linear
+if a file four times as long takes about as long for each packet. Needs Linux or macOS.
+"""
+
+import multiprocessing
+import resource
+import struct
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from channel_node.traces import read_trace
+
+LOSS_PERIOD = 10  # the second packet of every ten is lost
+GROWTH = 4
+TARGET_PACKETS, TARGET_SECONDS, TARGET_MEGABYTES = 10_000_000, 5, 300
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to write one kind of file, and how many packets its longer version has."""
+
+    name: str
+    packets: int
+    header: bytes
+    record: Callable[[int, bool], bytes]
+
+
+def rtp_record(number: int, lost: bool) -> bytes:
+    """Return a pcap record of raw IPv4, UDP and an RTP header."""
+    ip = struct.pack(">BBHIBBH8x", 0x45, 0, 40, 0, 64, 17, 0)
+    udp_and_rtp = struct.pack(">4HBBHII", 5004, 5004, 20, 0, 0x80, 96, number % 2**16, 0, 1)
+    return b"" if lost else struct.pack("<4I", 0, 0, 40, 40) + ip + udp_and_rtp
+
+
+def ping_record(number: int, lost: bool) -> bytes:
+    """Return a reply as Linux prints it."""
+    reply = b"64 bytes from 192.0.2.1: icmp_seq=%d ttl=60 time=20.5 ms\n" % (number % 2**16)
+    return b"" if lost else reply
+
+
+def table_record(number: int, lost: bool) -> bytes:
+    """Return a row with a sequence number and a delay."""
+    return b"%d,%s\n" % (number, b"" if lost else b"20.5")
+
+
+BITS = Format("0/1, one a line", TARGET_PACKETS, b"", lambda _, lost: b"1\n" if lost else b"0\n")
+FORMATS = [
+    BITS,
+    Format("0/1, run together", TARGET_PACKETS, b"", lambda _, lost: b"1" if lost else b"0"),
+    Format("words", 2_000_000, b"", lambda _, lost: b"lost\n" if lost else b"ok\n"),
+    Format("table", 200_000, b"seq,delay_ms\n", table_record),
+    Format("ping", 200_000, b"", ping_record),
+    Format("RTP", 100_000, struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 96, 101), rtp_record),
+]
+
+
+def write(path: Path, format: Format, packets: int) -> None:
+    """Write a synthetic trace."""
+    with path.open("wb") as file:
+        file.write(format.header)
+        file.writelines(format.record(n, n % LOSS_PERIOD == 1) for n in range(packets))
+
+
+def count_with_reader(path: Path) -> int:
+    """Count the losses with the reader."""
+    return int(read_trace(path).lost.sum())
+
+
+def count_in_plain_python(path: Path) -> int:
+    """Count the losses in the obvious way, with no detection and no checks."""
+    lost = [int(line) == 1 for line in path.read_text().splitlines()]
+    return sum(lost)
+
+
+def measure(count: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
+    """Return the losses, the seconds taken, and this process's peak memory in megabytes."""
+    start = time.perf_counter()
+    losses = count(path)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return losses, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def report(name: str, count: Callable[[Path], int], path: Path, packets: int) -> bool:
+    """Print one row, and return whether it is within the target's time and memory."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        losses, seconds, megabytes = pool.apply(measure, (count, path))
+    if losses != packets // LOSS_PERIOD:
+        raise SystemExit(f"{name}: counted {losses} losses in {packets} packets")
+    print(f"{name:22}{packets:12,}{seconds:9.2f}{seconds / packets * 1e9:11.0f}{megabytes:9.0f}")
+    return seconds < TARGET_SECONDS and megabytes < TARGET_MEGABYTES
+
+
+def main() -> int:
+    """Print the table, and fail if the ten-million-packet files miss the target."""
+    print(f"{'format':22}{'packets':>12}{'seconds':>9}{'ns/packet':>11}{'peak MB':>9}")
+    met = True
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "trace"
+        for format in FORMATS:
+            for packets in (format.packets // GROWTH, format.packets):
+                write(path, format, packets)
+                within = report(format.name, count_with_reader, path, packets)
+                met &= within or packets != TARGET_PACKETS
+            if format is BITS:
+                report("  plain Python", count_in_plain_python, path, format.packets)
+    verdict = "met" if met else "MISSED"
+    print(f"{TARGET_PACKETS:,} packets in {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB: {verdict}")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
