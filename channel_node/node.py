@@ -6,7 +6,7 @@ from collections.abc import Callable
 from channel_node.step import new_channel, transmit
 from common.design_file import DesignFile
 from common.messages import Packets, Slot
-from common.relay import Node
+from common.node import Node
 
 # Of the period. The rest is left for the decoder, so that a packet that the link delivers in
 # time is not then lost to the emulator's own round trip.

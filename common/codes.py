@@ -28,9 +28,9 @@ class Code(NamedTuple):
     tuples: list[int]  # the map: k integers for each of the ratio² cells around zero
     reach: int  # no cell lies further than this from ratio × one of its integers
     centroids: bool  # decode part of a tuple to the mean of the cells that fit it
-    steps: list[float]  # the quantizer's step at each level of the variance tracker
+    step: float
     dither_key: int
-    tables: Tables  # table level × k + j codes description j
+    tables: Tables  # table level × k + j codes description j at a level of the tracker
 
 
 def draw_dither(code: Code, step: int, dither: list[float]) -> None:
@@ -41,9 +41,9 @@ def draw_dither(code: Code, step: int, dither: list[float]) -> None:
             dither[j] = uniform(code.dither_key, step * MOST_DESCRIPTIONS + source) - 0.5
 
 
-def quantize(code: Code, level: int, v: float, dither: list[float], indices: list[int]) -> bool:
+def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> bool:
     """Fill `indices` with v's descriptions. False if v is out of all range."""
-    x = v / code.steps[level]
+    x = v / code.step
     if not abs(x) < LARGEST_INDEX - 1:
         return False
     if code.kind == MD:
@@ -63,7 +63,7 @@ def assign(code: Code, cell: int, indices: list[int]) -> None:
 
 
 def reconstruct(
-    code: Code, level: int, indices: list[int], dither: list[float], arrived: int
+    code: Code, indices: list[int], dither: list[float], arrived: int
 ) -> tuple[int, float]:
     """How many descriptions were used, and w. None are, if no v could have given them all."""
     count, total = 0, 0.0
@@ -80,7 +80,7 @@ def reconstruct(
             found, x = _centroid(code, indices, arrived, int(x))
             if not found:
                 return 0, 0.0
-    return count, x * code.steps[level]
+    return count, x * code.step
 
 
 def _centroid(code: Code, indices: list[int], arrived: int, near: int) -> tuple[bool, float]:

@@ -8,7 +8,7 @@ import hashlib
 import json
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from common import codes, randomness
@@ -39,6 +39,9 @@ class DesignFile:
     def text(self) -> str:
         lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in self.content.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def with_steps(self, steps: int) -> "DesignFile":
+        return replace(self, content=self.content | {"steps": steps}, steps=steps)
 
     def fingerprint(self) -> dict[str, str]:
         """What all nodes must share, in parts, so that a refusal can name the one that differs."""
@@ -106,7 +109,7 @@ def _model(part: Json, key: int) -> Model:
 
 
 def _filters(part: Json, code: Code) -> Filters:
-    n, levels, counts = len(part["A"]), len(code.steps), code.k + 1
+    n, levels, counts = len(part["A"]), len(code.tables.half) // code.k, code.k + 1
     sizes = {"A": n * n, "B": n, "C": n, "l": n, "c": n, "K": n}
     sizes |= {"m": levels * n, "weights": levels * counts}
     transitions = [_whole(i, "transitions", 0, levels - 1) for i in _flat(part["transitions"])]
@@ -127,15 +130,15 @@ def _code(part: Json, key: int) -> Code:
     kind = codes.KINDS.index(part["kind"])
     k = _whole(part["descriptions"], "descriptions", 1, codes.MOST_DESCRIPTIONS)
     ratio = _whole(part["ratio"], "ratio", 1, 255)
-    steps = _floats(part, "steps", len(part["steps"]))
-    _require(min(steps, default=0) > 0, "the quantizer's steps must be positive")
-    _require(len(part["tables"]) == len(steps) * k, "tables has the wrong size")
+    step = _floats(part, "step", 1)[0]
+    _require(step > 0, "step must be positive")
+    _require(part["tables"] and len(part["tables"]) % k == 0, "tables has the wrong size")
     tuples = [_whole(i, "map", -1000, 1000) for i in _flat(part["map"])]
     _require(len(tuples) == (ratio**2 * k if kind == codes.MD else 0), "map has the wrong size")
     distances = (abs(i // k - ratio**2 // 2 - ratio * index) for i, index in enumerate(tuples))
     tables = build_tables(part["tables"])
     reach = max(distances, default=0)
-    return Code(kind, k, ratio, tuples, reach, bool(part["centroids"]), steps, key, tables)
+    return Code(kind, k, ratio, tuples, reach, bool(part["centroids"]), step, key, tables)
 
 
 def _link(content: Json, k: int, period: float) -> Link:
@@ -202,6 +205,6 @@ def _whole(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _require(condition: bool, problem: str) -> None:
+def _require(condition: object, problem: str) -> None:
     if not condition:
         raise ValueError(problem)

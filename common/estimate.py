@@ -5,7 +5,7 @@ A step is `fuse`d at once, but `settle`d only when the next message tells whethe
 reached the plant in time.
 
 The variance tracker is a finite automaton. Its *level* stands for the variance of v, moves by
-the number of descriptions used, and selects the gain, the weight, the step and the tables.
+the number of descriptions used, and selects the gain, the weight and the tables.
 A code that does not adapt has a single level.
 """
 

@@ -12,6 +12,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Process:
         addresses = settings.addresses
         if settings.supervised:
             self.tell({"listening": bound, "warnings": self.warnings})
-            addresses = json.loads(sys.stdin.readline() or "null")
+            addresses = json.loads(sys.stdin.buffer.raw.readline() or "null")  # type: ignore[attr-defined]
             if addresses is None:
                 raise RunError("the launcher is gone")
             threading.Thread(target=self._watch_launcher, daemon=True).start()
@@ -70,11 +71,18 @@ class Process:
             self.stopping = outcome
             signal.alarm(1)
 
+    def wind_up(self) -> None:
+        """The loop has ended: nothing is to break in on what remains."""
+        self.stopping = self.stopping or Outcome("ok")
+        signal.alarm(0)
+
     def _watch_launcher(self) -> None:
         # Unbuffered: a thread blocked on the buffered stream would hang the interpreter's exit.
-        line = os.read(0, 1 << 16)
-        gone = Outcome("interrupted", "the launcher is gone")
-        self.stop(Outcome(*json.loads(line)) if line else gone)
+        while line := os.read(0, 1 << 16):
+            self.stop(Outcome(*json.loads(line.splitlines()[0])))
+        self.stop(Outcome("interrupted", "the launcher is gone"))
+        time.sleep(3)
+        os._exit(EXIT_CODES["failed"])
 
 
 def following(name: str) -> str:
@@ -105,8 +113,8 @@ def main(name: str, serve: Callable[[Process], Outcome]) -> int:
     except RunError as error:
         outcome = Outcome("failed", str(error))
     finally:
-        signal.alarm(0)
         if process:
+            process.wind_up()
             process.sockets.close()
     if settings.supervised:
         news = {"outcome": outcome}
@@ -119,7 +127,7 @@ def main(name: str, serve: Callable[[Process], Outcome]) -> int:
 def _handle_signals(process: Process) -> None:
     def interrupt(number: int, _frame: object) -> None:
         reason = f"the {process.name} node got {signal.Signals(number).name}"
-        process.stop(Outcome("interrupted", reason))
+        process.stop(Outcome("failed" if process.settings.supervised else "interrupted", reason))
 
     def break_in(_number: int, _frame: object) -> None:
         raise RunError(f"the {process.name} node was stuck when told to stop")

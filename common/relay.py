@@ -9,38 +9,11 @@ from common.design_file import DesignFile, Json
 from common.errors import EXIT_CODES, InputError
 from common.gate import Gate
 from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack
+from common.node import Diverged, Node
 from common.process import Outcome, Process, following
 from common.sockets import HEARTBEAT
 
 _STEPS_PER_REPORT = 256
-
-
-class Diverged(Exception):
-    """The signal has left the range that the code can carry."""
-
-
-class Node(ABC):
-    """One node's answers to messages, free of sockets."""
-
-    takes: ClassVar[type]
-
-    def __init__(self, design: DesignFile) -> None:
-        self.design = design
-        self.dropped: Counter[str] = Counter()
-        self.realtime = False
-
-    def check(self, message: Any) -> None:
-        """Raise Dropped for a message that does not fit the design."""
-        if len(message.bitstrings) != self.design.code.k:
-            raise Dropped("malformed")
-
-    @abstractmethod
-    def handle(self, message: Any, skipped: int) -> Message:
-        """The message to pass on, given how many steps the plant skipped before this one."""
-
-    def totals(self) -> Json:
-        """What a summary can say when the plant is a user's program, which keeps no record."""
-        return {}
 
 
 class Relay:

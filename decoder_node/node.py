@@ -4,7 +4,7 @@ from common.codes import draw_dither
 from common.design_file import DesignFile, Json
 from common.estimate import RESTART_AFTER, settle
 from common.messages import Command, Slot, to_word
-from common.relay import Node
+from common.node import Node
 from decoder_node.step import decode, new_decoder
 
 

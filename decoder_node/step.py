@@ -30,5 +30,5 @@ def decode(
             if valid and abs(index) <= LARGEST_INDEX:
                 indices[j] = index
                 used |= 1 << j
-    count, w = reconstruct(code, level, indices, dither, used)
+    count, w = reconstruct(code, indices, dither, used)
     return used if count else 0, fuse(filters, estimate, count, w)

@@ -4,7 +4,7 @@ from common.codes import draw_dither
 from common.design_file import DesignFile, Json
 from common.estimate import RESTART_AFTER
 from common.messages import Dropped, Packets, Sample, to_bitstring
-from common.relay import Diverged, Node
+from common.node import Diverged, Node
 from encoder_node.step import acknowledge, coast, encode, new_encoder
 
 

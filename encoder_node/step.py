@@ -31,11 +31,10 @@ def encode(
     for i in range(len(prior)):
         posterior[i] = prior[i] + filters.l[i] * innovation
         v += filters.c[i] * (posterior[i] - copy.prior[i])
-    level = copy.tracker[LEVEL]
-    if not quantize(code, level, v, dither, indices):
+    if not quantize(code, v, dither, indices):
         return False, v
     for j in range(code.k):
-        words[j] = write(code.tables, level * code.k + j, indices[j])
+        words[j] = write(code.tables, copy.tracker[LEVEL] * code.k + j, indices[j])
     return True, v
 
 
@@ -46,7 +45,7 @@ def acknowledge(
     copy = state.copy
     if not filters.ack:
         taken, used = True, (1 << code.k) - 1
-    count, w = reconstruct(code, copy.tracker[LEVEL], state.indices, state.dither, used)
+    count, w = reconstruct(code, state.indices, state.dither, used)
     u = fuse(filters, copy, count, w)
     settle(filters, copy, taken)
     if filters.ack:

@@ -43,10 +43,10 @@ class GuardedDevice:
         with _blaming("the device's read() failed", RunError):
             return _finite(self._device.read())
 
-    def apply(self, u: float) -> float:
+    def apply(self, u: float) -> float | None:
         with _blaming("the device's apply() failed", RunError):
             applied = self._device.apply(u)
-            return u if applied is None else _finite(applied)
+            return None if applied is None else _finite(applied)
 
     def close(self) -> None:
         with _blaming(f"the device did not take the safe input {self._safe_input:g}", RunError):

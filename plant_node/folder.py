@@ -16,16 +16,16 @@ SCENARIO, DESIGN, SUMMARY, STEPS = "scenario.toml", "design.json", "summary.json
 
 
 class RunFolder:
-    """Until the run ends, summary.json holds only the version and `"complete": false`."""
+    """Until the run ends, summary.json holds only the version, the `facts` and `"complete": false`."""
 
-    def __init__(self, path: Path, design: DesignFile, outputs: int) -> None:
+    def __init__(self, path: Path, design: DesignFile, outputs: int, facts: Json) -> None:
         self._path, self._shape = path, (outputs, design.code.k)
         with _writing(path):
             path.mkdir(parents=True, exist_ok=True)
             self._steps = (path / STEPS).open("xb", buffering=0)
             (path / SCENARIO).write_text(design.content["scenario"], encoding="utf-8")
             (path / DESIGN).write_text(design.text(), encoding="utf-8")
-        write_summary(path, {"complete": False})
+        write_summary(path, {"complete": False, **facts})
         self._append(header(*self._shape))
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
@@ -33,7 +33,7 @@ class RunFolder:
 
     def close(self, summary: Json) -> None:
         self._steps.close()
-        write_summary(self._path, {"complete": True, **summary})
+        write_summary(self._path, summary)
 
     def _append(self, lines: str) -> None:
         """All of the lines or none."""
@@ -50,7 +50,7 @@ class RunFolder:
 def write_summary(folder: Path, summary: Json) -> None:
     """Replace summary.json in one move."""
     draft = folder / f"{SUMMARY}.part"
-    text = json.dumps({"format": FORMAT, "version": VERSION, **summary}, indent=1, allow_nan=False)
+    text = json.dumps({"format": FORMAT, "version": VERSION, "complete": True} | summary, indent=1, allow_nan=False)
     with _writing(folder):
         try:
             draft.write_text(text + "\n", encoding="utf-8")

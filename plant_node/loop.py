@@ -3,7 +3,6 @@
 import contextlib
 import json
 import secrets
-import signal
 import time
 from pathlib import Path
 from typing import NoReturn
@@ -36,10 +35,12 @@ class PlantLoop:
     def __init__(self, process: Process) -> None:
         self._process, self._sockets, self._design = process, process.sockets, process.design
         self._settings = settings = process.settings
+        clock = "realtime" if settings.realtime else "lockstep"
+        self._facts = {"clock": clock, "device": settings.device}
         folder = None
         if settings.out:
             outputs = 1 if settings.device else len(self._design.model.D12)
-            folder = RunFolder(Path(settings.out), self._design, outputs)
+            folder = RunFolder(Path(settings.out), self._design, outputs, self._facts)
         self._record = Record(self._design, folder, settings.realtime)
         self._peers = Peers()
         self._run = secrets.randbits(31) + 1
@@ -62,7 +63,7 @@ class PlantLoop:
                     self._device = GuardedDevice(settings.device, *options)
                     cleanup.callback(self._device.close)
                     self._node = PlantNode(self._design, self._device)
-                cleanup.callback(signal.alarm, 0)
+                cleanup.callback(self._process.wind_up)
                 self._shake_hands()
                 self._started = self._answered = time.monotonic()
                 self._run_realtime() if settings.realtime else self._run_lockstep()
@@ -216,15 +217,14 @@ class PlantLoop:
             with contextlib.suppress(_End):
                 self._sort(self._sockets.receive_until(now + 0.01))
         status = "failed" if outcome.status == "refused" else outcome.status
-        extra = {"device": self._settings.device}
         try:
             record.drain(1 << 20, patient=False)
-            summary = record.summary(status, outcome.reason, seconds) | extra
+            summary = record.summary(status, outcome.reason, seconds) | self._facts
             if record.folder:
                 record.folder.close(summary)
         except RunError as error:
             outcome = Outcome("failed", str(error))
-            summary = record.summary(*outcome, seconds) | extra
+            summary = record.summary(*outcome, seconds) | self._facts
         if self._settings.supervised:
             self._process.tell({"summary": summary})
         elif self._greeted:

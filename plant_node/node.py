@@ -3,7 +3,7 @@
 from common.design_file import DesignFile
 from common.messages import Command, Dropped, Sample
 from common.model import Model
-from plant_node.device import GuardedDevice
+from plant_node.device import Device
 from plant_node.rows import Row
 from plant_node.step import actuate, measure, new_plant
 
@@ -15,7 +15,7 @@ def past_limit(model: Model, step: int) -> str:
 
 
 class PlantNode:
-    def __init__(self, design: DesignFile, device: GuardedDevice | None = None) -> None:
+    def __init__(self, design: DesignFile, device: Device | None = None) -> None:
         self._design, self._device = design, device
         self._state = new_plant(design.model)
         self._y: float | None = None
@@ -61,5 +61,6 @@ class PlantNode:
         """The input really applied, |e|² and e. A device's e is its y."""
         if self._device:
             y = self._y
-            return self._device.apply(u), y * y if y else 0.0, () if y is None else (y,)
+            applied = self._device.apply(u)
+            return u if applied is None else applied, y * y if y else 0.0, () if y is None else (y,)
         return u, actuate(self._design.model, self._state, u), tuple(self._state.e)

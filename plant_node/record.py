@@ -22,7 +22,7 @@ _MOST_WAITING = 2048  # rows
 class Record:
     def __init__(self, design: DesignFile, folder: RunFolder | None, realtime: bool) -> None:
         self.folder, self.tally = folder, Tally(design)
-        self._k, self._realtime = design.code.k, realtime
+        self._k = design.code.k
         # A wait of more than RESTART_AFTER steps lets a replay tell which samples were encoded.
         steps = math.ceil(_LONGEST_WAIT / design.period) if realtime else _MOST_WAITING
         self._capacity = min(max(steps, RESTART_AFTER + 2), _MOST_WAITING)
@@ -100,8 +100,7 @@ class Record:
         self.bin_durations()
         tally, histograms = self.tally, self._histograms
         return tally.summary(status, reason) | {
-            "clock": "realtime" if self._realtime else "lockstep",
-            "wire_bytes_per_step": ratio(self._wire_bytes, tally.coded),
+            "wire_bytes_per_step": ratio(self._wire_bytes, tally.coded) or None,
             "steps_per_second": ratio(tally.steps, seconds),
             "latency_us": histograms["latency"].microseconds(),
             "jitter_us": histograms["jitter"].microseconds(),

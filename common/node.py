@@ -1,0 +1,38 @@
+"""The shape that the encoder, the channel and the decoder share."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from typing import Any, ClassVar
+
+from common.design_file import DesignFile, Json
+from common.messages import Dropped, Message
+
+
+class Diverged(Exception):
+    """The signal has left the range that the code can carry."""
+
+
+class Node(ABC):
+    """One node's answers to messages, free of sockets."""
+
+    takes: ClassVar[type]
+
+    def __init__(self, design: DesignFile) -> None:
+        self.design = design
+        self.dropped: Counter[str] = Counter()
+        self.realtime = False
+
+    def check(self, message: Any) -> None:
+        """Raise Dropped for a message that does not fit the design."""
+        if len(message.bitstrings) != self.design.code.k:
+            raise Dropped("malformed")
+
+    @abstractmethod
+    def handle(self, message: Any, skipped: int) -> Message:
+        """The message to pass on, given how many steps the plant skipped before this one."""
+
+    def totals(self) -> Json:
+        """What a summary can say when the plant is a user's program, which keeps no record."""
+        return {}
+
+

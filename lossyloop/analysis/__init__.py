@@ -1,0 +1,1 @@
+"""What a loop will do, without running it."""

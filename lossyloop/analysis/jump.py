@@ -1,0 +1,183 @@
+"""The loop as a Markov jump linear system, and its exact second moments.
+
+A *mode* is the tracker's level and the number of descriptions that arrive. The moments
+X[level, link state] = E[ξ ξ' 1{level, link state}] obey a linear recursion X' = T X + Q, and
+the loop is mean-square stable when the spectral radius of T is under 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import linalg as sparse
+
+from common.errors import InputError
+from lossyloop.analysis.loop import Loop
+from lossyloop.arrays import Floats
+from lossyloop.coding.tracker import Tracker
+from lossyloop.links.chain import long_run
+from lossyloop.links.outcomes import Outcomes
+from lossyloop.synthesis.equations import radius
+
+# Up to these sizes T is formed as a matrix. Beyond them it is only applied.
+_DENSE_SOLVE, _DENSE_EIGENVALUES = 2000, 500
+_LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
+_SAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Moments:
+    X: Floats  # (levels, link states, order, order)
+    shares: Floats  # the share of time in each (level, link state)
+    variance: float  # of e
+
+
+class JumpSystem:
+    """w = share × v + noise, with `shares` and the variances `noise` by level and count."""
+
+    def __init__(
+        self, loop: Loop, tracker: Tracker, hold: bool, link: Outcomes, shares: Floats, noise: Floats
+    ) -> None:
+        self.link, self.transitions = link, tracker.transitions
+        order, width = loop.measure.shape
+        # Each quantity is a row or matrix over [ξ; the last w; n; q for all k; the rest of q].
+        self.order = N = order + hold
+        measure = np.pad(np.insert(loop.measure, [order] * hold, 0, axis=1), ((0, 0), (0, 2)))
+        self._v = loop.signal @ measure
+        w = shares[:, :, None, None] * self._v
+        w[:, 1:, 0, -2] = np.sqrt(np.minimum(noise[:, 1:], noise[:, -1:]))
+        w[:, 1:, 0, -1] = np.sqrt(np.maximum(noise[:, 1:] - noise[:, -1:], 0))
+        if hold:
+            w[:, 0, 0, order] = 1
+        decoder = (loop.decoder @ tracker.m)[:, None] * tracker.weights[:, :, None, None]
+        after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, -1:]
+        following, self._e = loop.advance @ after, loop.output @ after
+        following[..., N : N + width - order] += loop.drive
+        self._e[..., N : N + width - order] += loop.direct
+        following = np.concatenate([following, w], axis=2) if hold else following
+        self.A = following[..., :N]
+        self._Q = following[..., N:] @ following[..., N:].mT
+        self._shape = len(tracker.m), len(link.states), N, N
+        self._size = int(np.prod(self._shape))
+
+    def spectral_radius(self) -> float:
+        if self._size <= _DENSE_EIGENVALUES:
+            return radius(self._matrix)
+        operator = sparse.LinearOperator((self._size, self._size), self._apply, dtype=float)
+        try:
+            # T keeps matrices positive, so its radius is its eigenvalue furthest to the right.
+            start = self._identity().ravel()
+            found = sparse.eigs(operator, 1, which="LR", v0=start, ncv=60, tol=1e-8, maxiter=200)
+        except sparse.ArpackError:
+            raise _too_large() from None
+        return float(abs(found[0][0]))
+
+    def moments(self) -> Moments | None:
+        """None if the loop is not mean-square stable."""
+        shares = self._shares()
+        Q = self._spread(self._Q[:, :, None] * shares[:, None, :, None, None])
+        solved = self._solve([self._identity(), Q])
+        # Stable if and only if a positive definite input gives a positive definite X.
+        if solved is None or np.linalg.eigvalsh(solved[0] + solved[0].mT).min() < 1:
+            return None
+        X, odds = solved[1], self.link.kernel.sum(axis=2)
+        e, noise = self._e[..., : self.order], self._e[..., self.order :]
+        variance = np.einsum("lcij,lsjk,lcik,cs->", e, X, e, odds, optimize=self.order > 6)
+        variance += np.einsum("lc,ls,cs->", np.sum(noise**2, axis=(2, 3)), shares, odds)
+        return Moments(X, shares, float(variance))
+
+    def signal_power(self, X: Floats, shares: Floats) -> Floats:
+        """E[v² 1{level}] for each level."""
+        v, noise = self._v[0, : self.order], self._v[0, self.order :]
+        power: Floats = X.sum(axis=1) @ v @ v + shares.sum(axis=1) * np.sum(noise**2)
+        return power
+
+    def signal_mixture(self, moments: Moments) -> tuple[Floats, Floats]:
+        """The probability and E[v² 1{·}] of each level after 0, 1, 2 ... total losses in a row."""
+        X, shares = moments.X, moments.shares
+        tails = [(shares.sum(axis=1), self.signal_power(X, shares))]
+        outage = (np.arange(len(self.link.kernel)) == 0)[:, None, None, None]
+        while len(tails) <= _LONGEST_OUTAGE and shares.sum() > 1e-7:
+            inflow = self._Q[:, :, None] * shares[:, None, :, None, None]
+            X = self._spread((self._carry(X) + inflow) * outage)
+            shares = self._spread(shares[:, None, :, None, None] * outage)[..., 0, 0]
+            tails.append((shares.sum(axis=1), self.signal_power(X, shares)))
+        odds, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 0)
+        return np.maximum(odds, 0), np.maximum(power, 0)
+
+    def sampled_mixture(self) -> tuple[Floats, Floats]:
+        """The same for one level, by size of variance, along one long history of losses.
+
+        A blind encoder feels a loss only steps later, so the present outage says little.
+        """
+        kernel, generator = self.link.kernel, np.random.default_rng(0)
+        cumulative = np.cumsum(kernel.transpose(1, 0, 2).reshape(len(kernel[0]), -1), axis=1)
+        X, state = np.zeros((self.order, self.order)), int(np.argmax(self.link.states))
+        v, variances = self._v[0, : self.order], []
+        for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // self.order**2)):
+            count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
+            X = self.A[0, count] @ X @ self.A[0, count].T + self._Q[0, count]
+            variances.append(v @ X @ v)
+        sizes = np.array(variances[len(variances) // 20 :]) + np.sum(self._v[0, self.order :] ** 2)
+        bins = np.log2(sizes / sizes.min()).astype(int)
+        return np.bincount(bins)[None] / len(sizes), np.bincount(bins, sizes)[None] / len(sizes)
+
+    def _carry(self, X: Floats) -> Floats:
+        """A X A', by level, count and link state."""
+        return self.A[:, :, None] @ X[:, None] @ self.A.mT[:, :, None]
+
+    def _spread(self, by_mode: Floats) -> Floats:
+        """Move what each (level, count, link state) holds to the next level and link state."""
+        levels, counts, states = by_mode.shape[:3]
+        moved = self.link.kernel.mT @ by_mode.reshape(levels, counts, states, -1)
+        gather = self.transitions.ravel() == np.arange(levels)[:, None]
+        spread: Floats = gather @ moved.reshape(levels * counts, -1)
+        return spread.reshape(levels, states, *by_mode.shape[3:])
+
+    def _apply(self, x: Floats) -> Floats:
+        return self._spread(self._carry(x.reshape(self._shape))).ravel()
+
+    def _identity(self) -> Floats:
+        return np.broadcast_to(np.eye(self.order), self._shape)
+
+    def _assemble(self, squares: Floats) -> Floats:
+        """The matrix of a recursion that multiplies by squares[level, count] in each mode."""
+        levels, states, size = *self._shape[:2], squares.shape[-1]
+        matrix = np.zeros((levels, states, size, levels, states, size))
+        for count, moves in enumerate(self.link.kernel):
+            block = np.einsum("st,lij->ltisj", moves, squares[:, count])
+            matrix[self.transitions[:, count], :, :, np.arange(levels)] += block
+        return matrix.reshape(levels * states * size, -1)
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        squares = np.einsum("lcij,lckm->lcikjm", self.A, self.A)
+        return self._assemble(squares.reshape(*self.A.shape[:2], self.order**2, -1))
+
+    def _shares(self) -> Floats:
+        moves = self._assemble(np.ones((*self.A.shape[:2], 1, 1))).T
+        return long_run(moves).reshape(self._shape[:2])
+
+    def _solve(self, inputs: list[Floats]) -> list[Floats] | None:
+        if self._size <= _DENSE_SOLVE:
+            try:
+                columns = np.transpose([each.ravel() for each in inputs])
+                solved = np.linalg.solve(np.eye(self._size) - self._matrix, columns)
+            except np.linalg.LinAlgError:
+                return None
+            return list(solved.T.reshape(-1, *self._shape))
+        if self.spectral_radius() >= 1:
+            return None
+        size = self._size
+        operator = sparse.LinearOperator((size, size), lambda x: x - self._apply(x), dtype=float)
+        results = [sparse.gmres(operator, b.ravel(), rtol=1e-9, restart=200, maxiter=10) for b in inputs]
+        if any(failed for _, failed in results):
+            raise _too_large()
+        return [x.reshape(self._shape) for x, _ in results]
+
+
+def _too_large() -> InputError:
+    return InputError(
+        "the analysis of this loop did not converge; use a plant of lower order, a link with "
+        "fewer states, or code.adaptive = false"
+    )

@@ -1,0 +1,25 @@
+"""The paper's transfer functions: u = F w, v = L_w z⁻¹ w + L_y y, and S = w / q."""
+
+import numpy as np
+
+from lossyloop.analysis.loop import Gains
+from lossyloop.synthesis.lqg import Model
+from lossyloop.synthesis.realization import System
+
+
+def transfer_functions(model: Model, gains: Gains) -> dict[str, System]:
+    """State-space matrices by name. L takes the two inputs z⁻¹ w and y."""
+    A, B, C, n = model.A, model.B, model.C, len(model.A)
+    l, c, m, K = gains.l, gains.c, gains.m, gains.K
+    controlled, unseen = A + B @ K, np.eye(n) - l @ C
+    # The encoder, with state (xe, xd). It takes w a step late, so w enters one step on.
+    encoder = np.block([[A @ unseen, B @ K], [0 * A, controlled]])
+    v, from_w = np.hstack([c @ unseen, -c]), np.vstack([B @ K @ m, controlled @ m])
+    from_y = np.vstack([A @ l, 0 * l])
+    return {
+        "F": (controlled, controlled @ m, K, K @ m),
+        "L": (encoder, np.hstack([encoder @ from_w, from_y]), v, np.hstack([v @ from_w, c @ l])),
+        "L_w": (encoder, encoder @ from_w, v, v @ from_w),
+        "L_y": (A @ unseen, A @ l, c @ unseen, c @ l),
+        "S": (A - A @ m @ c, -A @ m, c, np.ones((1, 1))),
+    }

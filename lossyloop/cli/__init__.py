@@ -1,0 +1,1 @@
+"""The lossyloop command. Heavy libraries are imported only by the command that needs them."""

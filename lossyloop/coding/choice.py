@@ -1,0 +1,71 @@
+"""Which code a scenario asks for, and for which k′ it is (k, k′) stabilizing.
+
+A set of descriptions *stabilizes* when its SNR at the design's σv² = γ is above ‖S - 1‖²
+(the paper's Lemma 1). That is a statement about SNR, apart from the jump system's verdict.
+"""
+
+import math
+
+import numpy as np
+
+from common.errors import InputError
+from lossyloop.arrays import Floats
+from lossyloop.coding.published import PUBLISHED
+from lossyloop.coding.quantizer import Quantizer
+from lossyloop.scenarios.schema import CodeSpec
+
+_RATIOS = (3, 5, 7, 9, 11)
+
+
+def worst_noise(quantizer: Quantizer) -> Floats:
+    """For each count from 1 to k, the noise of the worst set of at least so many, over Δ²."""
+    noise, counts = quantizer.noise_of_sets(), quantizer.counts
+    return np.array([noise[counts >= count].max() for count in range(1, quantizer.k + 1)])
+
+
+def least_needed(quantizer: Quantizer, step: float, snr: float, threshold: float) -> int | None:
+    """The smallest k′, or None if even all k fall short."""
+    enough = np.flatnonzero(snr / (worst_noise(quantizer) * step**2) > threshold)
+    return int(enough[0]) + 1 if len(enough) else None
+
+
+def choose_code(spec: CodeSpec, snr: float, threshold: float, sets: Floats) -> tuple[Quantizer, float]:
+    """The quantizer and its step, choosing whichever of step and ratio the scenario leaves out.
+
+    Given k′, the step is the largest that leaves any k′ descriptions `margin_db` above the
+    threshold. Otherwise it is the one whose noise, averaged over what this link delivers, is the
+    nominal 1. A ratio left out is the one that takes the fewest bits at its step.
+    """
+    k = spec.descriptions
+    if spec.needed and spec.needed > k:
+        raise InputError(f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}")
+
+    def step_of(quantizer: Quantizer) -> float:
+        if spec.needed:
+            allowed = snr / max(threshold, 1.0) / 10 ** (spec.margin_db / 10)
+            noise = worst_noise(quantizer)[spec.needed - 1] / allowed
+        else:
+            noise = float(np.average(quantizer.noise_of_sets()[1:], weights=sets[1:] + 1e-12))
+        return float(f"{1 / math.sqrt(noise):.6g}")
+
+    options = _quantizers(spec)
+    if spec.step:
+        return options[0], spec.step
+    best = max(options, key=lambda quantizer: step_of(quantizer) * quantizer.ratio)
+    return best, step_of(best)
+
+
+def _quantizers(spec: CodeSpec) -> list[Quantizer]:
+    k, published = spec.descriptions, spec.map == "published"
+    if k == 1:
+        return [Quantizer("independent", 1)]
+    if spec.kind != "md":
+        return [Quantizer(spec.kind, k)]
+    ratios = [r for r in ([spec.ratio] if spec.ratio else _RATIOS) if (k, r) in PUBLISHED or not published]
+    if not ratios:
+        known = ", ".join(f"({k}, {ratio})" for k, ratio in PUBLISHED)
+        raise InputError(
+            f'code.map = "published" exists for (descriptions, ratio) = {known}; '
+            'use one of them, or map = "optimal"'
+        )
+    return [Quantizer("md", k, ratio, published, spec.adaptive) for ratio in ratios]

@@ -1,0 +1,115 @@
+"""What a code's quantizers do to a Gaussian v: their noise, and how often each index occurs.
+
+Everything here is in units of the quantizer's step.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import special
+
+from lossyloop.arrays import Floats, Integers
+from lossyloop.coding.assignment import optimal_map
+from lossyloop.coding.published import PUBLISHED
+
+
+@dataclass(frozen=True)
+class Quantizer:
+    kind: str
+    k: int
+    ratio: int = 1
+    published: bool = False
+    centroids: bool = False
+
+    @cached_property
+    def tuples(self) -> Integers:
+        if self.kind != "md":
+            return np.zeros((0, self.k), np.int64)
+        if self.published:
+            return np.array(PUBLISHED[self.k, self.ratio])
+        return optimal_map(self.k, self.ratio, balanced=not self.centroids)
+
+    @cached_property
+    def counts(self) -> Integers:
+        """How many descriptions each set has."""
+        return np.bitwise_count(np.arange(1 << self.k)).astype(np.int64)
+
+    def noise_of_sets(self) -> Floats:
+        """The noise variance of each set of descriptions, for v uniform over many cells."""
+        if self.kind == "md":
+            noise = np.mean(_errors(self) ** 2, axis=1) + 1 / 12
+        else:
+            averaged = np.maximum(self.counts, 1) if self.kind == "independent" else 1
+            noise = np.ones(1 << self.k) / 12 / averaged
+        return np.where(self.counts > 0, noise, 0.0)
+
+    def by_count(self, sets: Floats) -> Floats:
+        """A matrix that averages over the sets of each size, which have these probabilities."""
+        weights = (self.counts == np.arange(self.k + 1)[:, None]) * (sets + 1e-300)
+        averaging: Floats = weights / weights.sum(axis=1, keepdims=True)
+        return averaging
+
+    def noise(self, sigmas: Floats, sets: Floats) -> tuple[Floats, Floats]:
+        """For each σ and each count, the α and the variance of q in w = α v + q, q ⊥ v.
+
+        Dither makes α = 1 and q independent of v. Without it they depend on v's distribution,
+        until that is wider than the map's period.
+        """
+        averaging = self.by_count(sets)
+        shares = np.tile(np.arange(self.k + 1) > 0, (len(sigmas), 1)).astype(float)
+        variances = np.tile(averaging @ self.noise_of_sets(), (len(sigmas), 1))
+        if self.kind != "md":
+            return shares, variances
+        period = self.ratio**2
+        mean, square = (averaging[1:] @ _errors(self) ** power for power in (1, 2))
+        for i in np.flatnonzero(sigmas < period):
+            sigma = max(sigmas[i], 0.2)
+            cells = np.arange(-int(6 * sigma) - 1, int(6 * sigma) + 2)
+            edges = np.append(cells - 0.5, cells[-1] + 0.5) / sigma
+            mass, moment = np.diff(special.ndtr(edges)), -sigma * np.diff(_density(edges))
+            rows = (cells + period // 2) % period
+            shares[i, 1:] = (cells + mean[:, rows]) @ moment / sigma**2
+            power = (cells**2 + 2 * cells * mean[:, rows] + square[:, rows]) @ mass
+            variances[i, 1:] = np.maximum(power - (shares[i, 1:] * sigma) ** 2, 0.0)
+        return shares, variances
+
+    def distribution(self, weights: Floats, sigmas: Floats, half: int) -> Floats:
+        """For each description, P(index) from -half to half, when v is a mixture of Gaussians."""
+        sigmas = np.maximum(sigmas, 1e-3)[:, None]
+        if self.kind != "md":
+            # v plus dither, rounded: the Gaussian smoothed by a triangle, on its precise side.
+            x = np.arange(-half - 1, 2) / sigmas
+            left = weights @ (sigmas * np.diff(x * special.ndtr(x) + _density(x), 2))
+            return np.tile(np.maximum(np.append(left, left[-2::-1]), 0.0), (self.k, 1))
+        period = self.ratio**2
+        edge = (half + int(np.abs(self.tuples).max())) * self.ratio + period
+        cells = np.arange(-edge, edge + 1)
+        left = weights @ np.diff(special.ndtr((np.arange(-edge, 2) - 0.5) / sigmas))
+        mass = np.append(left, left[-2::-1])
+        shifts, rows = np.divmod(cells + period // 2, period)
+        indices = np.clip(self.tuples[rows].T + shifts * self.ratio, -half - 1, half + 1) + half + 1
+        return np.array([np.bincount(row, mass, 2 * half + 3)[1:-1] for row in indices])
+
+
+@cache
+def _errors(quantizer: Quantizer) -> Floats:
+    """w - b, for each set of descriptions and each cell b of the map."""
+    k, ratio, tuples = quantizer.k, quantizer.ratio, quantizer.tuples
+    cells = np.arange(ratio**2) - ratio**2 // 2
+    errors = np.zeros((1 << k, ratio**2))
+    for arrived in range(1, (1 << k) - 1):
+        part = tuples[:, [j for j in range(k) if arrived >> j & 1]]
+        if quantizer.centroids:
+            shifts = part[:, 0] // ratio
+            groups = np.unique(part - ratio * shifts[:, None], axis=0, return_inverse=True)[1].ravel()
+            shifted = cells - shifts * ratio**2
+            errors[arrived] = (np.bincount(groups, shifted) / np.bincount(groups))[groups] - shifted
+        else:
+            errors[arrived] = ratio * part.mean(axis=1) - cells
+    return errors
+
+
+def _density(x: Floats) -> Floats:
+    density: Floats = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    return density

@@ -1,0 +1,1 @@
+"""From a scenario's channel to Markov chains and traces."""

@@ -1,0 +1,134 @@
+"""Loss models, each as a Markov chain: a packet moves the state, then is lost with its odds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from common.errors import InputError
+from lossyloop.arrays import Flags, Floats
+from lossyloop.scenarios.schema import PathSpec
+
+
+@dataclass(frozen=True)
+class Chain:
+    transitions: Floats
+    loss: Floats  # in each state
+
+    def stationary(self) -> Floats:
+        return long_run(self.transitions)
+
+    def mean_loss(self) -> float:
+        return float(self.stationary() @ self.loss)
+
+    def mean_burst(self) -> float | None:
+        """The mean number of packets lost in a row."""
+        endings = float((self.stationary() * self.loss) @ self.transitions @ (1 - self.loss))
+        return self.mean_loss() / endings if endings else None
+
+    def with_late(self, late: float) -> "Chain":
+        """The chain when a packet that is not lost is also late with these odds."""
+        return Chain(self.transitions, self.loss + (1 - self.loss) * late)
+
+    def scaled(self, factor: float) -> "Chain":
+        """The same bursts, begun `factor` times as often: only the best state changes."""
+        best = int(np.argmin(self.loss))
+        transitions, loss = self.transitions.copy(), self.loss.copy()
+        leaving = transitions[best] * (np.arange(len(loss)) != best) * factor
+        transitions[best] = leaving / max(leaving.sum(), 1.0)
+        transitions[best, best] = max(0.0, 1 - transitions[best].sum())
+        loss[best] = min(loss[best] * factor, 1.0)
+        return Chain(transitions, loss)
+
+
+def long_run(transitions: Floats) -> Floats:
+    """The share of time in each state, for a chain that starts in state 0."""
+    lazy = (np.eye(len(transitions)) + transitions) / 2
+    for _ in range(60):
+        lazy, previous = lazy @ lazy, lazy
+        lazy /= lazy.sum(axis=1, keepdims=True)
+        if np.allclose(lazy[0], previous[0], rtol=1e-13, atol=1e-100):
+            break
+    shares: Floats = np.where(lazy[0] > 1e-100, lazy[0], 0.0)
+    return shares
+
+
+def independent(loss: float) -> Chain:
+    return Chain(np.ones((1, 1)), np.array([loss]))
+
+
+def gilbert(enter: float, leave: float, bad: float = 1.0, good: float = 0.0) -> Chain:
+    return Chain(np.array([[1 - enter, enter], [leave, 1 - leave]]), np.array([good, bad]))
+
+
+def fit_gilbert(lost: Flags) -> Chain:
+    """The two-state chain with the recording's loss rate and mean burst, read as a loop."""
+    losses, bursts = int(lost.sum()), int(np.sum(lost & ~np.roll(lost, 1)))
+    if not bursts:
+        return independent(losses / len(lost))
+    return gilbert(bursts / (len(lost) - losses), bursts / losses)
+
+
+def chain_of(spec: PathSpec, prefix: str) -> Chain:
+    if spec.gemodel:
+        enter, *rest = spec.gemodel
+        chain = gilbert(enter, *(rest or [1 - enter]))
+    elif spec.state:
+        chain = _four_state(spec.state, prefix)
+    elif spec.transitions or spec.state_loss:
+        chain = _general(spec, prefix)
+    elif spec.burst:
+        chain = _bursts(spec.loss, spec.burst, prefix)
+    else:
+        chain = independent(spec.loss or 0.0)
+    return _recurrent(chain, prefix)
+
+
+def _bursts(loss: float | None, burst: float, prefix: str) -> Chain:
+    if loss is None:
+        raise InputError(f"{prefix}burst needs the mean loss too; add {prefix}loss")
+    if loss == 1:
+        return independent(1.0)
+    if loss / (1 - loss) > burst * (1 + 1e-12):
+        raise InputError(
+            f"{prefix}burst = {burst:g} is too short to lose {loss:.1%} of the packets; "
+            f"write at least {loss / (1 - loss):.4g}"
+        )
+    return gilbert(min(loss / (1 - loss) / burst, 1.0), 1 / burst)
+
+
+def _four_state(given: tuple[float, ...], prefix: str) -> Chain:
+    """netem's states: 1 received, 2 received within a burst, 3 lost in a burst, 4 lost alone."""
+    p13, p31, p32, p23, p14 = (*given, *(0.0, 1 - given[0], 0.0, 1.0, 0.0)[len(given) :])
+    if max(p13 + p14, p31 + p32) > 1 + 1e-12:
+        raise InputError(f"{prefix}state: p13 + p14 and p31 + p32 may not pass 100%; lower them")
+    transitions = [
+        [1 - p13 - p14, 0, p13, p14],
+        [0, 1 - p23, p23, 0],
+        [p31, p32, 1 - p31 - p32, 0],
+        [1, 0, 0, 0],
+    ]
+    return Chain(np.maximum(np.array(transitions, float), 0), np.array([0.0, 0.0, 1.0, 1.0]))
+
+
+def _general(spec: PathSpec, prefix: str) -> Chain:
+    size = len(spec.state_loss or ())
+    if np.shape(spec.transitions or ()) != (size, size):
+        raise InputError(
+            f"{prefix}transitions and {prefix}state_loss do not fit; for n states give an "
+            "n × n matrix and n probabilities"
+        )
+    transitions = np.array(spec.transitions)
+    for row, total in enumerate(transitions.sum(axis=1)):
+        if abs(total - 1) > 1e-6:
+            raise InputError(f"{prefix}transitions: row {row + 1} sums to {total:g}; make it 1")
+    return Chain(transitions / transitions.sum(axis=1, keepdims=True), np.array(spec.state_loss))
+
+
+def _recurrent(chain: Chain, prefix: str) -> Chain:
+    """Only the states that the chain, started in its first, keeps coming back to."""
+    kept = chain.stationary() > 0
+    transitions = chain.transitions[kept][:, kept]
+    if csgraph.connected_components(transitions > 0, connection="strong")[0] > 1:
+        raise InputError(f"{prefix[:-1]}: the model has states that never reach each other; link them")
+    return Chain(transitions, chain.loss[kept])

@@ -1,0 +1,1 @@
+"""The four processes: launching, timing, and reading back what they recorded."""

@@ -1,0 +1,1 @@
+"""Scenarios: what the user asks for, read and checked."""

@@ -1,0 +1,59 @@
+"""Changes to a scenario by dotted name, as --set makes them."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from common.errors import InputError
+from lossyloop.coding.published import PUBLISHED
+from lossyloop.scenarios.schema import ALTERNATIVES, Table
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that a shell needs no inner quotes."""
+    if re.fullmatch(r"-?\.\d+", text):
+        return float(text)
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        return text
+
+
+def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
+    """A key that is set pushes out the table's keys that it excludes. None removes a key."""
+    table = copy.deepcopy(table)
+    if overrides.get("plant.preset"):
+        table["plant"] = {}
+    for name, value in overrides.items():
+        section, _, key = name.rpartition(".")
+        target = table.setdefault(section, {}) if section else table
+        if not isinstance(target, dict) or "." in section:
+            raise InputError(f"{name} cannot be set; write SECTION.KEY, such as code.step")
+        groups = ALTERNATIVES.get(section, [])
+        if value is not None and any(key in group for group in groups):
+            for other in (other for group in groups if key not in group for other in group):
+                if f"{section}.{other}" not in overrides:
+                    target.pop(other, None)
+        target[key] = plain(value)
+        if value is None:
+            del target[key]
+    code = table.get("code")
+    reshaped = {"code.ratio", "code.descriptions"} & set(overrides) and "code.map" not in overrides
+    if reshaped and isinstance(code, dict):
+        shape = code.get("descriptions", 3), code.get("ratio")
+        if not any(shape == published for published in PUBLISHED):
+            code.pop("map", None)
+    return table
+
+
+def plain(value: Any) -> Any:
+    """NumPy's numbers, tuples, paths and complex numbers, as TOML has them."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, complex) or hasattr(value, "__fspath__") else value

@@ -1,0 +1,161 @@
+"""A scenario, from a TOML file or a dictionary."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from channel_node.traces.text import decode_text
+from common.design_file import check_version
+from common.errors import InputError
+from lossyloop.scenarios import schema
+from lossyloop.scenarios.overrides import apply_overrides, plain
+from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.schema import ChannelSpec, CodeSpec, LoopSpec, PlantSpec, RunSpec, Table
+from lossyloop.scenarios.systems import plant_table
+
+VERSION = 1
+_LARGEST_FILE = 1 << 22
+
+BUILT_IN: Table = {
+    "seed": 1,
+    "period": "20ms",
+    "plant": PRESETS["paper"],
+    "loop": {"snr": 133, "feedback": "ack"},
+    "code": {"kind": "md", "descriptions": 3, "step": 1.3856, "ratio": 7, "map": "published"},
+    "channel": {"loss": 0.1},
+}
+
+
+@dataclass(frozen=True)
+class Specs:
+    """A scenario's fields, parsed, with their defaults filled in."""
+
+    run: RunSpec
+    plant: PlantSpec
+    loop: LoopSpec
+    code: CodeSpec
+    channel: ChannelSpec
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked description of a plant, a code and a link. Make one with `load_scenario`."""
+
+    _table: Table
+    _specs: Specs = field(repr=False, compare=False)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with fields changed by dotted name, such as `{"channel.loss": 0.2}`."""
+        return _check(_anchor(apply_overrides(self._table, overrides), Path()))
+
+    def to_dict(self) -> dict[str, Any]:
+        table: dict[str, Any] = plain(self._table)
+        return table
+
+    def to_toml(self, folder: str | os.PathLike[str] | None = None) -> str:
+        """The scenario file's text. Given its folder, paths are written relative to that."""
+        table = {"version": VERSION} | self.to_dict()
+        for path in _traced_paths(table) if folder is not None else []:
+            path["trace"] = os.path.relpath(path["trace"], Path(folder or ".").resolve())
+        return tomli_w.dumps(table)
+
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def load_scenario(
+    source: Source = None, overrides: Mapping[str, Any] | None = None, *, plant: object = None
+) -> Scenario:
+    """Read and check a scenario.
+
+    `source` is a TOML file, a dictionary of the same shape, or None for the built-in scenario.
+    `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system.
+    """
+    if isinstance(source, Scenario):
+        table = source.to_dict()
+    elif source is None or isinstance(source, Mapping):
+        table = plain(BUILT_IN if source is None else source)
+    else:
+        table = _anchor(_read(Path(source)), Path(source).parent)
+    if plant is not None:
+        table["plant"], period = plant_table(plant)
+        table |= {"period": f"{period!r}s"} if period else {}
+    return _check(_anchor(apply_overrides(table, overrides or {}), Path()))
+
+
+def specs_of(scenario: Scenario) -> Specs:
+    return scenario._specs
+
+
+def _read(path: Path) -> Table:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot read the scenario {path}: {error.strerror}; lossyloop init writes one"
+        ) from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path} is too large for a scenario; give a trace with --trace")
+    text = decode_text(data, str(path))
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}; {_mend(text, str(error))}") from None
+    if not table:
+        raise InputError(f"{path} is empty; lossyloop init writes a scenario to start from")
+    return table
+
+
+def _mend(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+    if re.search("[“”‘’]", line):
+        return 'use straight quotes (")'
+    if "\\" in line:
+        return "write paths with / or in single quotes"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "write numbers with a decimal point"
+    if "=" in line or line.lstrip().startswith("["):
+        return 'text, times and percentages need quotes, as in period = "20ms"'
+    return "a scenario has lines of key = value; give a trace with --trace"
+
+
+def _traced_paths(table: Table) -> list[Table]:
+    channel = table.get("channel")
+    paths = channel.get("path") if isinstance(channel, dict) else None
+    candidates = [channel, *(paths if isinstance(paths, list) else [])]
+    return [p for p in candidates if isinstance(p, dict) and isinstance(p.get("trace"), str)]
+
+
+def _anchor(table: Table, folder: Path) -> Table:
+    """Make the paths of traces absolute."""
+    for path in _traced_paths(table):
+        if path["trace"] and "\0" not in path["trace"]:
+            path["trace"] = str((folder / os.path.expanduser(path["trace"])).resolve())  # noqa: PTH111
+    return table
+
+
+def _check(table: Table) -> Scenario:
+    top = {key: value for key, value in table.items() if key not in schema.SECTIONS}
+    check_version(top.get("version", VERSION), VERSION, "the scenario")
+    run = schema.parse(RunSpec, top, "")
+    parts = {
+        name: schema.parse(spec, table.get(name, {}), f"{name}.")
+        for name, spec in schema.SECTIONS.items()
+    }
+    given = table.get("plant") or {"preset": "paper"}
+    if not any(key in given for group in schema.ALTERNATIVES["plant"] for key in group):
+        given = {"preset": "paper"} | given
+    if "preset" in given:
+        if "domain" in given:
+            raise InputError("plant.domain does not go with a preset; remove it, or give num and den")
+        extras = {key: value for key, value in given.items() if key != "preset"}
+        parts["plant"] = schema.parse(PlantSpec, PRESETS[given["preset"].lower()] | extras, "plant.")
+    return Scenario(table, Specs(run, **parts))

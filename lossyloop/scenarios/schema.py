@@ -1,0 +1,195 @@
+"""Every field of a scenario, declared once with its parser. docs/scenario.md is the reference."""
+
+import difflib
+import json
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, TypeVar
+
+from common.codes import KINDS, MOST_DESCRIPTIONS
+from common.errors import InputError
+from lossyloop.scenarios import values as v
+from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.values import Matrix
+
+LARGEST_RATIO = 63
+LARGEST_ORDER = 40
+
+Table = dict[str, Any]
+Spec = TypeVar("Spec")
+
+_Numbers = Annotated[tuple[float, ...] | None, v.several(v.real)]
+_Roots = Annotated[tuple[complex, ...] | None, v.several(v.root, 0)]
+_Matrix = Annotated[Matrix | None, v.matrix()]
+_Text = Annotated[str | None, v.text]
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    version: Annotated[int, v.whole(1, 1 << 31)] = 1
+    seed: Annotated[int, v.whole(0, (1 << 63) - 1)] = 1
+    steps: Annotated[int | None, v.whole(1, 10**12)] = None
+    period: Annotated[float, v.period] = 0.02
+
+
+@dataclass(frozen=True)
+class PlantSpec:
+    preset: Annotated[str | None, v.choice(*PRESETS)] = None
+    domain: Annotated[str | None, v.choice("z", "z^-1", "s")] = None
+    num: _Numbers = None
+    den: _Numbers = None
+    zeros: _Roots = None
+    poles: _Roots = None
+    gain: Annotated[float | None, v.real] = None
+    A: _Matrix = None
+    B1: _Matrix = None
+    B2: _Matrix = None
+    C1: _Matrix = None
+    C2: _Matrix = None
+    D11: _Matrix = None
+    D12: _Matrix = None
+    D21: _Matrix = None
+    D22: _Matrix = None
+    delay: Annotated[int, v.whole(0, LARGEST_ORDER - 1)] = 0
+    x0: _Numbers = None
+    disturbance: Annotated[float, v.positive] = 1.0
+    sensor_noise: Annotated[float, v.between(0)] = 0.0
+    effort: Annotated[float, v.between(0)] = 0.0
+
+
+@dataclass(frozen=True)
+class LoopSpec:
+    snr: Annotated[float | None, v.between(1e-6, 1e9)] = None
+    rate: Annotated[float | None, v.between(1e-6, 14)] = None
+    variance: Annotated[float | None, v.positive] = None
+    feedback: Annotated[str, v.choice("ack", "none")] = "ack"
+    design_loss: Annotated[float | None, v.probability] = None
+    on_loss: Annotated[str, v.choice("zero", "hold")] = "zero"
+    limit: Annotated[float | None, v.positive] = None
+
+
+@dataclass(frozen=True)
+class CodeSpec:
+    kind: Annotated[str, v.choice(*KINDS)] = "md"
+    descriptions: Annotated[int, v.whole(1, MOST_DESCRIPTIONS)] = 3
+    step: Annotated[float | None, v.between(1e-4, 1e6)] = None
+    ratio: Annotated[int | None, v.odd(LARGEST_RATIO)] = None
+    map: Annotated[str, v.choice("optimal", "published")] = "optimal"
+    needed: Annotated[int | None, v.whole(1, MOST_DESCRIPTIONS)] = None
+    margin_db: Annotated[float, v.between(0.01, 60)] = 1.5
+    adaptive: Annotated[bool, v.flag] = False
+
+
+@dataclass(frozen=True)
+class PathSpec:
+    loss: Annotated[float | None, v.probability] = None
+    burst: Annotated[float | None, v.between(1, 1e9)] = None
+    gemodel: Annotated[tuple[float, ...] | None, v.netem(4)] = None
+    state: Annotated[tuple[float, ...] | None, v.netem(5)] = None
+    transitions: Annotated[Matrix | None, v.matrix(v.probability)] = None
+    state_loss: Annotated[tuple[float, ...] | None, v.several(v.probability, 1, 64)] = None
+    delay: Annotated[float, v.duration] = 0.0
+    jitter: Annotated[float, v.duration] = 0.0
+    trace: _Text = None
+    format: Annotated[str | None, v.choice("pattern", "table", "ping", "rtp")] = None
+    column: _Text = None
+    holds: _Text = None
+    unit: _Text = None
+    lost: _Text = None
+    stream: _Text = None
+    decimal: _Text = None
+
+
+def _paths(value: Any) -> tuple[PathSpec, ...]:
+    if not isinstance(value, list):
+        raise ValueError("write one [[channel.path]] table for each description")
+    return tuple(parse(PathSpec, each, f"channel.path[{i + 1}].") for i, each in enumerate(value))
+
+
+@dataclass(frozen=True)
+class ChannelSpec(PathSpec):
+    receive: Annotated[tuple[int, ...] | None, v.several(v.whole(1, MOST_DESCRIPTIONS), 0)] = None
+    paths: Annotated[str | None, v.choice("shared", "separate")] = None
+    path: Annotated[tuple[PathSpec, ...], _paths] = ()
+    deadline: Annotated[float | None, v.period] = None
+    repeat: Annotated[bool, v.flag] = True
+
+
+SECTIONS: dict[str, Any] = {
+    "plant": PlantSpec,
+    "loop": LoopSpec,
+    "code": CodeSpec,
+    "channel": ChannelSpec,
+}
+
+# In each section, at most one of these groups of keys may be used.
+TRACE_OPTIONS = ("format", "column", "holds", "unit", "lost", "stream", "decimal")
+ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
+    "plant": [
+        ("preset",),
+        ("num", "den"),
+        ("zeros", "poles", "gain"),
+        ("A", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"),
+    ],
+    "loop": [("snr",), ("rate",), ("variance",)],
+    "code": [("step",), ("needed", "margin_db")],
+    "channel": [
+        ("loss", "burst"),
+        ("gemodel",),
+        ("state",),
+        ("transitions", "state_loss"),
+        ("trace", *TRACE_OPTIONS),
+        ("receive",),
+        ("path",),
+    ],
+}
+
+
+def parse(spec: type[Spec], table: Any, prefix: str) -> Spec:
+    """Build one section from its TOML table. `prefix` leads each field's name in an error."""
+    if not isinstance(table, dict):
+        raise InputError(f"{prefix[:-1]} must be a table; write [{prefix[:-1]}] and then its keys")
+    parsers = {each.name: each.type.__metadata__[0] for each in fields(spec)}  # type: ignore[arg-type, union-attr]
+    parsed = {}
+    for key, value in table.items():
+        if key not in parsers:
+            raise InputError(_unknown(prefix, str(key), list(parsers)))
+        try:
+            parsed[key] = parsers[key](value)
+        except InputError:
+            raise
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{prefix}{key} = {_show(value)}: {error}") from None
+    groups = ALTERNATIVES.get(prefix.partition(".")[0], [])
+    used = [prefix + found[0] for group in groups if (found := [k for k in group if k in table])]
+    if len(used) > 1:
+        raise InputError(f"{used[0]} and {used[1]} exclude each other; keep one of them")
+    return spec(**parsed)
+
+
+def check_name(name: str) -> None:
+    """Refuse a dotted name that is no field."""
+    section, _, key = name.rpartition(".")
+    if section and section not in SECTIONS:
+        raise InputError(_unknown("", section, []))
+    known = [each.name for each in fields(SECTIONS.get(section, RunSpec))]
+    if key not in known:
+        raise InputError(_unknown(name.removesuffix(key), key, known))
+
+
+def _unknown(prefix: str, key: str, known: list[str]) -> str:
+    known = known if prefix else [*known, *SECTIONS]
+    lowered = {name.lower(): name for name in known}
+    elsewhere = [
+        f"{section}.{key}" if section else f"{key}, above the first [section]"
+        for section, spec in {"": RunSpec, **SECTIONS}.items()
+        if key in spec.__annotations__ or (spec is ChannelSpec and key in PathSpec.__annotations__)
+    ]
+    close = [prefix + lowered[name] for name in difflib.get_close_matches(key.lower(), lowered, 1)]
+    guesses = elsewhere + close
+    mend = f"did you mean {guesses[0]}?" if guesses else f"the keys here are {', '.join(known)}"
+    return f"{prefix}{key} is not a known key; {mend}"
+
+
+def _show(value: Any) -> str:
+    shown = repr(value) if isinstance(value, float) else json.dumps(value, default=str)
+    return shown if len(shown) <= 60 else shown[:57] + "..."

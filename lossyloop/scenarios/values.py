@@ -1,0 +1,160 @@
+"""Parsers for single values. Each raises ValueError with the mend, to follow "field = value: "."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+Parser = Callable[[Any], Any]
+Matrix = tuple[tuple[float, ...], ...]
+
+_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6}
+_NUMBER = r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*"
+
+
+def real(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("write a number, with a decimal point and no quotes")
+    if not abs(value) < 1e100:
+        raise ValueError("write a finite number, under 1e100")
+    return float(value)
+
+
+def positive(value: Any) -> float:
+    if not real(value) > 1e-100:
+        raise ValueError("write a number above 0")
+    return float(value)
+
+
+def between(least: float, most: float = math.inf) -> Parser:
+    def parse(value: Any) -> float:
+        if not least <= real(value) <= most:
+            upper = f"to {most:g}" if most < math.inf else "up"
+            raise ValueError(f"write a number from {least:g} {upper}")
+        return float(value)
+
+    return parse
+
+
+def whole(least: int, most: int) -> Parser:
+    def parse(value: Any) -> int:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+            raise ValueError(f"write a whole number from {least} to {most:,}")
+        return value
+
+    return parse
+
+
+def choice(*options: str) -> Parser:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or value.lower() not in options:
+            raise ValueError("write one of " + ", ".join(f'"{option}"' for option in options))
+        return value.lower()
+
+    return parse
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("write true or false, without quotes")
+    return value
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str | int) or value == "" or "\0" in str(value):
+        raise ValueError("write text in quotes")
+    return str(value)
+
+
+def probability(value: Any) -> float:
+    if isinstance(value, str):
+        match = re.fullmatch(_NUMBER + r"%\s*", value)
+        if not match or float(match[1]) > 100:
+            raise ValueError('write a fraction such as 0.1, or a percentage such as "10%"')
+        return float(match[1]) / 100
+    if 1 < real(value) <= 100:
+        raise ValueError(f'percent or fraction? Write {value / 100:g} or "{value:g}%"')
+    if not 0 <= value <= 1:
+        raise ValueError("write a fraction from 0 to 1")
+    return float(value)
+
+
+def duration(value: Any) -> float:
+    """Seconds. A bare number is taken as seconds only under 1, where it cannot mean much else."""
+    if isinstance(value, str):
+        match = re.fullmatch(_NUMBER + r"(\w*)\s*", value.lower())
+        if not match or match[2] not in (*_UNITS, ""):
+            raise ValueError('write a time with its unit, such as "20ms", "0.5s" or "800us"')
+        if match[2]:
+            return real(float(match[1]) / _UNITS[match[2]])
+        value = float(match[1])
+    if not 0 <= real(value) < 1:
+        raise ValueError(f'give the unit: "{abs(value):g}ms" or "{abs(value):g}s"')
+    return float(value)
+
+
+def period(value: Any) -> float:
+    seconds = duration(value)
+    if not 1e-6 <= seconds <= 3600:
+        raise ValueError('write a time from "1us" to "3600s"')
+    return seconds
+
+
+def odd(most: int) -> Parser:
+    def parse(value: Any) -> int:
+        number: int = whole(1, most)(value)
+        if number % 2 == 0:
+            raise ValueError(f"it must be odd; write {number - 1} or {number + 1}")
+        return number
+
+    return parse
+
+
+def several(item: Parser, least: int = 1, most: int = 4096) -> Parser:
+    """A list; a single value stands for a list of one."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        items = value if isinstance(value, list) else [value]
+        if not least <= len(items) <= most:
+            raise ValueError(f"write a list of {least} to {most} values")
+        return tuple(item(each) for each in items)
+
+    return parse
+
+
+def netem(most: int) -> Parser:
+    """Probabilities in netem's order: a list, or its own words such as "1% 10%"."""
+
+    def parse(value: Any) -> tuple[float, ...]:
+        words = value.split() if isinstance(value, str) else value
+        found: tuple[float, ...] = several(probability, 1, most)(words)
+        return found
+
+    return parse
+
+
+def root(value: Any) -> complex:
+    if isinstance(value, str):
+        try:
+            number = complex(value.replace(" ", "").replace("i", "j"))
+        except ValueError:
+            raise ValueError('write a complex number as "0.5+0.2j"') from None
+        return complex(real(number.real), real(number.imag))
+    return complex(real(value))
+
+
+def matrix(item: Parser = real) -> Parser:
+    """A list of rows. A flat list is one row, and a number is 1 × 1."""
+
+    def parse(value: Any) -> Matrix:
+        nested = isinstance(value, list) and any(isinstance(row, list) for row in value)
+        rows: Matrix = several(several(item))(value if nested else [value])
+        if len(set(map(len, rows))) > 1:
+            raise ValueError("its rows differ in length; write rows of equal length")
+        return rows
+
+    return parse

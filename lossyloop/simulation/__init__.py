@@ -1,0 +1,1 @@
+"""The nodes' step functions, compiled into one loop."""

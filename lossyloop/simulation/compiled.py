@@ -1,0 +1,89 @@
+"""The kernel compiled by Numba, and kept between commands.
+
+Numba's cache looks only at the compiled function's own file and needs a folder that it can
+write to. So the cache lives in a folder named after the hash of every source file involved,
+under the user's cache folder or else the temporary one.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+import numba
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import overload_method, register_jitable
+
+import channel_node.step
+import decoder_node.step
+import encoder_node.step
+import plant_node.step
+from common import codes, estimate, huffman, linear, link, model, randomness
+from lossyloop.simulation import kernel
+
+_MODULES = (
+    *(codes, estimate, huffman, linear, link, model, randomness),
+    *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, kernel),
+)
+
+
+@cache
+def compiled_block() -> Callable[..., tuple[int, int]]:
+    # Nothing in a step allocates, so reference counting (_nrt) would only cost time.
+    options = {"_nrt": False, "error_model": "numpy"}
+    overload_method(numba.types.Integer, "bit_length")(_bit_length)
+    for module in _MODULES:
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__ and module is not kernel:
+                register_jitable(forceinline=True, **options)(function)
+    folder, previous = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        block: Callable[..., tuple[int, int]]
+        block = numba.njit(cache=folder is not None, nogil=True, **options)(kernel.run_block)
+    finally:
+        numba.config.CACHE_DIR = previous
+    return block
+
+
+def as_arrays(record: Any) -> Any:
+    """A named tuple of the step functions', with its lists as arrays."""
+    converted = []
+    for value, kind in zip(record, type(record).__annotations__.values(), strict=True):
+        if isinstance(value, list):
+            value = np.array(value, get_args(kind)[0])
+        elif isinstance(value, bytes):
+            value = np.frombuffer(value, np.uint8)
+        elif isinstance(value, tuple):
+            value = as_arrays(value)
+        converted.append(value)
+    return type(record)(*converted)
+
+
+def _bit_length(value: Any) -> Any:
+    def implementation(value: Any) -> Any:
+        return 64 - leading_zeros(np.int64(value))
+
+    return implementation
+
+
+def _cache_folder() -> Path | None:
+    sources = [Path(inspect.getfile(module)) for module in _MODULES] + [Path(__file__)]
+    name = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for base in (Path(home, "lossyloop"), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache is code, so only a folder that nobody else can write to will do.
+            if base.stat().st_uid == os.getuid() and not base.stat().st_mode & 0o022:
+                (base / name).mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=base / name).close()
+                return base / name
+        except OSError:
+            continue
+    return None

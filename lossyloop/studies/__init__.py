@@ -1,0 +1,1 @@
+"""Work that takes many designs: sweeps, tuning, and the paper's results."""

@@ -1,0 +1,91 @@
+"""Designs and simulates many scenarios, on every core or on a Dask cluster.
+
+Locally the workers are threads: the compiled loop runs without Python's lock, and threads leave
+no process behind and ask nothing of the calling script.
+"""
+
+import os
+import threading
+from collections.abc import Generator, Mapping
+from concurrent import futures
+
+from common.design_file import Json
+from common.errors import InputError, RunError, missing_extra
+from lossyloop.blueprint import Blueprint
+from lossyloop.scenarios.scenario import Scenario
+from lossyloop.simulation.simulator import run_simulation
+
+Point = tuple[Scenario, Mapping[str, object]]  # a scenario, and changes to it
+
+_designing = threading.Lock()  # cvxpy and the caches of the synthesis are not thread-safe
+_CONNECT_SECONDS = 10
+
+
+def simulate_point(point: Point, cancelled: threading.Event | None = None) -> Json:
+    """The simulator's summary, or only a status and a reason if the point is refused."""
+
+    def check(_steps: int) -> None:
+        if cancelled and cancelled.is_set():
+            raise KeyboardInterrupt
+
+    try:
+        with _designing:
+            design = Blueprint(point[0].replace(point[1])).file()
+    except InputError as error:
+        return {"status": "failed", "reason": str(error)}
+    return run_simulation(design, advance=check).summary
+
+
+def simulate_points(
+    points: Mapping[int, Point], jobs: int | None = None, scheduler: str | None = None
+) -> Generator[tuple[int, Json], None, None]:
+    """Each point's number and summary, as they finish."""
+    return _on_cluster(points, scheduler) if scheduler else _on_threads(points, jobs)
+
+
+def _on_threads(points: Mapping[int, Point], jobs: int | None) -> Generator[tuple[int, Json], None, None]:
+    cancelled = threading.Event()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = futures.ThreadPoolExecutor(jobs or cores)
+    try:
+        numbers = {pool.submit(simulate_point, p, cancelled): i for i, p in points.items()}
+        for future in futures.as_completed(numbers):
+            yield numbers[future], future.result()
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(points: Mapping[int, Point], address: str) -> Generator[tuple[int, Json], None, None]:
+    """The scheduler gives a dead worker's points to another."""
+    try:
+        import distributed
+    except ImportError:
+        raise missing_extra("dask") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise RunError(f"no Dask scheduler answers at {address}; check --scheduler") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+            tasks = client.map(_on_worker, [_Sealed(point) for point in points.values()], pure=False)
+            numbers = dict(zip(tasks, points, strict=True))
+            for task in distributed.as_completed(tasks, loop=client.loop):
+                yield numbers[task], task.result()
+        except Exception as error:  # whatever a cluster can raise: no workers, or one without us
+            raise RunError(
+                f"the cluster at {address} failed: {type(error).__name__}: {error}; it needs workers "
+                "with lossyloop installed. The same command resumes the sweep"
+            ) from None
+
+
+class _Sealed:
+    """Keeps Dask from searching a point's tuples and dictionaries for tasks."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+
+
+def _on_worker(sealed: _Sealed) -> Json:
+    return simulate_point(sealed.point)

@@ -1,0 +1,198 @@
+"""The code of least variance within a sum rate, for a scenario's plant and link.
+
+Codes are ranked by the exact analysis, which heavy tails cannot mislead as they do a simulation.
+Each kind is stepped to the budget, the best few get their own SNR, and those are then simulated
+and re-stepped until the bits really counted fit. A trace is finite, so there the simulation of
+the recording itself decides.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy import optimize
+
+from common.codes import MOST_DESCRIPTIONS
+from common.design_file import Json
+from common.errors import InputError
+from lossyloop.blueprint import Blueprint
+from lossyloop.coding.published import PUBLISHED
+from lossyloop.result import unless_interrupted
+from lossyloop.scenarios.scenario import Scenario, Source, load_scenario, specs_of
+from lossyloop.simulation.simulator import run_simulation
+from lossyloop.studies.advice import why_nothing_is_stable
+from plant_node.tally import decibels
+
+_RATIOS = (3, 5, 7)
+_FINALISTS = 4
+_STEPS = 1_000_000
+_SLACK = 0.005  # bits under the budget, about three standard errors of a measured rate
+_COARSEST = 300.0  # times a code's default step; beyond it the rate has long stopped falling
+_SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of the winner
+
+
+@dataclass(frozen=True)
+class Tuning:
+    scenario: Scenario | None  # the winner; None if nothing is stable within the budget
+    ranking: list[dict[str, Any]]  # the winner, then the runners-up
+    reason: str = ""  # why there is no winner, and what would give one
+
+    def to_dict(self) -> dict[str, Any]:
+        winner = self.ranking[0] if self.ranking else dict.fromkeys(("variance", "sum_rate"))
+        return winner | {"runners_up": self.ranking[1:], "reason": self.reason}
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    code: Json
+    snr: float
+    step: float
+    variance: float = math.inf
+    sum_rate: float = math.inf
+
+    def scenario(self, base: Scenario) -> Scenario:
+        table = base.to_dict() | {"code": self.code | {"step": self.step}}
+        return load_scenario(table, {"loop.snr": self.snr})
+
+
+def tune(
+    scenario: Source,
+    rate: float,
+    *,
+    max_descriptions: int = 3,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tuning:
+    """Choose kind, k, ratio, step, SNR and adaptivity for at most `rate` bits a step."""
+    if not 0 < rate <= 100:
+        raise InputError(f"--rate {rate:g}: write the bits a step, above 0 and up to 100")
+    if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
+        raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
+    base = load_scenario(scenario)
+    starts = list(_starts(base, max_descriptions))
+    total, stepped = len(starts) + 2 * _FINALISTS, []
+    for done, start in enumerate(starts):
+        progress(done, total)
+        stepped.append(_fit_step(base, start, rate))
+    within = sorted((c for c in stepped if c.sum_rate <= rate), key=lambda c: c.variance)
+    finalists: list[_Candidate] = []
+    for candidate in within[: 3 * _FINALISTS]:
+        if len(finalists) < _FINALISTS:
+            progress(len(starts) + 2 * len(finalists), total)
+            finalists += _confirm(base, _fit_snr(base, candidate, rate), rate)
+    progress(total, total)
+    if not finalists:
+        cheapest = min(candidate.sum_rate for candidate in stepped)
+        widest = max(starts, key=lambda candidate: candidate.code["descriptions"]).scenario(base)
+        return Tuning(None, [], why_nothing_is_stable(widest, rate, cheapest))
+    finalists.sort(key=lambda candidate: candidate.variance)
+    return Tuning(finalists[0].scenario(base), [_describe(each) for each in finalists])
+
+
+def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
+    """Every code that the link can carry, at the scenario's SNR and its own default step."""
+    loop, refusal, found = specs_of(base).loop, None, False
+    adaptive = [False, True] if loop.feedback == "ack" and loop.on_loss == "zero" else [False]
+    for code in _codes(most, adaptive):
+        try:
+            blueprint = Blueprint(load_scenario(base.to_dict() | {"code": code}))
+        except InputError as error:  # a link with a path for each description fixes k
+            refusal = error
+            continue
+        found = True
+        yield _Candidate(code, blueprint.synthesis.snr, blueprint.step)
+    if refusal and not found:
+        raise refusal
+
+
+def _codes(most: int, adaptive: list[bool]) -> Iterator[Json]:
+    for k in range(1, most + 1):
+        kinds: list[Json] = [{"kind": "independent"}]
+        if k > 1:
+            kinds += [{"kind": "repetition"}, *({"kind": "md", "ratio": r} for r in _RATIOS)]
+        for kind in kinds:
+            yield from (kind | {"descriptions": k, "adaptive": flag} for flag in adaptive)
+    for k, ratio in PUBLISHED:
+        if k <= most:
+            yield {"kind": "md", "ratio": ratio, "map": "published", "descriptions": k, "adaptive": False}
+
+
+def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
+    prediction = Blueprint(candidate.scenario(base)).prediction
+    return replace(
+        candidate, variance=prediction.variance or math.inf, sum_rate=prediction.sum_rate or math.inf
+    )
+
+
+def _fit_step(
+    base: Scenario,
+    start: _Candidate,
+    rate: float,
+    evaluate: Callable[[Scenario, _Candidate], _Candidate] = _predict,
+) -> _Candidate:
+    """The finest step whose rate fits, by the secant method; failing that, the cheapest tried."""
+    k, target = start.code["descriptions"], rate - 1.5 * _SLACK
+    tried, slope = [evaluate(base, start)], -float(k)  # bits for each doubling of the step
+    while len(tried) < 12 and _SLACK / 2 < abs(tried[-1].sum_rate - target) < math.inf:
+        last = tried[-1]
+        octaves = min(max((target - last.sum_rate) / slope, -4), 1.5)
+        step = min(max(last.step * 2**octaves, 1e-4), _COARSEST * start.step, 1e6)
+        if (step := float(f"{step:.5g}")) == last.step:
+            break
+        tried.append(evaluate(base, replace(last, step=step)))
+        slope = max(min((tried[-1].sum_rate - last.sum_rate) / math.log2(step / last.step), -0.05), -2 * k)
+    fitting = [each for each in tried if each.sum_rate <= rate - _SLACK]
+    return min(fitting, key=lambda c: c.variance) if fitting else min(tried, key=lambda c: c.sum_rate)
+
+
+def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
+    """The SNR shapes the filters. The step moves with it, since σv is √γ."""
+    blueprint = Blueprint(start.scenario(base))
+    least, tried = blueprint.synthesis.lqg.min_snr, [start]
+
+    def variance(exponent: float) -> float:
+        snr = float(f"{least + (1 + least) * math.pow(10, exponent):.6g}")
+        step = float(f"{start.step * math.sqrt((snr - least) / (start.snr - least)):.5g}")
+        with contextlib.suppress(InputError):  # no design at this SNR
+            fitted = _fit_step(base, replace(start, snr=snr, step=step), rate)
+            if fitted.sum_rate <= rate:
+                tried.append(fitted)
+                return fitted.variance / start.variance
+        return 10.0
+
+    highest = min(math.log10(4.0 ** min(rate, 14) / (1 + least)) + 0.5, 6)
+    options = {"xatol": 0.05, "maxiter": 10 if blueprint.ack else 3}
+    optimize.minimize_scalar(variance, bounds=(-1.5, highest), method="bounded", options=options)
+    return min(tried, key=lambda candidate: candidate.variance)
+
+
+def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candidate]:
+    measured = _fit_step(base, candidate, rate, _measure)
+    return [measured] if measured.sum_rate <= rate else []
+
+
+def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
+    seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
+    changes = {"seed": seed, "steps": _STEPS, "channel.repeat": True}
+    blueprint = Blueprint(candidate.scenario(base).replace(changes))
+    steps = max(_STEPS, blueprint.link.steps_per_pass() or 0)
+    summary = unless_interrupted(run_simulation(blueprint.file().with_steps(steps))).summary
+    predicted = blueprint.prediction.variance
+    if summary["status"] != "ok" or predicted is None:
+        return replace(candidate, variance=math.inf, sum_rate=math.inf)
+    # Without dither the analysis is close but not exact, so a sound measurement overrules it.
+    low, high = summary["variance_interval"]
+    overruled = not summary["warnings"] and not low / 1.02 <= predicted <= high * 1.02
+    variance = summary["variance"] if blueprint.link.played or overruled else predicted
+    return replace(candidate, variance=variance, sum_rate=summary["sum_rate"])
+
+
+def _describe(candidate: _Candidate) -> Json:
+    return {
+        "variance": candidate.variance,
+        "variance_db": decibels(candidate.variance),
+        "sum_rate": candidate.sum_rate,
+        "snr": candidate.snr,
+        "code": candidate.code | {"step": candidate.step},
+    }

@@ -1,0 +1,1 @@
+"""From a plant and an SNR to the filters."""
