@@ -99,7 +99,10 @@ def _centroid(code: Code, indices: list[int], arrived: int, near: int) -> tuple[
         while row >= cells:
             shift, row = shift + 1, row - cells
         for j in range(code.k):
-            if arrived >> j & 1 and code.tuples[row * code.k + j] + shift * code.ratio != indices[j]:
+            if (
+                arrived >> j & 1
+                and code.tuples[row * code.k + j] + shift * code.ratio != indices[j]
+            ):
                 break
         else:
             if whole:

@@ -34,5 +34,3 @@ class Node(ABC):
     def totals(self) -> Json:
         """What a summary can say when the plant is a user's program, which keeps no record."""
         return {}
-
-

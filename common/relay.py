@@ -1,11 +1,8 @@
 """The socket loop of the encoder, the channel and the decoder: receive, step, pass on."""
 
 import time
-from abc import ABC, abstractmethod
-from collections import Counter
-from typing import Any, ClassVar
+from typing import Any
 
-from common.design_file import DesignFile, Json
 from common.errors import EXIT_CODES, InputError
 from common.gate import Gate
 from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack

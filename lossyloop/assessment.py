@@ -9,7 +9,7 @@ from common.design_file import DesignFile, Json
 from lossyloop.analysis import limits
 from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.blueprint import Blueprint
-from lossyloop.coding.choice import least_needed, worst_noise
+from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.formulas import rate
 from lossyloop.links.chain import independent
 from lossyloop.links.outcomes import Outcomes, outcomes_of
@@ -64,8 +64,8 @@ def _roots(roots: list[complex]) -> list[list[float]]:
 def _code(blueprint: Blueprint) -> Json:
     quantizer, step, snr = blueprint.quantizer, blueprint.step, blueprint.synthesis.snr
     threshold = blueprint.norms.noise_to_v
-    needed = least_needed(quantizer, step, snr, threshold)
-    snrs = snr / (worst_noise(quantizer) * step**2)
+    snrs = worst_snrs(quantizer, step, snr)
+    needed = least_needed(snrs, threshold)
     md = quantizer.kind == "md"
     return {
         "kind": quantizer.kind,

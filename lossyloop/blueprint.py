@@ -98,7 +98,9 @@ class Blueprint:
             loop = whole_loop(synthesis.lqg.model, gains, ack=False)
         signal = synthesis.norms.signal_variance(float(self.link.outcomes.counts @ self.noise))
         tracker = fixed_tracker(gains.m, self.quantizer.k, signal)
-        return CodedLoop(loop, self.quantizer, self.step, tracker, self.specs.loop.on_loss == "hold")
+        return CodedLoop(
+            loop, self.quantizer, self.step, tracker, self.specs.loop.on_loss == "hold"
+        )
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -130,7 +132,9 @@ class Blueprint:
         start = initial_excursion(self.whole, self.gains.m, self.synthesis.lqg.model.x0)
         size = math.hypot(math.sqrt(self.norms.variance(self.noise[-1])), start)
         doomed = self.prediction.variance is None and not self.link.played
-        return self.specs.loop.limit or float(f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}")
+        return self.specs.loop.limit or float(
+            f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}"
+        )
 
     def file(self, certify: bool = True) -> DesignFile:
         run, prediction = self.specs.run, self.prediction

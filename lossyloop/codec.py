@@ -26,7 +26,9 @@ class Encoder:
         if not math.isfinite(y):
             raise InputError(f"y = {y}: give a finite number")
         if self._acknowledged is None:
-            raise InputError('with feedback = "ack", call acknowledge() between two calls of encode()')
+            raise InputError(
+                'with feedback = "ack", call acknowledge() between two calls of encode()'
+            )
         try:
             packets = self._node.handle(Sample(self._step, 0, float(y), *self._acknowledged), 0)
         except Diverged as error:

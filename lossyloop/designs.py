@@ -9,7 +9,8 @@ from typing import Any, Literal
 from common.design_file import DesignFile, Json
 from common.errors import InputError, missing_extra
 from lossyloop.analysis.norms import Norms
-from lossyloop.analysis.transfer import transfer_functions
+from lossyloop.analysis.transfer import polynomials, transfer_functions
+from lossyloop.arrays import Floats
 from lossyloop.assessment import assess
 from lossyloop.blueprint import Blueprint
 from lossyloop.files import write_new
@@ -80,5 +81,7 @@ def file_of(design: Design) -> DesignFile:
     return design._file
 
 
-def link_notes(design: Design) -> list[str]:
-    return design._blueprint.link.notes()
+def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:
+    blueprint = design._blueprint
+    systems = transfer_functions(blueprint.synthesis.lqg.model, blueprint.gains)
+    return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

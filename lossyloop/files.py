@@ -27,7 +27,9 @@ def write_new(path: Path, content: str | bytes, force: bool) -> None:
     draft = path.with_name(f".{path.name}.part")
     with writing(path):
         try:
-            draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+            draft.write_bytes(
+                content.encode(errors="replace") if isinstance(content, str) else content
+            )
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -41,7 +43,9 @@ def claim_folder(folder: Path, ours: Iterable[str], force: bool) -> None:
             for name in ours:
                 (folder / name).unlink(missing_ok=True)
     elif any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty; name a new folder, or add --force to replace its results")
+        raise InputError(
+            f"{folder} is not empty; name a new folder, or add --force to replace its results"
+        )
 
 
 def _check_writable(folder: Path) -> None:
@@ -49,8 +53,12 @@ def _check_writable(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        cause = "a file of that name exists" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"cannot write in {folder}: {cause}; name a folder that you can write to") from None
+        cause = (
+            "a file of that name exists" if isinstance(error, FileExistsError) else error.strerror
+        )
+        raise InputError(
+            f"cannot write in {folder}: {cause}; name a folder that you can write to"
+        ) from None
 
 
 @contextlib.contextmanager
@@ -58,14 +66,18 @@ def writing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}; make room or name another place") from None
+        raise RunError(
+            f"cannot write {path}: {error.strerror}; make room or name another place"
+        ) from None
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def cell(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(
+            ("=", "+", "-", "@", "\t", "\r")
+        )
         return f"'{value}" if risky else value
 
     names = list(dict.fromkeys(name for row in rows for name in row))

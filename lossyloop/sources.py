@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lossyloop.scenarios.scenario import Source
 
 # A Design, a design file's path, or anything that `load_scenario` takes.
-Runnable: TypeAlias = "Design | Source"
+Runnable: TypeAlias = "Design | DesignFile | Source"
 
 
 def stored_design(source: object) -> DesignFile | None:
@@ -28,6 +28,8 @@ def stored_design(source: object) -> DesignFile | None:
 
 
 def design_file_of(source: Runnable) -> DesignFile:
+    if isinstance(source, DesignFile):
+        return source
     if stored := stored_design(source):
         return stored
     from lossyloop.designs import Design, design, file_of  # SciPy, which a stored design spares

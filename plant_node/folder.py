@@ -12,7 +12,8 @@ from plant_node.rows import Row, Words, format_row, header
 
 FORMAT = "lossyloop-run"
 VERSION = 1
-SCENARIO, DESIGN, SUMMARY, STEPS = "scenario.toml", "design.json", "summary.json", "steps.csv"
+FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
+SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
 
 
 class RunFolder:
@@ -50,7 +51,11 @@ class RunFolder:
 def write_summary(folder: Path, summary: Json) -> None:
     """Replace summary.json in one move."""
     draft = folder / f"{SUMMARY}.part"
-    text = json.dumps({"format": FORMAT, "version": VERSION, "complete": True} | summary, indent=1, allow_nan=False)
+    text = json.dumps(
+        {"format": FORMAT, "version": VERSION, "complete": True} | summary,
+        indent=1,
+        allow_nan=False,
+    )
     with _writing(folder):
         try:
             draft.write_text(text + "\n", encoding="utf-8")

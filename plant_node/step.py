@@ -15,7 +15,9 @@ class PlantState(NamedTuple):
 
 
 def new_plant(model: Model) -> PlantState:
-    return PlantState(list(model.x0), [0.0] * len(model.D21), [0.0] * len(model.D12), list(model.x0))
+    return PlantState(
+        list(model.x0), [0.0] * len(model.D21), [0.0] * len(model.D12), list(model.x0)
+    )
 
 
 def measure(model: Model, state: PlantState, step: int) -> float:

@@ -36,28 +36,30 @@ def table(rows: list[tuple[str, ...]]) -> list[str]:
 def describe(summary: Json) -> str:
     if not summary["steps"]:
         return verdict(summary)
+    rows = table([("", "measured", "predicted"), *comparisons(summary), *details(summary)])
+    warnings = [textwrap.fill(f"Warning: {warning}", 96) for warning in summary["warnings"]]
+    return "\n".join([verdict(summary), "", *rows, *([""] if warnings else []), *warnings])
+
+
+def comparisons(summary: Json) -> list[tuple[str, str, str]]:
     predicted = summary["predicted"]
-    expected = "unstable" if predicted.get("stable") is False else None
-    rows: list[tuple[str, ...]] = [
-        ("", "measured", "predicted"),
-        (
-            "variance of e",
-            variance_text(summary["variance"]),
-            expected or variance_text(predicted.get("variance")),
-        ),
+    variance = (
+        "unstable" if predicted.get("stable") is False else variance_text(predicted.get("variance"))
+    )
+    return [
+        ("variance of e", variance_text(summary["variance"]), variance),
         (
             "bits per step",
             number(summary["sum_rate"], ".3f"),
             number(predicted.get("sum_rate"), ".3f"),
         ),
         ("packet loss", number(summary["loss"], ".2%"), number(predicted.get("loss"), ".2%")),
-        *((name, text) for name, text in _details(summary) if text),
     ]
-    warnings = [textwrap.fill(f"Warning: {warning}", 96) for warning in summary["warnings"]]
-    return "\n".join([verdict(summary), "", *table(rows), *([""] if warnings else []), *warnings])
 
 
-def _details(summary: Json) -> list[tuple[str, str | None]]:
+def details(summary: Json) -> list[tuple[str, str]]:
+    """The other figures that this summary has."""
+
     def joined(key: str, form: str) -> str:
         return ", ".join(number(value, form) for value in summary.get(key) or [])
 
@@ -73,7 +75,7 @@ def _details(summary: Json) -> list[tuple[str, str | None]]:
         for node, counts in summary.get("dropped", {}).items()
         for reason, count in counts.items()
     )
-    return [
+    rows = [
         ("95% interval", interval and "{:.4g} to {:.4g}".format(*interval)),
         ("largest |e|", single("peak", ".4g")),
         ("steps by arrivals", arrivals),
@@ -88,3 +90,4 @@ def _details(summary: Json) -> list[tuple[str, str | None]]:
         ("speed", single("steps_per_second", ",.0f", " steps per second")),
         ("digest", summary["digest"]),
     ]
+    return [(name, text) for name, text in rows if text]

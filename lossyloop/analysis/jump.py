@@ -36,7 +36,13 @@ class JumpSystem:
     """w = share × v + noise, with `shares` and the variances `noise` by level and count."""
 
     def __init__(
-        self, loop: Loop, tracker: Tracker, hold: bool, link: Outcomes, shares: Floats, noise: Floats
+        self,
+        loop: Loop,
+        tracker: Tracker,
+        hold: bool,
+        link: Outcomes,
+        shares: Floats,
+        noise: Floats,
     ) -> None:
         self.link, self.transitions = link, tracker.transitions
         order, width = loop.measure.shape
@@ -170,7 +176,9 @@ class JumpSystem:
             return None
         size = self._size
         operator = sparse.LinearOperator((size, size), lambda x: x - self._apply(x), dtype=float)
-        results = [sparse.gmres(operator, b.ravel(), rtol=1e-9, restart=200, maxiter=10) for b in inputs]
+        results = [
+            sparse.gmres(operator, b.ravel(), rtol=1e-9, restart=200, maxiter=10) for b in inputs
+        ]
         if any(failed for _, failed in results):
             raise _too_large()
         return [x.reshape(self._shape) for x, _ in results]

@@ -36,7 +36,9 @@ def loss_limit(coded: CodedLoop, chains: Sequence[Chain]) -> float | None:
     exponent = _first_crossing(coded, scaled, [-9, -2, 0, 1, 2, 9])
     if exponent is None:
         return None
-    return float(np.mean([chain.mean_loss() for chain in scaled(exponent)])) if exponent > -9 else 0.0
+    return (
+        float(np.mean([chain.mean_loss() for chain in scaled(exponent)])) if exponent > -9 else 0.0
+    )
 
 
 def _first_crossing(
@@ -103,6 +105,8 @@ def _moment_growth(modes: Floats, link: Outcomes, alpha: float) -> float:
         if step >= _SETTLING:
             total += math.log(cumulative[-1] / _PARTICLES) + alpha * math.log(sizes.max())
         picks = (np.arange(_PARTICLES) + generator.random()) / _PARTICLES * cumulative[-1]
-        parents, counts, states = np.unravel_index(np.searchsorted(cumulative, picks), weights.shape)
+        parents, counts, states = np.unravel_index(
+            np.searchsorted(cumulative, picks), weights.shape
+        )
         x = after[parents, counts] / sizes[parents, counts, None, None]
     return total / (_STEPS - _SETTLING)

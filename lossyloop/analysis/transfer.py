@@ -3,6 +3,7 @@
 import numpy as np
 
 from lossyloop.analysis.loop import Gains
+from lossyloop.arrays import Floats
 from lossyloop.synthesis.lqg import Model
 from lossyloop.synthesis.realization import System
 
@@ -23,3 +24,13 @@ def transfer_functions(model: Model, gains: Gains) -> dict[str, System]:
         "L_y": (A @ unseen, A @ l, c @ unseen, c @ l),
         "S": (A - A @ m @ c, -A @ m, c, np.ones((1, 1))),
     }
+
+
+def polynomials(system: System) -> tuple[Floats, Floats]:
+    """The numerator and the denominator, in falling powers of z."""
+    A, B, C, D = system
+    den = np.poly(A).real
+    num = np.poly(A - B @ C).real + (D.item() - 1) * den
+    num, den = np.where(np.abs(num) < 1e-9 * np.abs(num).max(), 0, num), den.round(9)
+    length = int(np.flatnonzero(np.abs(num) + np.abs(den))[-1]) + 1  # common factors of z cancel
+    return num[:length], den[:length]

@@ -17,19 +17,21 @@ from lossyloop.scenarios.schema import CodeSpec
 _RATIOS = (3, 5, 7, 9, 11)
 
 
-def worst_noise(quantizer: Quantizer) -> Floats:
-    """For each count from 1 to k, the noise of the worst set of at least so many, over Δ²."""
-    noise, counts = quantizer.noise_of_sets(), quantizer.counts
-    return np.array([noise[counts >= count].max() for count in range(1, quantizer.k + 1)])
+def worst_snrs(quantizer: Quantizer, step: float, snr: float) -> Floats:
+    """For each count from 1 to k, the SNR of the worst set of at least so many, at σv² = γ."""
+    noise, counts = quantizer.noise_of_sets(math.sqrt(snr) / step) * step**2, quantizer.counts
+    return np.array([snr / noise[counts >= count].max() for count in range(1, quantizer.k + 1)])
 
 
-def least_needed(quantizer: Quantizer, step: float, snr: float, threshold: float) -> int | None:
+def least_needed(snrs: Floats, threshold: float) -> int | None:
     """The smallest k′, or None if even all k fall short."""
-    enough = np.flatnonzero(snr / (worst_noise(quantizer) * step**2) > threshold)
+    enough = np.flatnonzero(snrs > threshold)
     return int(enough[0]) + 1 if len(enough) else None
 
 
-def choose_code(spec: CodeSpec, snr: float, threshold: float, sets: Floats) -> tuple[Quantizer, float]:
+def choose_code(
+    spec: CodeSpec, snr: float, threshold: float, sets: Floats
+) -> tuple[Quantizer, float]:
     """The quantizer and its step, choosing whichever of step and ratio the scenario leaves out.
 
     Given k′, the step is the largest that leaves any k′ descriptions `margin_db` above the
@@ -38,15 +40,17 @@ def choose_code(spec: CodeSpec, snr: float, threshold: float, sets: Floats) -> t
     """
     k = spec.descriptions
     if spec.needed and spec.needed > k:
-        raise InputError(f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}")
+        raise InputError(
+            f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}"
+        )
 
     def step_of(quantizer: Quantizer) -> float:
-        if spec.needed:
-            allowed = snr / max(threshold, 1.0) / 10 ** (spec.margin_db / 10)
-            noise = worst_noise(quantizer)[spec.needed - 1] / allowed
-        else:
-            noise = float(np.average(quantizer.noise_of_sets()[1:], weights=sets[1:] + 1e-12))
-        return float(f"{1 / math.sqrt(noise):.6g}")
+        step = 1 / math.sqrt(np.average(quantizer.noise_of_sets()[1:], weights=sets[1:] + 1e-12))
+        wanted = max(threshold, 1.0) * math.pow(10, spec.margin_db / 10)
+        # Without dither the noise is not quite in proportion to Δ², hence several rounds.
+        for _ in range(12 if spec.needed else 0):
+            step *= math.sqrt(worst_snrs(quantizer, step, snr)[(spec.needed or 1) - 1] / wanted)
+        return float(f"{step:.6g}")
 
     options = _quantizers(spec)
     if spec.step:
@@ -61,7 +65,9 @@ def _quantizers(spec: CodeSpec) -> list[Quantizer]:
         return [Quantizer("independent", 1)]
     if spec.kind != "md":
         return [Quantizer(spec.kind, k)]
-    ratios = [r for r in ([spec.ratio] if spec.ratio else _RATIOS) if (k, r) in PUBLISHED or not published]
+    ratios = [
+        r for r in ([spec.ratio] if spec.ratio else _RATIOS) if (k, r) in PUBLISHED or not published
+    ]
     if not ratios:
         known = ", ".join(f"({k}, {ratio})" for k, ratio in PUBLISHED)
         raise InputError(

@@ -35,13 +35,16 @@ class Quantizer:
         """How many descriptions each set has."""
         return np.bitwise_count(np.arange(1 << self.k)).astype(np.int64)
 
-    def noise_of_sets(self) -> Floats:
-        """The noise variance of each set of descriptions, for v uniform over many cells."""
-        if self.kind == "md":
-            noise = np.mean(_errors(self) ** 2, axis=1) + 1 / 12
-        else:
+    def noise_of_sets(self, sigma: float = np.inf) -> Floats:
+        """E[(w - v)²] for each set of descriptions that is not empty."""
+        if self.kind != "md":
             averaged = np.maximum(self.counts, 1) if self.kind == "independent" else 1
             noise = np.ones(1 << self.k) / 12 / averaged
+        elif sigma >= self.ratio**2:
+            noise = np.mean(_errors(self) ** 2, axis=1) + 1 / 12
+        else:
+            shares, variances = self._fit(sigma, _errors(self), _errors(self) ** 2)
+            noise = variances + ((1 - shares) * sigma) ** 2
         return np.where(self.counts > 0, noise, 0.0)
 
     def by_count(self, sets: Floats) -> Floats:
@@ -61,18 +64,21 @@ class Quantizer:
         variances = np.tile(averaging @ self.noise_of_sets(), (len(sigmas), 1))
         if self.kind != "md":
             return shares, variances
-        period = self.ratio**2
         mean, square = (averaging[1:] @ _errors(self) ** power for power in (1, 2))
-        for i in np.flatnonzero(sigmas < period):
-            sigma = max(sigmas[i], 0.2)
-            cells = np.arange(-int(6 * sigma) - 1, int(6 * sigma) + 2)
-            edges = np.append(cells - 0.5, cells[-1] + 0.5) / sigma
-            mass, moment = np.diff(special.ndtr(edges)), -sigma * np.diff(_density(edges))
-            rows = (cells + period // 2) % period
-            shares[i, 1:] = (cells + mean[:, rows]) @ moment / sigma**2
-            power = (cells**2 + 2 * cells * mean[:, rows] + square[:, rows]) @ mass
-            variances[i, 1:] = np.maximum(power - (shares[i, 1:] * sigma) ** 2, 0.0)
+        for i in np.flatnonzero(sigmas < self.ratio**2):
+            shares[i, 1:], variances[i, 1:] = self._fit(sigmas[i], mean, square)
         return shares, variances
+
+    def _fit(self, sigma: float, mean: Floats, square: Floats) -> tuple[Floats, Floats]:
+        """α and the variance of q, from the mean and the mean square of w - b in each cell b."""
+        sigma, period = max(sigma, 0.2), self.ratio**2
+        cells = np.arange(-int(8 * sigma) - 1, int(8 * sigma) + 2)
+        edges = np.append(cells - 0.5, cells[-1] + 0.5) / sigma
+        mass, moment = np.diff(special.ndtr(edges)), -sigma * np.diff(_density(edges))
+        rows = (cells + period // 2) % period
+        shares = (cells + mean[:, rows]) @ moment / sigma**2
+        power = (cells**2 + 2 * cells * mean[:, rows] + square[:, rows]) @ mass
+        return shares, np.maximum(power - (shares * sigma) ** 2, 0.0)
 
     def distribution(self, weights: Floats, sigmas: Floats, half: int) -> Floats:
         """For each description, P(index) from -half to half, when v is a mixture of Gaussians."""
@@ -102,7 +108,9 @@ def _errors(quantizer: Quantizer) -> Floats:
         part = tuples[:, [j for j in range(k) if arrived >> j & 1]]
         if quantizer.centroids:
             shifts = part[:, 0] // ratio
-            groups = np.unique(part - ratio * shifts[:, None], axis=0, return_inverse=True)[1].ravel()
+            groups = np.unique(part - ratio * shifts[:, None], axis=0, return_inverse=True)[
+                1
+            ].ravel()
             shifted = cells - shifts * ratio**2
             errors[arrived] = (np.bincount(groups, shifted) / np.bincount(groups))[groups] - shifted
         else:

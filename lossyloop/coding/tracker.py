@@ -33,9 +33,7 @@ def fixed_tracker(m: Floats, k: int, variance: float) -> Tracker:
     return Tracker(m[None], np.ones((1, k + 1)), transitions, np.array([variance]))
 
 
-def adaptive_tracker(
-    system: ErrorSystem, noise: Floats, odds: Floats, most: int
-) -> Tracker:
+def adaptive_tracker(system: ErrorSystem, noise: Floats, odds: Floats, most: int) -> Tracker:
     """`noise` is the variance of q and `odds` are the link's, both by count."""
     A, c, news = system.A, system.c, system.news @ system.news.T
 

@@ -130,5 +130,7 @@ def _recurrent(chain: Chain, prefix: str) -> Chain:
     kept = chain.stationary() > 0
     transitions = chain.transitions[kept][:, kept]
     if csgraph.connected_components(transitions > 0, connection="strong")[0] > 1:
-        raise InputError(f"{prefix[:-1]}: the model has states that never reach each other; link them")
+        raise InputError(
+            f"{prefix[:-1]}: the model has states that never reach each other; link them"
+        )
     return Chain(transitions, chain.loss[kept])

@@ -55,7 +55,9 @@ def _separate(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
     labels: list[tuple[tuple[bytes, int], ...]] = [()]
     for chain in chains:
         model = chain.transitions.tobytes() + chain.loss.tobytes()
-        joint = [tuple(sorted([*old, (model, i)])) for old in labels for i in range(len(chain.loss))]
+        joint = [
+            tuple(sorted([*old, (model, i)])) for old in labels for i in range(len(chain.loss))
+        ]
         labels = list(dict.fromkeys(joint))
         if len(labels) > MOST_STATES:
             raise InputError(

@@ -114,7 +114,12 @@ class LinkPlan:
             for path in self.paths
         ]
         traces = [pack_trace(path.fates(self.period).tobytes()) for path in columns.values()]
-        return {"shared": len(paths) == 1, "deadline": self.deadline, "paths": paths, "traces": traces}
+        return {
+            "shared": len(paths) == 1,
+            "deadline": self.deadline,
+            "paths": paths,
+            "traces": traces,
+        }
 
     def _late(self, path: Drawn) -> float:
         if not path.jitter:
@@ -137,7 +142,9 @@ _remembered = lru_cache(maxsize=32)(_plan)
 def _paths(spec: ChannelSpec, k: int) -> list[Drawn | Played]:
     if spec.receive is not None:
         if max(spec.receive, default=0) > k:
-            raise InputError(f"channel.receive names description {max(spec.receive)}; write 1 to {k}")
+            raise InputError(
+                f"channel.receive names description {max(spec.receive)}; write 1 to {k}"
+            )
         losses = [float(j + 1 not in spec.receive) for j in range(k)]
         return [Drawn(independent(loss), spec.delay, spec.jitter) for loss in losses]
     if spec.path:
@@ -164,18 +171,26 @@ def _listed_paths(spec: ChannelSpec, k: int) -> list[Drawn | Played]:
             "give one for each, and leave out channel.paths"
         )
     if spec.delay or spec.jitter:
-        raise InputError("channel.delay and channel.jitter belong in each [[channel.path]]; move them")
-    paths = [_path(each, spec.deadline, f"channel.path[{j + 1}].") for j, each in enumerate(spec.path)]
+        raise InputError(
+            "channel.delay and channel.jitter belong in each [[channel.path]]; move them"
+        )
+    paths = [
+        _path(each, spec.deadline, f"channel.path[{j + 1}].") for j, each in enumerate(spec.path)
+    ]
     for j, path in enumerate(paths):
         if isinstance(path, Played) and path.trace.lost.shape[1] > 1:
-            raise InputError(f"{path.trace.path} has several columns; set channel.path[{j + 1}].column")
+            raise InputError(
+                f"{path.trace.path} has several columns; set channel.path[{j + 1}].column"
+            )
     return paths
 
 
 def _path(spec: PathSpec, deadline: float | None, prefix: str) -> Drawn | Played:
     if spec.trace is None:
         if any(getattr(spec, name) for name in TRACE_OPTIONS):
-            raise InputError(f"{prefix}trace is missing, and other keys describe one; name the file")
+            raise InputError(
+                f"{prefix}trace is missing, and other keys describe one; name the file"
+            )
         return Drawn(chain_of(spec, prefix), spec.delay, spec.jitter)
     if spec.delay or spec.jitter:
         raise InputError(f"{prefix}delay and {prefix}jitter do not go with a trace; remove them")

@@ -39,9 +39,15 @@ def measure_ring(
                     raise RunError(f"a process of the bare ring {news['exit']}")
 
 
-def _serve(place: int, steps: int, period: float | None, cpu: int | None, priority: int | None) -> None:
+def _serve(
+    place: int, steps: int, period: float | None, cpu: int | None, priority: int | None
+) -> None:
     apply_scheduling("ring", cpu, priority)
-    with zmq.Context() as context, context.socket(zmq.PULL) as inbox, context.socket(zmq.PUSH) as outbox:
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PULL) as inbox,
+        context.socket(zmq.PUSH) as outbox,
+    ):
         inbox.rcvtimeo = round(5000 + 2000 * (period or 0))  # ends the ring if its launcher dies
         outbox.linger = 200
         inbox.bind("tcp://127.0.0.1:*")
@@ -55,7 +61,9 @@ def _serve(place: int, steps: int, period: float | None, cpu: int | None, priori
         outbox.send(b"")
 
 
-def _lead(inbox: "zmq.Socket[bytes]", outbox: "zmq.Socket[bytes]", steps: int, period: float | None) -> Json:
+def _lead(
+    inbox: "zmq.Socket[bytes]", outbox: "zmq.Socket[bytes]", steps: int, period: float | None
+) -> Json:
     outbox.send(_MESSAGE)
     inbox.recv()
     trips, jitter, pacer, started = [], [], Pacer(period or 0), time.monotonic()

@@ -70,4 +70,8 @@ class Children:
             code = self._processes[name].wait(1)
         except subprocess.TimeoutExpired:
             return "closed its output"
-        return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
+        return (
+            f"was killed by {signal.Signals(-code).name}"
+            if code < 0
+            else f"exited with code {code}"
+        )

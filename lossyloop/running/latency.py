@@ -24,35 +24,27 @@ def latency(
     source: Runnable = None,
     *,
     seconds: float = 2.0,
+    steps: int | None = None,
     miss_rate: float = 0.01,
     search: bool = True,
     cpus: Sequence[int] = (),
     priority: int | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> dict[str, Any]:
-    """Time the loop and the bare ring at the scenario's period, each for so many `seconds`.
+    """Time the loop and the bare ring at the scenario's period, each for so many `seconds` or `steps`.
 
     With `search`, also find the shortest period at which at most `miss_rate` of the steps are
     missed or overrun.
     """
-    return measure_latency(design_file_of(source), seconds, miss_rate, search, cpus, priority, progress)
-
-
-def measure_latency(
-    design: DesignFile,
-    seconds: float,
-    miss_rate: float,
-    search: bool,
-    cpus: Sequence[int],
-    priority: int | None,
-    progress: Callable[[str], None],
-) -> Json:
+    design = design_file_of(source)
     options = Launch(Settings(priority=priority), cpus=cpus)
 
     def trial(period: float) -> Json:
         progress(f"timing the loop at a period of {period * 1000:.3g} ms")
-        steps = max(round(seconds / period), _LEAST_STEPS)
-        summary = unless_interrupted(Result(launch(stand_in(design, period, steps), options))).summary
+        length = steps or max(round(seconds / period), _LEAST_STEPS)
+        summary = unless_interrupted(
+            Result(launch(stand_in(design, period, length), options))
+        ).summary
         if summary["status"] != "ok":
             raise RunError(summary["reason"])
         return summary
@@ -93,7 +85,9 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     """
     content = copy.deepcopy(design.content) | {"period": period, "steps": steps, "prediction": {}}
     plant, filters, link = content["plant"], content["filters"], content["link"]
-    plant["A"] = (np.array(plant["A"]) / 2 / max(np.abs(np.linalg.eigvals(plant["A"])).max(), 0.5)).tolist()
+    plant["A"] = (
+        np.array(plant["A"]) / 2 / max(np.abs(np.linalg.eigvals(plant["A"])).max(), 0.5)
+    ).tolist()
     plant |= {"B2": [0.0] * len(plant["B2"]), "x0": [0.0] * len(plant["x0"]), "limit": 1e99}
     filters |= {"A": np.zeros_like(filters["A"]).tolist(), "B": [0.0] * len(filters["B"])}
     for path in link["paths"]:

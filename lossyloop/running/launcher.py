@@ -46,7 +46,9 @@ class _Supervisor:
         self.ours = [name for name in NODES if name not in options.external]
         # Free ports are found by binding port 0, but a user's program needs ports that it knows.
         free = dict.fromkeys(NODES, "tcp://127.0.0.1:0")
-        self._addresses = (DEFAULT_ADDRESSES if options.external else free) | dict(options.addresses)
+        self._addresses = (DEFAULT_ADDRESSES if options.external else free) | dict(
+            options.addresses
+        )
         self._listening: set[str] = set()
         self._outcomes: dict[str, Outcome] = {}
         self._news: Json = {"totals": {}, "progress": {}, "summary": {}}
@@ -85,7 +87,9 @@ class _Supervisor:
         elif "outcome" in news:
             self._outcomes[name] = Outcome(*news["outcome"])
         elif "exit" in news:
-            self._stop(self._outcomes.get(name) or Outcome("failed", f"the {name} node {news['exit']}"))
+            self._stop(
+                self._outcomes.get(name) or Outcome("failed", f"the {name} node {news['exit']}")
+            )
         else:
             for key, value in news.items():
                 self._news[key] |= value
@@ -123,7 +127,9 @@ class _Supervisor:
             write_summary(Path(out), summary)
             return summary
         totals, progress = self._news["totals"], self._news["progress"]
-        known = {key: progress[key] for key in ("steps", "variance", "sum_rate", "received") if progress}
+        known = {
+            key: progress[key] for key in ("steps", "variance", "sum_rate", "received") if progress
+        }
         record = Record(self._design, None, realtime=True)
         if not known:
             tally = record.tally

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from common.design_file import DesignFile, Json
-from common.errors import InputError, RunError
+from common.errors import InputError
 from common.messages import NODES
 from common.settings import PATIENCE, WAIT, Settings
 from common.sockets import check_exposure
@@ -15,10 +15,7 @@ from lossyloop.result import Result, unless_interrupted
 from lossyloop.running.launcher import Launch, launch
 from lossyloop.running.runs import open_run
 from lossyloop.sources import Runnable, design_file_of
-from plant_node.folder import DESIGN, SCENARIO, STEPS, SUMMARY
-
-REPORT = "report.html"
-RUN_FILES = (DESIGN, SCENARIO, STEPS, SUMMARY, REPORT)
+from plant_node.folder import FILES, REPORT
 
 
 def run(
@@ -46,7 +43,7 @@ def run(
     if clock not in ("realtime", "lockstep"):
         raise InputError(f'clock = {clock!r}: write "realtime" or "lockstep"')
     settings = Settings(
-        keys=keys and os.fspath(keys),
+        keys=None if keys is None else os.fspath(keys),
         insecure=insecure,
         wait=wait,
         patience=patience,
@@ -73,17 +70,17 @@ def run_design(design: DesignFile, options: Launch, force: bool) -> Json:
     if set(options.external) == set(NODES):
         raise InputError("every node is external, so there is nothing to start; leave one out")
     if "plant" in options.external and (settings.out or settings.device):
-        raise InputError("--out and --device are the plant's, and the plant is external; remove them")
+        raise InputError(
+            "--out and --device are the plant's, and the plant is external; remove them"
+        )
     for address in options.addresses.values():
         check_exposure(address, settings)
     if settings.out:
-        claim_folder(Path(settings.out), RUN_FILES, force)
+        claim_folder(Path(settings.out), FILES, force)
     return launch(design, options)
 
 
-def write_run_report(folder: Path) -> None:
+def write_run_report(folder: Path) -> Path:
     from lossyloop.reports.page import report  # Matplotlib, for runs with a folder only
 
-    if not (folder / SUMMARY).exists():
-        raise RunError(f"the run left no record in {folder}")
-    report([folder], folder / REPORT)
+    return report(folder, folder / REPORT)

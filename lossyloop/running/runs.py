@@ -73,12 +73,17 @@ def _read(folder: Path, name: str) -> bytes:
 
 
 def _signals(folder: Path, design: DesignFile) -> Signals:
-    k, outputs = design.code.k, 1 if _stored_summary(folder).get("device") else len(design.model.D12)
+    k, outputs = (
+        design.code.k,
+        1 if _stored_summary(folder).get("device") else len(design.model.D12),
+    )
     values, unknown = array("d"), (math.nan,) * outputs
     for row, words in read_rows(folder / names.STEPS, k):
         bits = sum(map(int.bit_length, words)) - k if words else -1
         y, latency = (math.nan if value is None else value for value in (row.y, row.latency))
-        values.extend((y, row.u, row.arrived, bits, row.timing == "ok", latency, *(row.e or unknown)))
+        values.extend(
+            (y, row.u, row.arrived, bits, row.timing == "ok", latency, *(row.e or unknown))
+        )
     table = np.frombuffer(values).reshape(-1, 6 + outputs)
     y, u, sets, bits, on_time, latency = table[:, :6].T
     arrived = (sets.astype(int)[:, None] >> np.arange(k) & 1).astype(bool)

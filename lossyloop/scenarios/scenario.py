@@ -155,7 +155,11 @@ def _check(table: Table) -> Scenario:
         given = {"preset": "paper"} | given
     if "preset" in given:
         if "domain" in given:
-            raise InputError("plant.domain does not go with a preset; remove it, or give num and den")
+            raise InputError(
+                "plant.domain does not go with a preset; remove it, or give num and den"
+            )
         extras = {key: value for key, value in given.items() if key != "preset"}
-        parts["plant"] = schema.parse(PlantSpec, PRESETS[given["preset"].lower()] | extras, "plant.")
+        parts["plant"] = schema.parse(
+            PlantSpec, PRESETS[given["preset"].lower()] | extras, "plant."
+        )
     return Scenario(table, Specs(run, **parts))

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
 from common.errors import InputError
 from lossyloop.scenarios.schema import Table
 
 
 def plant_table(system: Any) -> tuple[Table, float | None]:
     """The table, and the system's sampling period if it states one."""
+    import numpy as np  # not at the top, where it would slow --help
+
     if not hasattr(system, "dt"):
         raise InputError(
             f"plant is a {type(system).__name__}; give a SciPy or python-control linear system"

@@ -39,7 +39,12 @@ def run_simulation(
 ) -> Result:
     """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`."""
     model, filters, code, link = design.model, design.filters, design.code, design.link
-    states = new_plant(model), new_encoder(filters, code), new_channel(link), new_decoder(filters, code)
+    states = (
+        new_plant(model),
+        new_encoder(filters, code),
+        new_channel(link),
+        new_decoder(filters, code),
+    )
     out = _outputs(design)
     arguments = [*map(as_arrays, (model, filters, code, link, *states)), out]
     block = compiled_block()
@@ -93,7 +98,9 @@ def _count(tally: Tally, out: Any, done: int) -> float:
 
 
 def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
-    y, e, u, bits = (part[:done].copy() for part in (out.y, out.e.reshape(_BLOCK, -1), out.u, out.bits))
+    y, e, u, bits = (
+        part[:done].copy() for part in (out.y, out.e.reshape(_BLOCK, -1), out.u, out.bits)
+    )
     arrived = (out.arrived[:done, None] >> np.arange(k) & 1).astype(bool)
     return y, e, u, arrived, bits, np.ones(done, bool), np.full(done, np.nan)
 

@@ -34,7 +34,9 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
         f"{spectral_radius(blueprint, link.outcomes):.3g}."
     )
     mends = [f"i.i.d. loss under {iid_loss_limit(blueprint.coded):.1%}"]
-    wider = (n for n in range(k + 1, MOST_DESCRIPTIONS + 1) if _stable(widest, {"code.descriptions": n}))
+    wider = (
+        n for n in range(k + 1, MOST_DESCRIPTIONS + 1) if _stable(widest, {"code.descriptions": n})
+    )
     if enough := next(wider, None):
         mends.insert(0, f"--max-descriptions {enough}")
     for mend, change in (

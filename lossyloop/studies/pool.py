@@ -43,7 +43,9 @@ def simulate_points(
     return _on_cluster(points, scheduler) if scheduler else _on_threads(points, jobs)
 
 
-def _on_threads(points: Mapping[int, Point], jobs: int | None) -> Generator[tuple[int, Json], None, None]:
+def _on_threads(
+    points: Mapping[int, Point], jobs: int | None
+) -> Generator[tuple[int, Json], None, None]:
     cancelled = threading.Event()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = futures.ThreadPoolExecutor(jobs or cores)
@@ -56,7 +58,9 @@ def _on_threads(points: Mapping[int, Point], jobs: int | None) -> Generator[tupl
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(points: Mapping[int, Point], address: str) -> Generator[tuple[int, Json], None, None]:
+def _on_cluster(
+    points: Mapping[int, Point], address: str
+) -> Generator[tuple[int, Json], None, None]:
     """The scheduler gives a dead worker's points to another."""
     try:
         import distributed
@@ -69,7 +73,9 @@ def _on_cluster(points: Mapping[int, Point], address: str) -> Generator[tuple[in
     with client:
         try:
             client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
-            tasks = client.map(_on_worker, [_Sealed(point) for point in points.values()], pure=False)
+            tasks = client.map(
+                _on_worker, [_Sealed(point) for point in points.values()], pure=False
+            )
             numbers = dict(zip(tasks, points, strict=True))
             for task in distributed.as_completed(tasks, loop=client.loop):
                 yield numbers[task], task.result()

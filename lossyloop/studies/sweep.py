@@ -43,7 +43,10 @@ def sweep(
 
     Returns a row for each, in the grid's order. With `out`, a sweep that was cut off resumes.
     """
-    base, grid = load_scenario(scenario), {name: plain(list(values)) for name, values in over.items()}
+    base, grid = (
+        load_scenario(scenario),
+        {name: plain(list(values)) for name, values in over.items()},
+    )
     base = base.replace({"steps": specs_of(base).run.steps or DEFAULT_STEPS})
     changes = _combinations(grid)
     folder = None if out is None else Path(out)
@@ -84,7 +87,9 @@ def _combinations(grid: Mapping[str, list[Any]]) -> list[Json]:
         try:
             json.dumps(values, allow_nan=False)
         except (TypeError, ValueError):
-            raise InputError(f"{name} has a value that is no finite number or text; mend it") from None
+            raise InputError(
+                f"{name} has a value that is no finite number or text; mend it"
+            ) from None
     size = math.prod(map(len, grid.values()))
     if size > MOST_POINTS:
         raise InputError(f"the grid has {size:,} points, and the limit is {MOST_POINTS:,}; thin it")
@@ -122,13 +127,18 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> d
         )
     rows = _read_journal(folder)
     # Rewritten, so that new rows do not follow half a line.
-    write_new(folder / _JOURNAL, "".join(json.dumps(row) + "\n" for row in rows.values()), force=True)
+    write_new(
+        folder / _JOURNAL, "".join(json.dumps(row) + "\n" for row in rows.values()), force=True
+    )
     return rows
 
 
 def _trace_hashes(base: Scenario, grid: Json) -> list[str]:
     channel, hashes = specs_of(base).channel, []
-    for trace in [*(path.trace for path in (channel, *channel.path)), *grid.get("channel.trace", [])]:
+    for trace in [
+        *(path.trace for path in (channel, *channel.path)),
+        *grid.get("channel.trace", []),
+    ]:
         with contextlib.suppress(OSError, TypeError, ValueError), Path(trace).open("rb") as file:
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
     return hashes

@@ -115,13 +115,21 @@ def _codes(most: int, adaptive: list[bool]) -> Iterator[Json]:
             yield from (kind | {"descriptions": k, "adaptive": flag} for flag in adaptive)
     for k, ratio in PUBLISHED:
         if k <= most:
-            yield {"kind": "md", "ratio": ratio, "map": "published", "descriptions": k, "adaptive": False}
+            yield {
+                "kind": "md",
+                "ratio": ratio,
+                "map": "published",
+                "descriptions": k,
+                "adaptive": False,
+            }
 
 
 def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
     prediction = Blueprint(candidate.scenario(base)).prediction
     return replace(
-        candidate, variance=prediction.variance or math.inf, sum_rate=prediction.sum_rate or math.inf
+        candidate,
+        variance=prediction.variance or math.inf,
+        sum_rate=prediction.sum_rate or math.inf,
     )
 
 
@@ -141,9 +149,13 @@ def _fit_step(
         if (step := float(f"{step:.5g}")) == last.step:
             break
         tried.append(evaluate(base, replace(last, step=step)))
-        slope = max(min((tried[-1].sum_rate - last.sum_rate) / math.log2(step / last.step), -0.05), -2 * k)
+        slope = max(
+            min((tried[-1].sum_rate - last.sum_rate) / math.log2(step / last.step), -0.05), -2 * k
+        )
     fitting = [each for each in tried if each.sum_rate <= rate - _SLACK]
-    return min(fitting, key=lambda c: c.variance) if fitting else min(tried, key=lambda c: c.sum_rate)
+    return (
+        min(fitting, key=lambda c: c.variance) if fitting else min(tried, key=lambda c: c.sum_rate)
+    )
 
 
 def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:

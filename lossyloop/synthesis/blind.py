@@ -42,7 +42,9 @@ class _Problem:
         decoder = loop.decoder @ gains.m
         entries = np.hstack([decoder * (1 - self.outage) + loop.encoder @ gains.m, decoder])
         states = np.vstack([following, loop.signal @ loop.measure, e])
-        return np.hstack([states, np.vstack([loop.advance, 0 * loop.signal, loop.output]) @ entries])
+        return np.hstack(
+            [states, np.vstack([loop.advance, 0 * loop.signal, loop.output]) @ entries]
+        )
 
     def log_variance(self, norms: Floats) -> float:
         """With v rescaled so that σv² = γ for σq² = 1, as the code's step assumes."""
@@ -67,9 +69,14 @@ class _Problem:
         except Unsolved:
             return _UNSTABLE, 0 * x
         # For each norm, the covariance of [ξ; inputs] and the weight on [ξ'; outputs].
-        right = [_bordered(X, columns, order + B.shape[1]) for X, columns in zip(reached, inputs, strict=True)]
+        right = [
+            _bordered(X, columns, order + B.shape[1])
+            for X, columns in zip(reached, inputs, strict=True)
+        ]
         left = [_bordered(Y, rows, order + len(C)) for Y, rows in zip(seen, outputs, strict=True)]
-        norms = np.array([[np.sum(system[rows] @ X * system[rows]) for X in right] for rows in outputs])
+        norms = np.array(
+            [[np.sum(system[rows] @ X * system[rows]) for X in right] for rows in outputs]
+        )
         value = self.log_variance(norms)
         if value == _UNSTABLE:
             return value, 0 * x
@@ -80,7 +87,9 @@ class _Problem:
             weight = (value - self.log_variance(lower)) / max(norms[i, j] * 1e-7, 1e-300)
             slope += 2 * weight * left[i] @ system @ right[j]
         # The system is linear in each single parameter, so these differences are exact.
-        return value, np.array([np.sum(slope * (self.system(x + e) - system)) for e in np.eye(order)])
+        return value, np.array(
+            [np.sum(slope * (self.system(x + e) - system)) for e in np.eye(order)]
+        )
 
 
 def _bordered(block: Floats, ones: slice, size: int) -> Floats:

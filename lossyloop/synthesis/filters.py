@@ -50,7 +50,6 @@ class Synthesis:
         return bound
 
 
-
 def synthesize(spec: PlantSpec, period: float, loop: LoopSpec) -> Synthesis:
     _, lqg = plant_and_lqg(spec, period)
     with _numerically_sound():

@@ -78,7 +78,9 @@ def _from_matrices(spec: PlantSpec) -> Plant:
     B2, C2 = _shaped("B2", spec.B2, n, None), _shaped("C2", spec.C2, None, n)
     for name, count, what in (("B2", B2.shape[1], "inputs"), ("C2", len(C2), "outputs")):
         if count > 1:
-            raise InputError(f"plant.{name} gives {count} {what}; u and y must be scalar, so keep one")
+            raise InputError(
+                f"plant.{name} gives {count} {what}; u and y must be scalar, so keep one"
+            )
     B1, C1 = _shaped("B1", spec.B1 or spec.B2, n, None), _shaped("C1", spec.C1 or spec.C2, None, n)
     inputs, outputs = B1.shape[1], len(C1)
 

@@ -31,9 +31,14 @@ def from_roots(spec: PlantSpec) -> System:
     if spec.domain == "z^-1":
         raise InputError('plant.domain = "z^-1" is for num and den; with poles, write "z" or "s"')
     if not spec.gain:
-        raise InputError("plant.gain is missing or 0; give the gain of G = gain Π(z-zero)/Π(z-pole)")
+        raise InputError(
+            "plant.gain is missing or 0; give the gain of G = gain Π(z-zero)/Π(z-pole)"
+        )
     _check_degrees(len(spec.zeros or ()), len(spec.poles or ()), "zeros and poles")
-    numerators, denominators = _factors(spec.zeros or (), "zeros"), _factors(spec.poles or (), "poles")
+    numerators, denominators = (
+        _factors(spec.zeros or (), "zeros"),
+        _factors(spec.poles or (), "poles"),
+    )
     numerators += [np.ones(1)] * (len(denominators) - len(numerators))
     A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[spec.gain]])
     for num, den in zip(numerators, denominators, strict=True):
@@ -59,7 +64,9 @@ def _factors(roots: tuple[complex, ...], name: str) -> list[Floats]:
     if len(upper) != len(lower) or not np.allclose(upper, lower, rtol=1e-9, atol=0):
         raise InputError(f"plant.{name} has a complex value without its conjugate; give both")
     reals = sorted(z.real for z in roots if z.imag == 0)
-    groups = [[z, z.conjugate()] for z in upper] + [reals[i : i + 2] for i in range(0, len(reals), 2)]
+    groups = [[z, z.conjugate()] for z in upper] + [
+        reals[i : i + 2] for i in range(0, len(reals), 2)
+    ]
     return [np.poly(group).real.astype(float) for group in groups]
 
 

@@ -1,0 +1,5 @@
+import sys
+
+from lossyloop.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,215 @@
+"""The flags that several commands share, and what they mean."""
+
+import argparse
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from common.design_file import DesignFile
+from common.errors import InputError
+from common.messages import NODES
+from common.settings import DEFAULT_ADDRESSES, PATIENCE, WAIT, Settings
+from lossyloop.cli.output import say
+from lossyloop.scenarios import values
+from lossyloop.scenarios.overrides import parse_value
+from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
+from lossyloop.scenarios.schema import TRACE_OPTIONS, RunSpec, parse
+from lossyloop.sources import stored_design
+
+Parser = argparse.ArgumentParser
+Arguments = argparse.Namespace
+
+_TRACE_HELP = {
+    "format": "pattern, table, ping or rtp, if it is not detected",
+    "column": "the column to read, by name or number; several as a,b,c",
+    "holds": "what that column holds: lost, received, sequence, delay or times",
+    "unit": "of delays and times: s, ms, us or ns",
+    "lost": "the value that means lost",
+    "stream": "the RTP stream, by SSRC or number",
+    "decimal": "the decimal mark: . or ,",
+    "deadline": "a packet later than this is lost, such as 100ms",
+}
+
+
+def checked(parser: values.Parser) -> Callable[[str], Any]:
+    """A flag's type, from the parser of a scenario's value."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parser(parse_value(text))
+        except (ValueError, OverflowError) as error:
+            raise argparse.ArgumentTypeError(f"{text}: {error}") from None
+
+    return convert
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"{text}: write NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def add_json(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_force(parser: Parser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace results that exist")
+
+
+def add_trace_options(parser: Parser) -> None:
+    group = parser.add_argument_group("reading a trace")
+    for name, text in _TRACE_HELP.items():
+        group.add_argument(f"--{name}", metavar="X", help=text)
+
+
+def trace_options(args: Arguments) -> dict[str, Any]:
+    return {
+        name: getattr(args, name) for name in (*TRACE_OPTIONS, "deadline") if getattr(args, name)
+    }
+
+
+def add_scenario(parser: Parser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", help="a scenario file (default: the paper's loop at 10%% loss)"
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], type=pair, metavar="KEY=VALUE", help="change a field"
+    )
+    parser.add_argument("--steps", metavar="N", help="how many samples")
+    parser.add_argument("--seed", metavar="N", help="of the disturbance, the dither and the losses")
+    parser.add_argument("--trace", metavar="FILE", help="take the losses from a recording")
+    add_json(parser)
+    add_trace_options(parser)
+
+
+def overrides_of(args: Arguments) -> dict[str, Any]:
+    texts = {f"channel.{name}" for name in ("trace", *TRACE_OPTIONS)}
+    overrides = {
+        name: value.strip("\"'") if name in texts else parse_value(value)
+        for name, value in args.set
+    }
+    overrides |= {
+        name: parse_value(getattr(args, name)) for name in ("steps", "seed") if getattr(args, name)
+    }
+    overrides |= {"channel.trace": args.trace} if args.trace else {}
+    return overrides | {f"channel.{name}": value for name, value in trace_options(args).items()}
+
+
+def scenario_of(args: Arguments) -> Scenario:
+    """Says what was understood of any trace. A design file stands for its scenario."""
+    stored = stored_design(args.scenario)
+    source = tomllib.loads(stored.content["scenario"]) if stored else args.scenario
+    scenario = load_scenario(source, overrides_of(args))
+    from lossyloop.links.plan import plan_link
+
+    specs = specs_of(scenario)
+    say(*plan_link(specs.channel, specs.code.descriptions, specs.run.period).notes())
+    return scenario
+
+
+def design_of(args: Arguments) -> DesignFile:
+    """The design file given, or a new one."""
+    if stored := stored_design(args.scenario):
+        changes = overrides_of(args)
+        if set(changes) - {"steps"}:
+            raise InputError(
+                f"{args.scenario} is a design file, in which only --steps can be changed; give its scenario instead"
+            )
+        return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
+    scenario = scenario_of(args)
+    from lossyloop.blueprint import Blueprint
+
+    blueprint = Blueprint(scenario)
+    say(*blueprint.synthesis.lqg.notes)
+    return blueprint.file()
+
+
+def add_scheduling(parser: Parser) -> None:
+    group = parser.add_argument_group("scheduling")
+    cpus = checked(lambda given: values.several(values.whole(0, 4095))(parse_value(f"[{given}]")))
+    group.add_argument(
+        "--cpus", type=cpus, default=(), metavar="0,1", help="pin the nodes to these CPUs, in turn"
+    )
+    group.add_argument(
+        "--priority", type=int, metavar="N", help="real-time priority (SCHED_FIFO), 1 to 99"
+    )
+
+
+def add_nodes(parser: Parser) -> None:
+    """What `run` and `node` share."""
+    parser.add_argument(
+        "--clock", choices=("realtime", "lockstep"), default="realtime", help="default: realtime"
+    )
+    parser.add_argument("--out", metavar="DIR", help="keep the run in this folder")
+    add_force(parser)
+    group = parser.add_argument_group("a device in place of the plant")
+    group.add_argument(
+        "--device", metavar="FILE.py:CLASS", help="a class with read() and apply(u), or: serial"
+    )
+    group.add_argument(
+        "--device-option",
+        action="append",
+        default=[],
+        type=pair,
+        metavar="NAME=VALUE",
+        help="for its constructor",
+    )
+    group.add_argument(
+        "--safe-input",
+        type=checked(values.real),
+        default=0.0,
+        metavar="U",
+        help="applied when the loop ends (default: 0)",
+    )
+    group = parser.add_argument_group("other hosts")
+    defaults = ", ".join(address.rpartition(":")[2] for address in DEFAULT_ADDRESSES.values())
+    group.add_argument(
+        "--address",
+        action="append",
+        default=[],
+        type=pair,
+        metavar="NODE=HOST:PORT",
+        help=f"where a node listens (default: loopback, {defaults})",
+    )
+    group.add_argument("--keys", metavar="DIR", help="encrypt and authenticate with these keys")
+    group.add_argument("--insecure", action="store_true", help="allow other hosts without keys")
+    seconds = checked(lambda given: values.period(given if isinstance(given, str) else f"{given}s"))
+    group.add_argument(
+        "--wait",
+        type=seconds,
+        default=WAIT,
+        metavar="SECONDS",
+        help=f"for the ring to form (default: {WAIT:g})",
+    )
+    group.add_argument(
+        "--patience",
+        type=seconds,
+        default=PATIENCE,
+        metavar="SECONDS",
+        help=f"for a peer to come back (default: {PATIENCE:g})",
+    )
+    add_scheduling(parser)
+
+
+def settings_of(args: Arguments) -> Settings:
+    for name, _ in args.address:
+        if name not in NODES:
+            raise InputError(f"--address {name}=...: write one of {', '.join(NODES)}")
+    if args.device_option and not args.device:
+        raise InputError("--device-option needs --device; add it")
+    return Settings(
+        addresses=DEFAULT_ADDRESSES | dict(args.address),
+        keys=args.keys,
+        insecure=args.insecure,
+        wait=args.wait,
+        patience=args.patience,
+        priority=args.priority,
+        as_json=args.json,
+        realtime=args.clock == "realtime",
+        out=args.out,
+        device=args.device,
+        device_options=dict(args.device_option),
+        safe_input=args.safe_input,
+    )

@@ -1,0 +1,139 @@
+"""The commands that set a loop up: init, trace, design and tune."""
+
+from pathlib import Path
+
+from common.errors import EXIT_CODES
+from lossyloop.cli import arguments, texts
+from lossyloop.cli.arguments import Arguments, Parser, checked
+from lossyloop.cli.command import Command
+from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.files import check_new, write_new
+from lossyloop.scenarios import values
+from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.template import scenario_template
+
+
+def _declare_init(parser: Parser) -> None:
+    parser.add_argument(
+        "file", nargs="?", type=Path, default=Path("scenario.toml"), help="default: scenario.toml"
+    )
+    parser.add_argument(
+        "--preset", choices=PRESETS, default="paper", help="the plant to start from"
+    )
+    arguments.add_force(parser)
+
+
+def _init(args: Arguments) -> int:
+    write_new(args.file, scenario_template(args.preset), args.force)
+    say(f"Wrote {args.file}. Put your plant and link in it; lossyloop design checks it.")
+    return 0
+
+
+def _declare_trace(parser: Parser) -> None:
+    parser.add_argument("file", help="0/1 pattern, table, ping output, or pcap with RTP")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as .png, .svg or .pdf")
+    arguments.add_force(parser)
+    arguments.add_json(parser)
+    arguments.add_trace_options(parser)
+
+
+def _trace(args: Arguments) -> int:
+    from lossyloop.links.recording import read_trace
+
+    trace = read_trace(args.file, **arguments.trace_options(args))
+    if args.plot:
+        from lossyloop.reports.figures import format_of, render
+        from lossyloop.reports.trace_figure import trace_figure
+
+        write_new(args.plot, render(trace_figure(trace), format_of(args.plot)), args.force)
+    found = trace.to_dict()
+    say(*trace.headline() if args.json else ())
+    show(found, lambda: texts.trace_text(args.file, found), args.json)
+    return 0
+
+
+def _declare_design(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--write", type=Path, metavar="FILE", help="write the design file, for lossyloop node"
+    )
+    arguments.add_force(parser)
+
+
+def _design(args: Arguments) -> int:
+    scenario = arguments.scenario_of(args)
+    from lossyloop.designs import Design, polynomials_of
+
+    design = Design(scenario)
+    found = design.to_dict()
+    if args.write:
+        design.write(args.write, args.force)
+    show(found, lambda: texts.design_text(found, polynomials_of(design)), args.json)
+    return 0
+
+
+def _declare_tune(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--rate",
+        required=True,
+        type=checked(values.real),
+        metavar="BITS",
+        help="the most bits a step, over all descriptions",
+    )
+    parser.add_argument("--max-descriptions", type=int, default=3, metavar="K", help="default: 3")
+    parser.add_argument("--write", type=Path, metavar="FILE", help="write the winner as a scenario")
+    arguments.add_force(parser)
+
+
+def _tune(args: Arguments) -> int:
+    scenario = arguments.scenario_of(args)
+    if args.write:
+        check_new(args.write, args.force)
+    from lossyloop.studies.tune import tune
+
+    with progress_bar("tuning") as progress:
+        tuning = tune(
+            scenario, args.rate, max_descriptions=args.max_descriptions, progress=progress
+        )
+    if tuning.scenario is None:
+        show(tuning.to_dict(), lambda: texts.paragraphs(tuning.reason), args.json)
+        say(*[tuning.reason] if args.json else ())
+        return EXIT_CODES["failed"]
+    show(tuning.to_dict(), lambda: texts.tuning_text(tuning.ranking), args.json)
+    if args.write:
+        write_new(args.write, tuning.scenario.to_toml(args.write.parent), args.force)
+        say(f"Wrote the winner to {args.write}.")
+    return 0
+
+
+COMMANDS = (
+    Command(
+        "init",
+        "write a commented scenario to start from",
+        "my.toml --preset pendulum",
+        _declare_init,
+        _init,
+    ),
+    Command(
+        "trace",
+        "read a recorded link and describe it",
+        "ping.log --deadline 100ms --plot link.png",
+        _declare_trace,
+        _trace,
+    ),
+    Command(
+        "design",
+        "synthesise the filters, and say whether the loop survives",
+        "my.toml --trace ping.log",
+        _declare_design,
+        _design,
+    ),
+    Command(
+        "tune",
+        "find the best code for a budget of bits",
+        "my.toml --rate 7.1 --write tuned.toml",
+        _declare_tune,
+        _tune,
+    ),
+)

@@ -1,0 +1,76 @@
+"""The entry point: finds the command, and turns every failure into one line and an exit code."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from common.errors import EXIT_CODES, InputError, RunError
+from lossyloop import __version__
+from lossyloop.cli import designing, running, studying
+from lossyloop.cli.output import say
+
+COMMANDS = (*designing.COMMANDS, *running.COMMANDS, *studying.COMMANDS)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        "lossyloop",
+        description="A real-time emulator for feedback control over lossy networks.",
+        epilog="examples:\n" + "\n".join(f"  lossyloop {c.name} {c.example}" for c in COMMANDS),
+        formatter_class=layout,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lossyloop {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        each = commands.add_parser(
+            command.name,
+            help=command.does,
+            description=command.does.capitalize()[0] + command.does[1:] + ".",
+            epilog=f"example:\n  lossyloop {command.name} {command.example}",
+            formatter_class=layout,
+            allow_abbrev=False,
+        )
+        command.declare(each)
+        each.set_defaults(execute=command.execute)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, so BLAS threads would only compete with the nodes and the sweep.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        args = build_parser().parse_args(
+            (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+        )
+        code: int = args.execute(args)
+    except InputError as error:
+        return _fail("refused", str(error))
+    except RunError as error:
+        return _fail("failed", str(error))
+    except KeyboardInterrupt:
+        return _fail("interrupted", "interrupted")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_CODES["failed"]
+    except OSError as error:
+        return _fail("failed", f"{error.filename or 'the system'}: {error.strerror or error}")
+    return code
+
+
+def _fail(status: str, message: str) -> int:
+    say(f"lossyloop: {message}")
+    return EXIT_CODES[status]

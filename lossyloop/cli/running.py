@@ -1,0 +1,226 @@
+"""The commands that run the loop: simulate, run, node, keys, latency, replay and report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from common.errors import EXIT_CODES, InputError
+from common.messages import NODES
+from lossyloop.cli import arguments, texts
+from lossyloop.cli.arguments import Arguments, Parser, checked
+from lossyloop.cli.command import Command
+from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.files import claim_folder, writing
+from lossyloop.scenarios import values
+from plant_node.summary import describe
+
+
+def _simulate(args: Arguments) -> int:
+    design = arguments.design_of(args)
+    from lossyloop.simulation.simulator import run_simulation
+
+    with progress_bar("simulating", always=False) as progress:
+        result = run_simulation(design, advance=lambda done: progress(done, design.steps))
+    show(result.summary, result.__str__, args.json)
+    return EXIT_CODES[result.status]
+
+
+def _declare_run(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    arguments.add_nodes(parser)
+    parser.add_argument(
+        "--external",
+        action="append",
+        default=[],
+        choices=NODES,
+        help="leave this node to your own program or another host",
+    )
+
+
+def _run(args: Arguments) -> int:
+    from lossyloop.cli.live import live_view
+    from lossyloop.running.launcher import Launch
+    from lossyloop.running.runner import run_design, write_run_report
+
+    settings, design = arguments.settings_of(args), arguments.design_of(args)
+    with live_view(design) as progress:
+        options = Launch(settings, args.external, dict(args.address), args.cpus, say, progress)
+        summary = run_design(design, options, args.force)
+    show(summary, lambda: describe(summary), args.json)
+    if summary["status"] != "ok" and args.json:
+        say(f"lossyloop: {summary['status']}: {summary['reason']}")
+    if args.out and summary["status"] in ("ok", "diverged"):
+        say(f"The run is in {args.out}, and its report in {write_run_report(Path(args.out))}.")
+    elif args.out:
+        say(f"The run so far is in {args.out}; lossyloop report draws it.")
+    return EXIT_CODES[summary["status"]]
+
+
+def _declare_node(parser: Parser) -> None:
+    parser.add_argument("name", choices=NODES)
+    arguments.add_scenario(parser)
+    arguments.add_nodes(parser)
+    parser.add_argument(
+        "--listen",
+        metavar="HOST:PORT",
+        help="bind here and not at the node's --address, such as 0.0.0.0:5701",
+    )
+
+
+def _node(args: Arguments) -> int:
+    from common.sockets import check_exposure
+    from lossyloop.running.spawn import become_node
+    from plant_node.folder import FILES
+
+    settings = replace(
+        arguments.settings_of(args), listen=args.listen, cpu=next(iter(args.cpus), None)
+    )
+    if args.name != "plant" and (args.out or args.device):
+        raise InputError(f"--out and --device are the plant's; remove them from the {args.name}")
+    check_exposure(args.listen or settings.addresses[args.name], settings)
+    design = arguments.design_of(args)
+    if args.out:
+        claim_folder(Path(args.out), FILES, args.force)
+    become_node(args.name, design, settings)
+
+
+def _declare_keys(parser: Parser) -> None:
+    parser.add_argument("folder", type=Path, help="a new folder")
+
+
+def _keys(args: Arguments) -> int:
+    from common.keys import write_keys
+
+    with writing(args.folder):
+        write_keys(args.folder)
+    say(
+        f"Wrote keys to {args.folder}. Each host needs every .public file, and the .secret of its own nodes."
+    )
+    return 0
+
+
+def _declare_latency(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument("--period", metavar="T", help="default: the scenario's")
+    parser.add_argument(
+        "--seconds",
+        type=checked(values.between(0.01, 86400)),
+        default=2.0,
+        help="of each trial (default: 2), unless --steps is given",
+    )
+    parser.add_argument(
+        "--miss-rate",
+        type=checked(values.probability),
+        default=0.01,
+        metavar="P",
+        help="the share of steps that may be late (default: 1%%)",
+    )
+    parser.add_argument(
+        "--no-search", action="store_true", help="do not look for the shortest period"
+    )
+    parser.add_argument(
+        "--budget",
+        type=checked(values.period),
+        metavar="T",
+        help="exit 1 if the 99th percentile of the round trip is over T, or more than --miss-rate of the steps are late",
+    )
+    arguments.add_scheduling(parser)
+
+
+def _latency(args: Arguments) -> int:
+    from lossyloop.running.latency import latency
+
+    args.set += [("period", args.period)] if args.period else []
+    design = arguments.design_of(args)
+    options = {name: getattr(args, name) for name in ("seconds", "miss_rate", "cpus", "priority")}
+    steps = design.steps if args.steps else None
+    found = latency(design, steps=steps, search=not args.no_search, progress=say, **options)
+    found["within_budget"] = None
+    if args.budget:
+        trip = found["latency_us"]["p99"]
+        found["within_budget"] = bool(
+            trip and trip <= args.budget * 1e6 and found["miss_rate"] <= args.miss_rate
+        )
+    show(found, lambda: texts.latency_text(found), args.json)
+    if found["within_budget"] is False:
+        say(
+            f"lossyloop: over the budget of {args.budget * 1e6:,.0f} µs for 99% of the round trips and {args.miss_rate:.2%} late steps"
+        )
+        return EXIT_CODES["failed"]
+    return 0
+
+
+def _declare_replay(parser: Parser) -> None:
+    parser.add_argument("run", help="a folder made by run --out")
+    arguments.add_json(parser)
+
+
+def _replay(args: Arguments) -> int:
+    from lossyloop.running.replay import replay
+
+    found = replay(args.run)
+    text = "Confirmed: {steps:,} steps, {missed:,} of them missed, give the digest {digest}."
+    if found["first_difference"] is not None:
+        text = "NOT confirmed: the record and its replay part at step {first_difference:,}."
+    elif not found["confirmed"]:
+        text = "NOT confirmed: {steps:,} steps give the digest {digest}, and the summary has {recorded_digest}."
+    show(found, lambda: text.format(**found), args.json)
+    return 0 if found["confirmed"] else EXIT_CODES["failed"]
+
+
+def _declare_report(parser: Parser) -> None:
+    parser.add_argument("runs", nargs="+", metavar="RUN", help="folders made by run --out")
+    parser.add_argument("--out", default="report.html", metavar="FILE", help="default: report.html")
+    parser.add_argument("--figures", metavar="DIR", help="also export each figure")
+    parser.add_argument("--formats", default="png,svg,pdf", help="of those (default: png,svg,pdf)")
+    arguments.add_force(parser)
+
+
+def _report(args: Arguments) -> int:
+    from lossyloop.reports.page import report
+
+    formats = args.formats.lower().split(",")
+    print(report(args.runs, args.out, figures=args.figures, formats=formats, force=args.force))
+    return 0
+
+
+COMMANDS = (
+    Command(
+        "simulate",
+        "run the loop compiled, at millions of steps a second",
+        "--steps 1000000 --set channel.loss=0.2",
+        arguments.add_scenario,
+        _simulate,
+    ),
+    Command(
+        "run", "run the loop as four processes", "tuned.toml --out runs/first", _declare_run, _run
+    ),
+    Command(
+        "report",
+        "draw one run, or compare several, on an HTML page",
+        "runs/first runs/second --out both.html",
+        _declare_report,
+        _report,
+    ),
+    Command(
+        "replay",
+        "recompute a stored run and confirm its digest",
+        "runs/first",
+        _declare_replay,
+        _replay,
+    ),
+    Command(
+        "latency",
+        "time the loop on this machine, beside a bare ring",
+        "--period 2ms --budget 1ms",
+        _declare_latency,
+        _latency,
+    ),
+    Command(
+        "node",
+        "start one of the four processes by itself",
+        "encoder design.json --address channel=127.0.0.1:6000",
+        _declare_node,
+        _node,
+    ),
+    Command("keys", "make the keys that nodes on several hosts need", "keys", _declare_keys, _keys),
+)

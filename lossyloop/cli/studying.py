@@ -1,0 +1,119 @@
+"""The commands that simulate many loops: sweep and reproduce."""
+
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from common.errors import InputError
+from lossyloop.cli import arguments, texts
+from lossyloop.cli.arguments import Arguments, Parser, checked, pair
+from lossyloop.cli.command import Command
+from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.scenarios import values
+from lossyloop.scenarios.overrides import parse_value
+
+_LONGEST_RANGE = 100_000
+
+
+def grid_values(name: str, text: str) -> list[Any]:
+    """FIRST:LAST:STEP with both ends included, or values between commas."""
+    try:
+        first, last, step = map(Decimal, text.split(":"))
+    except (InvalidOperation, ValueError):
+        listed = parse_value(f"[{text}]")
+        return (
+            listed
+            if isinstance(listed, list)
+            else [parse_value(part.strip()) for part in text.split(",")]
+        )
+    if not (
+        (first + last + step).is_finite() and step and 0 <= (last - first) / step <= _LONGEST_RANGE
+    ):
+        raise InputError(
+            f"--over {name}={text}: write FIRST:LAST:STEP, with up to {_LONGEST_RANGE:,} steps"
+        )
+    return [parse_value(f"{first + i * step:f}") for i in range(int((last - first) / step) + 1)]
+
+
+def _declare_sweep(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--over",
+        action="append",
+        default=[],
+        type=pair,
+        metavar="KEY=VALUES",
+        help="a field's values, as a,b,c or FIRST:LAST:STEP; repeat for a grid",
+    )
+    parser.add_argument(
+        "--seeds",
+        type=checked(values.whole(1, _LONGEST_RANGE)),
+        metavar="N",
+        help="repeat each point with the seeds 1 to N",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="write the CSV and the plot here; the same command resumes"
+    )
+    parser.add_argument(
+        "--jobs", type=checked(values.whole(1, 1024)), metavar="N", help="default: every core"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    arguments.add_force(parser)
+
+
+def _sweep(args: Arguments) -> int:
+    scenario = arguments.scenario_of(args)
+    over = args.over + ([("seed", f"1:{args.seeds}:1")] if args.seeds else [])
+    grid = {name: grid_values(name, text) for name, text in over}
+    if len(grid) < len(over):
+        raise InputError("a field is swept twice; give all its values to one --over")
+    from lossyloop.studies.sweep import sweep
+
+    with progress_bar("sweeping") as progress:
+        options = {name: getattr(args, name) for name in ("out", "force", "jobs", "scheduler")}
+        rows = sweep(scenario, grid, progress=progress, **options)
+    show({"rows": rows}, lambda: texts.sweep_text(rows, list(grid)), args.json)
+    say(*[f"Wrote sweep.csv and sweep.png to {args.out}."] if args.out else ())
+    return 0
+
+
+def _declare_reproduce(parser: Parser) -> None:
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="for the figures and the tables"
+    )
+    parser.add_argument(
+        "--steps",
+        type=checked(values.whole(1000, 10**9)),
+        default=10**6,
+        metavar="N",
+        help="a point (default: a million)",
+    )
+    arguments.add_force(parser)
+    arguments.add_json(parser)
+
+
+def _reproduce(args: Arguments) -> int:
+    from lossyloop.studies.reproduce import reproduce
+
+    with progress_bar("simulating") as progress:
+        rows = reproduce(args.out, steps=args.steps, force=args.force, progress=progress)
+    show({"rows": rows}, lambda: texts.comparison_text(rows), args.json)
+    say(f"Wrote the four figures and comparison.csv to {args.out}.")
+    return 0
+
+
+COMMANDS = (
+    Command(
+        "sweep",
+        "simulate a grid of scenarios, with the theory beside each",
+        "--over channel.loss=0:0.3:0.05 --over code.descriptions=2,3 --out sweep",
+        _declare_sweep,
+        _sweep,
+    ),
+    Command(
+        "reproduce",
+        "compute the paper's figures and tables, and compare them",
+        "--out paper",
+        _declare_reproduce,
+        _reproduce,
+    ),
+)

@@ -1,0 +1,190 @@
+"""A run's figures. Long runs are drawn as the least and greatest value in each short span."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+
+from common.design_file import DesignFile, Json
+from lossyloop.arrays import Flags, Floats, Integers
+from lossyloop.links.recording import runs
+from lossyloop.reports.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    NARROW,
+    ORANGE,
+    RED,
+    add_legend,
+    literal,
+    new_figure,
+)
+from lossyloop.result import Signals
+
+_SPANS = 1000
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    name: str
+    summary: Json
+    signals: Signals
+    design: DesignFile
+
+    @property
+    def starts(self) -> Integers:
+        """The first step of each span."""
+        steps = len(self.signals.u)
+        return np.arange(0, steps, -(-steps // _SPANS))
+
+    @property
+    def edges(self) -> Floats:
+        """Of the spans, in seconds."""
+        return np.append(self.starts, len(self.signals.u)) * self.design.period
+
+
+def envelope(values: Floats, starts: Integers) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each span, so that no peak is lost."""
+    return np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+
+
+def _span_means(run: StoredRun, values: Any) -> Floats:
+    sums: Floats = np.add.reduceat(values.astype(float), run.starts)
+    return sums / np.diff(run.starts, append=len(values))
+
+
+def _time_axis(axes: Any, run: StoredRun) -> None:
+    axes.set(xlabel="time (s)", xlim=(0, run.edges[-1]))
+
+
+def _trace(axes: Any, run: StoredRun, values: Floats, colour: str) -> None:
+    if len(run.starts) == len(values):
+        axes.plot(run.edges[:-1], values, color=colour, linewidth=0.9)
+    else:
+        low, high = envelope(values, run.starts)
+        axes.fill_between(run.edges[:-1], low, high, color=colour, linewidth=0.5)
+
+
+def _mark(axes: Any, run: StoredRun, flags: Flags, colour: str, label: str, row: int) -> None:
+    """Shade these steps; where they are too many to tell apart, only a strip along the top."""
+    starts, lengths = runs(np.logical_or.reduceat(flags, run.starts))
+    if not len(starts):
+        return
+    spans = list(
+        zip(run.edges[starts], run.edges[starts + lengths] - run.edges[starts], strict=True)
+    )
+    crowded = len(run.starts) < len(flags) and lengths.sum() > len(run.starts) / 20
+    band, alpha = ((0.96 - 0.04 * row, 0.04), 0.8) if crowded else ((0, 1), 0.35)
+    style = {"color": colour, "alpha": alpha, "linewidth": 0.6, "zorder": 0.9}
+    axes.broken_barh(spans, band, transform=axes.get_xaxis_transform(), label=label, **style)
+
+
+def signals_figure(run: StoredRun, width: float) -> Figure:
+    figure, (top, bottom) = new_figure(width, 4.2, rows=2, sharex=True)
+    signals = run.signals
+    for axes, values, label, colour in (
+        (top, signals.y, "output y", BLUE),
+        (bottom, signals.u, "control u", GREEN),
+    ):
+        _trace(axes, run, values, colour)
+        _mark(axes, run, ~signals.arrived.any(axis=1) & signals.on_time, RED, "all packets lost", 0)
+        _mark(axes, run, ~signals.on_time, ORANGE, "deadline missed", 1)
+        axes.set_ylabel(f"{label}\n(plant's units)")
+        axes.margins(y=0.12)
+    _time_axis(bottom, run)
+    add_legend(figure, 2)
+    return figure
+
+
+def arrivals_figure(run: StoredRun, width: float) -> Figure:
+    arrived = run.signals.arrived
+    k = arrived.shape[1]
+    figure, (axes,) = new_figure(width, 1.3 + 0.3 * k)
+    lost = np.array([1 - _span_means(run, column) for column in arrived.T])
+    extent = (0, run.edges[-1], k + 0.5, 0.5)
+    image = axes.imshow(lost, "Oranges", vmin=0, vmax=lost.max() or 1, aspect="auto", extent=extent)
+    labels = [f"{j + 1} ({1 - column.mean():.1%} lost)" for j, column in enumerate(arrived.T)]
+    axes.set_yticks(range(1, k + 1), labels)
+    axes.grid(visible=False)
+    axes.set_ylabel("description")
+    figure.colorbar(image, label="lost", format=PercentFormatter(1, 0), aspect=10, pad=0.02)
+    _time_axis(axes, run)
+    return figure
+
+
+def bits_figure(run: StoredRun, width: float) -> Figure:
+    figure, (axes,) = new_figure(width, 2.5)
+    _trace(axes, run, np.where(run.signals.bits < 0, np.nan, run.signals.bits), "#8dbbd9")
+    measured, predicted = run.summary["sum_rate"], run.summary["predicted"].get("sum_rate")
+    for value, name, colour, dashes in (
+        (measured, "mean", BLUE, "-"),
+        (predicted, "predicted", RED, "--"),
+    ):
+        if value is not None:
+            axes.axhline(value, color=colour, linestyle=dashes, label=f"{name} {value:.2f}")
+    axes.set(ylabel="bits per step", ylim=(0, None))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    _time_axis(axes, run)
+    add_legend(figure, 2)
+    return figure
+
+
+def latency_figure(run: StoredRun, width: float) -> Figure:
+    figure, (axes,) = new_figure(width, 2.7)
+    trips = np.sort(run.signals.latency_us[run.signals.on_time]) / 1000
+    if len(trips):
+        ranks = np.unique(np.geomspace(1, len(trips), 400).round().astype(int))
+        axes.loglog(trips[-ranks], ranks / len(trips), color=BLUE, label="commands in time")
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.xaxis.set_minor_formatter(
+            lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else ""
+        )
+        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    if run.summary.get("clock") == "realtime":
+        period = run.design.period * 1000
+        axes.axvline(period, color=RED, linestyle="--", label=f"period, {period:g} ms")
+    axes.set(xlabel="round trip (ms)", ylabel="steps at least this slow")
+    add_legend(figure, 2)
+    return figure
+
+
+def comparison_figure(stored: Sequence[StoredRun], width: float) -> Figure:
+    stacked, height = width <= NARROW, 1.0 + 0.55 * len(stored)
+    shape = (2, 1) if stacked else (1, 2)
+    figure, panels = new_figure(width, height * shape[0] + 0.2, *shape, sharey=True)
+    rows = np.arange(len(stored))
+    for axes, key, label in zip(
+        panels, ("variance", "sum_rate"), ("variance of e", "bits per step"), strict=True
+    ):
+        measured = [run.summary[key] for run in stored]
+        predicted = [run.summary["predicted"].get(key) for run in stored]
+        for values, offset, colour, name in (
+            (measured, -0.2, BLUE, "measured"),
+            (predicted, 0.2, GREY, "predicted"),
+        ):
+            bars = axes.barh(
+                rows + offset, [value or 0 for value in values], 0.38, color=colour, label=name
+            )
+            missing = "unstable" if name == "predicted" else "none"
+            axes.bar_label(
+                bars, [missing if v is None else f"{v:.4g}" for v in values], padding=3, fontsize=9
+            )
+        axes.set_yticks(rows, [literal(run.name, 18) for run in stored])
+        axes.set(xlabel=label, ylim=(len(stored) - 0.4, -0.6))
+        axes.xaxis.set_major_formatter(formatter := ScalarFormatter())
+        formatter.set_powerlimits((-2, 4))
+        axes.margins(x=0.3)
+        axes.grid(axis="y", visible=False)
+    add_legend(figure, 2)
+    return figure
+
+
+FIGURES: dict[str, tuple[str, Callable[[StoredRun, float], Figure]]] = {
+    "signals": ("Output and control", signals_figure),
+    "arrivals": ("Arrivals", arrivals_figure),
+    "bits": ("Bits", bits_figure),
+    "latency": ("Latency", latency_figure),
+}
