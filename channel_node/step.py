@@ -25,7 +25,8 @@ def transmit(link: Link, state: ChannelState, step: int) -> tuple[int, float]:
         else:
             survives, delay = _replay(link, path, step * link.k + j if link.shared else step)
         arrived |= survives << j
-        wait = max(wait, delay)
+        if delay > wait:
+            wait = delay
     return arrived, wait
 
 

@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from common.huffman import Tables
+from common.index_map import IndexMap, assign, invert
 from common.randomness import uniform
 
 KINDS = ("repetition", "independent", "md")
@@ -24,9 +25,7 @@ LARGEST_INDEX = 1 << 34
 class Code(NamedTuple):
     kind: int
     k: int
-    ratio: int
-    tuples: list[int]  # the map: k integers for each of the ratio² cells around zero
-    reach: int  # no cell lies further than this from ratio × one of its integers
+    phi: IndexMap
     centroids: bool  # decode part of a tuple to the mean of the cells that fit it
     step: float
     dither_key: int
@@ -47,19 +46,11 @@ def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> b
     if not abs(x) < LARGEST_INDEX - 1:
         return False
     if code.kind == MD:
-        assign(code, math.floor(x + 0.5), indices)
+        assign(code.phi, math.floor(x + 0.5), indices)
     else:
         for j in range(code.k):
             indices[j] = math.floor(x + dither[j] + 0.5)
     return True
-
-
-def assign(code: Code, cell: int, indices: list[int]) -> None:
-    """The index assignment φ, which repeats every ratio² cells."""
-    cells = code.ratio * code.ratio
-    shift, row = divmod(cell + cells // 2, cells)
-    for j in range(code.k):
-        indices[j] = code.tuples[row * code.k + j] + shift * code.ratio
 
 
 def reconstruct(
@@ -75,38 +66,9 @@ def reconstruct(
         return 0, 0.0
     x = total / count
     if code.kind == MD:
-        x *= code.ratio
+        x *= code.phi.ratio
         if count == code.k or code.centroids:
-            found, x = _centroid(code, indices, arrived, int(x))
+            found, x = invert(code.phi, indices, arrived)
             if not found:
                 return 0, 0.0
     return count, x * code.step
-
-
-def _centroid(code: Code, indices: list[int], arrived: int, near: int) -> tuple[bool, float]:
-    """The mean of the cells that fit what arrived, searched outwards from `near`.
-
-    A whole tuple fits one cell only, which makes this the inverse map.
-    """
-    cells = code.ratio * code.ratio
-    whole = arrived == (1 << code.k) - 1
-    centre_shift, centre_row = divmod(near + cells // 2, cells)
-    found, total, offset = 0, 0, 0
-    while offset <= code.reach:
-        shift, row = centre_shift, centre_row + offset
-        while row < 0:
-            shift, row = shift - 1, row + cells
-        while row >= cells:
-            shift, row = shift + 1, row - cells
-        for j in range(code.k):
-            if (
-                arrived >> j & 1
-                and code.tuples[row * code.k + j] + shift * code.ratio != indices[j]
-            ):
-                break
-        else:
-            if whole:
-                return True, float(near + offset)
-            found, total = found + 1, total + offset
-        offset = -offset if offset > 0 else 1 - offset
-    return found > 0, near + total / max(found, 1)

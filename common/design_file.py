@@ -16,6 +16,8 @@ from common.codes import Code
 from common.errors import InputError
 from common.estimate import Filters
 from common.huffman import build_tables
+from common.index_map import build_map
+from common.linear import Matrix
 from common.link import Link
 from common.model import Model
 
@@ -102,24 +104,32 @@ def pack_trace(fates: bytes) -> str:
 def _model(part: Json, key: int) -> Model:
     n, inputs, outputs = len(part["A"]), len(part["D21"]), len(part["D12"])
     _require(min(n, inputs, outputs) > 0, "the plant needs a state, a disturbance and an error")
-    sizes = {"A": n * n, "B1": n * inputs, "B2": n, "C1": outputs * n, "C2": n}
-    sizes |= {"D11": outputs * inputs, "D12": outputs, "D21": inputs, "x0": n}
-    matrices = {name: _floats(part, name, size) for name, size in sizes.items()}
-    return Model(**matrices, limit=_floats(part, "limit", 1)[0], disturbance_key=key)
+
+    def beside(names: tuple[str, str, str], rows: int) -> Matrix:
+        blocks = [_matrix(part, *each, rows) for each in zip(names, (n, inputs, 1), strict=True)]
+        return [x + d + u for x, d, u in zip(*blocks, strict=True)]
+
+    return Model(
+        beside(("A", "B1", "B2"), n),
+        beside(("C1", "D11", "D12"), outputs),
+        _floats(part, "C2", n) + _floats(part, "D21", inputs),
+        _floats(part, "x0", n),
+        _floats(part, "limit", 1)[0],
+        key,
+    )
 
 
 def _filters(part: Json, code: Code) -> Filters:
     n, levels, counts = len(part["A"]), len(code.tables.half) // code.k, code.k + 1
-    sizes = {"A": n * n, "B": n, "C": n, "l": n, "c": n, "K": n}
-    sizes |= {"m": levels * n, "weights": levels * counts}
-    transitions = [_whole(i, "transitions", 0, levels - 1) for i in _flat(part["transitions"])]
-    _require(len(transitions) == levels * counts, "transitions has the wrong size")
+    _require(n > 0, "the filters need a state")
     _require(part["feedback"] in ("ack", "none"), "feedback must be ack or none")
     _require(part["on_loss"] in ("zero", "hold"), "on_loss must be zero or hold")
+    B, C, l, c, K = (_floats(part, name, n) for name in "BClcK")
     return Filters(
-        **{name: _floats(part, name, size) for name, size in sizes.items()},
-        transitions=transitions,
-        counts=counts,
+        *(_matrix(part, "A", n, n), B, C, l, c, K),
+        m=_matrix(part, "m", n, levels),
+        weights=_matrix(part, "weights", counts, levels),
+        transitions=_wholes(part, "transitions", counts, levels, range(levels)),
         ack=part["feedback"] == "ack",
         hold=part["on_loss"] == "hold",
     )
@@ -129,16 +139,14 @@ def _code(part: Json, key: int) -> Code:
     _require(part["kind"] in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
     kind = codes.KINDS.index(part["kind"])
     k = _whole(part["descriptions"], "descriptions", 1, codes.MOST_DESCRIPTIONS)
-    ratio = _whole(part["ratio"], "ratio", 1, 255)
+    ratio = _whole(part["ratio"], "ratio", 1, 63)
     step = _floats(part, "step", 1)[0]
     _require(step > 0, "step must be positive")
     _require(part["tables"] and len(part["tables"]) % k == 0, "tables has the wrong size")
-    tuples = [_whole(i, "map", -1000, 1000) for i in _flat(part["map"])]
-    _require(len(tuples) == (ratio**2 * k if kind == codes.MD else 0), "map has the wrong size")
-    distances = (abs(i // k - ratio**2 // 2 - ratio * index) for i, index in enumerate(tuples))
-    tables = build_tables(part["tables"])
-    reach = max(distances, default=0)
-    return Code(kind, k, ratio, tuples, reach, bool(part["centroids"]), step, key, tables)
+    tuples = _wholes(part, "map", k, ratio**2 if kind == codes.MD else 0, range(-1000, 1000))
+    centroids = bool(part["centroids"])
+    phi = build_map(k, ratio, tuples, centroids)
+    return Code(kind, k, phi, centroids, step, key, build_tables(part["tables"]))
 
 
 def _link(content: Json, k: int, period: float) -> Link:
@@ -198,6 +206,19 @@ def _floats(part: Json, name: str, size: int) -> list[float]:
     _require(len(values) == size, f"{name} has {len(values)} numbers where {size} belong")
     _require(all(map(math.isfinite, values)), f"{name} holds a number that is not finite")
     return values
+
+
+def _matrix(part: Json, name: str, columns: int, rows: int) -> Matrix:
+    values = _floats(part, name, rows * columns)
+    return [values[i * columns : (i + 1) * columns] for i in range(rows)]
+
+
+def _wholes(part: Json, name: str, columns: int, rows: int, allowed: range) -> list[list[int]]:
+    matrix = _matrix(part, name, columns, rows)
+    _require(
+        all(int(value) in allowed for row in matrix for value in row), f"{name} is out of range"
+    )
+    return [list(map(int, row)) for row in matrix]
 
 
 def _whole(value: Any, name: str, least: int, most: int) -> int:

@@ -11,31 +11,30 @@ A code that does not adapt has a single level.
 
 from typing import NamedTuple
 
-from common.linear import advance, dot
+from common.linear import Matrix, Vector, advance
 
 # After more commands than this have been missed in a row, both ends start again from rest.
 RESTART_AFTER = 16
 
 
 class Filters(NamedTuple):
-    A: list[float]
-    B: list[float]
-    C: list[float]
-    l: list[float]  # the Kalman gain on y
-    c: list[float]  # v = c (xe - xd)
-    K: list[float]  # u = K xd
-    m: list[float]  # xd += m × weight × w; one row a level
-    weights: list[float]  # by level, then by number of descriptions used
-    transitions: list[int]  # the next level, likewise
-    counts: int  # k + 1
+    A: Matrix
+    B: Vector
+    C: Vector
+    l: Vector  # the Kalman gain on y
+    c: Vector  # v = c (xe - xd)
+    K: Vector  # u = K xd
+    m: Matrix  # xd += m × weight × w; one row a level
+    weights: Matrix  # by level, then by number of descriptions used
+    transitions: list[list[int]]  # the next level, likewise
     ack: bool
     hold: bool  # on total loss, use the last w again
 
 
 class Estimate(NamedTuple):
-    prior: list[float]  # xd before this step's w
-    posterior: list[float]  # and after it
-    values: list[float]  # U, W, LAST_W
+    prior: Vector  # xd before this step's w
+    posterior: Vector  # and after it
+    values: Vector  # U, W, LAST_W
     tracker: list[int]  # LEVEL, COUNT
 
 
@@ -53,11 +52,11 @@ def fuse(filters: Filters, estimate: Estimate, count: int, w: float) -> float:
     prior, posterior, values, tracker = estimate
     if count == 0 and filters.hold:
         w = values[LAST_W]
-    n, level = len(prior), tracker[LEVEL]
-    weighted = filters.weights[level * filters.counts + count] * w
-    for i in range(n):
-        posterior[i] = prior[i] + filters.m[level * n + i] * weighted
-    u = dot(filters.K, 0, posterior)
+    m, weighted = filters.m[tracker[LEVEL]], filters.weights[tracker[LEVEL]][count] * w
+    u = 0.0
+    for i in range(len(prior)):
+        posterior[i] = value = prior[i] + m[i] * weighted
+        u += filters.K[i] * value
     values[U], values[W], tracker[COUNT] = u, w, count
     return u
 
@@ -71,4 +70,4 @@ def settle(filters: Filters, estimate: Estimate, taken: bool) -> None:
         values[U], values[W], tracker[COUNT] = 0.0, 0.0, 0
     advance(filters.A, filters.B, posterior, values[U], prior)
     values[LAST_W] = values[W]
-    tracker[LEVEL] = filters.transitions[tracker[LEVEL] * filters.counts + tracker[COUNT]]
+    tracker[LEVEL] = filters.transitions[tracker[LEVEL]][tracker[COUNT]]

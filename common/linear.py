@@ -1,19 +1,20 @@
 """Matrix arithmetic as plain loops, so that the order of every sum is fixed.
 
-Matrices are flat, row after row. Nodes pass lists and the simulator passes arrays.
+Nodes pass lists, and the simulator passes arrays.
 """
 
+Vector = list[float]
+Matrix = list[list[float]]
 
-def dot(matrix: list[float], row: int, x: list[float]) -> float:
-    """One row of the matrix times x."""
-    n = len(x)
+
+def dot(row: Vector, x: Vector) -> float:
     total = 0.0
-    for j in range(n):
-        total += matrix[row * n + j] * x[j]
+    for j in range(len(row)):
+        total += row[j] * x[j]
     return total
 
 
-def advance(A: list[float], B: list[float], x: list[float], u: float, out: list[float]) -> None:
+def advance(A: Matrix, B: Vector, x: Vector, u: float, out: Vector) -> None:
     """out = A x + B u"""
     for i in range(len(x)):
-        out[i] = dot(A, i, x) + B[i] * u
+        out[i] = dot(A[i], x) + B[i] * u

@@ -4,14 +4,17 @@ A message is one msgpack array: its kind's number, then its fields in the order 
 A receiver ignores further fields, so later releases may append some.
 """
 
-import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, get_origin
 
 import msgpack
 
+from common.errors import EXIT_CODES
+
 PROTOCOL = 1
 NODES = ("plant", "encoder", "channel", "decoder")
 LARGEST_MESSAGE = 1 << 16
+_HUGE = 1e150  # a signal this large counts as not finite, since its square soon would be
 
 
 class Hello(NamedTuple):
@@ -98,7 +101,7 @@ def unpack(frame: bytes) -> Message:
     if tuple(map(type, fields)) != _TYPES[number]:
         fields = _convert(fields, _TYPES[number])
     message: Message = tuple.__new__(_KINDS[number], fields)
-    _check_contents(message)
+    _CHECKS[number](message)
     return message
 
 
@@ -113,28 +116,50 @@ def _convert(fields: tuple[Any, ...], types: tuple[type, ...]) -> tuple[Any, ...
     return converted
 
 
-def _check_contents(message: Message) -> None:
-    sound = True
-    if isinstance(message, Sample):
-        if not math.isfinite(message.y + message.applied):
-            raise Dropped("not_finite")
-    elif isinstance(message, Command):
-        if not math.isfinite(message.u):
-            raise Dropped("not_finite")
-    elif isinstance(message, (Packets, Slot)):
-        sound = _BYTES.issuperset(map(type, message.bitstrings))
-    elif isinstance(message, Report):
-        numbers = [*message.busy, *message.dropped.values()]
-        sound = message.node in NODES[1:] and _BYTES.issuperset(map(type, message.sent))
-        sound = sound and {int}.issuperset(map(type, numbers)) and min(numbers, default=0) >= 0
-        sound = sound and {str}.issuperset(map(type, message.dropped))
-    elif isinstance(message, Hello):
-        sound = {str}.issuperset(map(type, [*message.fingerprint, *message.fingerprint.values()]))
-    if not sound:
+def _check_hello(hello: Hello) -> None:
+    if not {str}.issuperset(map(type, [*hello.fingerprint, *hello.fingerprint.values()])):
         raise Dropped("malformed")
 
 
-_BYTES = frozenset([bytes])
+def _check_sample(sample: Sample) -> None:
+    if not (-_HUGE < sample.y < _HUGE and -_HUGE < sample.applied < _HUGE):
+        raise Dropped("not_finite")
+
+
+def _check_bitstrings(message: Packets | Slot) -> None:
+    for bits in message.bitstrings:
+        if type(bits) is not bytes:
+            raise Dropped("malformed")
+
+
+def _check_command(command: Command) -> None:
+    if not -_HUGE < command.u < _HUGE:
+        raise Dropped("not_finite")
+
+
+def _check_report(report: Report) -> None:
+    numbers = [*report.busy, *report.dropped.values()]
+    typed = ((int, numbers), (str, report.dropped), (bytes, report.sent))
+    if report.node not in NODES[1:] or any(set(map(type, items)) - {kind} for kind, items in typed):
+        raise Dropped("malformed")
+    if min(numbers, default=0) < 0:
+        raise Dropped("malformed")
+
+
+def _check_stop(stop: Stop) -> None:
+    if stop.status not in EXIT_CODES:
+        raise Dropped("malformed")
+
+
+_CHECKS: tuple[Callable[[Any], None], ...] = (
+    _check_hello,
+    _check_sample,
+    _check_bitstrings,
+    _check_bitstrings,
+    _check_command,
+    _check_report,
+    _check_stop,
+)
 
 
 def to_bitstring(word: int) -> bytes:

@@ -15,7 +15,7 @@ class Diverged(Exception):
 class Node(ABC):
     """One node's answers to messages, free of sockets."""
 
-    takes: ClassVar[type]
+    takes: ClassVar[Any]
 
     def __init__(self, design: DesignFile) -> None:
         self.design = design

@@ -7,6 +7,7 @@ no node outlives its launcher.
 
 import contextlib
 import gc
+import io
 import json
 import os
 import signal
@@ -49,10 +50,12 @@ class Process:
         addresses = settings.addresses
         if settings.supervised:
             self.tell({"listening": bound, "warnings": self.warnings})
-            addresses = json.loads(sys.stdin.buffer.raw.readline() or "null")  # type: ignore[attr-defined]
+            # Unbuffered: a thread blocked on a buffered stream would hang the interpreter's exit.
+            launcher = io.FileIO(0, closefd=False)
+            addresses = json.loads(launcher.readline() or "null")
             if addresses is None:
                 raise RunError("the launcher is gone")
-            threading.Thread(target=self._watch_launcher, daemon=True).start()
+            threading.Thread(target=self._watch, args=[launcher], daemon=True).start()
         else:
             for line in [*self.warnings, f"{self.name}: listening on {bound}"]:
                 print(line, file=sys.stderr)
@@ -76,10 +79,9 @@ class Process:
         self.stopping = self.stopping or Outcome("ok")
         signal.alarm(0)
 
-    def _watch_launcher(self) -> None:
-        # Unbuffered: a thread blocked on the buffered stream would hang the interpreter's exit.
-        while line := os.read(0, 1 << 16):
-            self.stop(Outcome(*json.loads(line.splitlines()[0])))
+    def _watch(self, launcher: io.FileIO) -> None:
+        for line in launcher:
+            self.stop(Outcome(*json.loads(line)))
         self.stop(Outcome("interrupted", "the launcher is gone"))
         time.sleep(3)
         os._exit(EXIT_CODES["failed"])

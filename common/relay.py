@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from common.errors import EXIT_CODES, InputError
+from common.errors import InputError
 from common.gate import Gate
 from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack
 from common.node import Diverged, Node
@@ -38,13 +38,13 @@ class Relay:
 
     def _loop(self) -> Outcome:
         node, admit, busy, clock = self._node, self._gate.admit, self._busy, time.monotonic_ns
-        receive, send, due = self._sockets.receive, self._sockets.send, 0
+        receive, send, takes, due = self._sockets.receive, self._sockets.send, node.takes, 0
         while True:
             frame = receive()
             start = clock()
             try:
                 message: Any = None if frame is None else unpack(frame)
-                if type(message) is node.takes:
+                if message.__class__ is takes:
                     node.check(message)
                     reply = node.handle(message, admit(message.step, message.missed))
                     frame = pack(reply)
@@ -68,7 +68,7 @@ class Relay:
             self._node.realtime = message.realtime
             self._greetings += 1
             return None
-        if not isinstance(message, Stop) or message.status not in EXIT_CODES:
+        if not isinstance(message, Stop):
             raise Dropped("unexpected")
         # A node that has not been greeted cannot tell runs apart, and heeds only a refusal.
         if message.run != self._gate.run and (self._greetings or message.status != "refused"):

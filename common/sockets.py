@@ -6,6 +6,7 @@ protocol mends a gap.
 
 import contextlib
 import ipaddress
+import os
 import re
 import select
 import socket
@@ -59,7 +60,7 @@ class Sockets:
         self._inbox = self._context.socket(zmq.PULL)
         self._inbox.maxmsgsize = _LARGEST_FRAME
         self._inbox.rcvtimeo = round(HEARTBEAT * 1000)
-        self._wakers = [self._inbox.fd]
+        self._wakers = [self._inbox.fileno()]
         if self._keys:
             self._keys.guard(self._inbox)
 
@@ -71,11 +72,15 @@ class Sockets:
             host = host if host == "*" else socket.gethostbyname(host)
             self._inbox.bind(f"tcp://{host}:{port or '*'}")
         except (zmq.ZMQError, OSError) as error:
-            cause = zmq.strerror(error.errno) if isinstance(error, zmq.ZMQError) else error.strerror
+            cause = (
+                zmq.strerror(error.errno or 0)
+                if isinstance(error, zmq.ZMQError)
+                else error.strerror
+            )
             raise RunError(
                 f"cannot listen on {address}: {cause}; free the port or give another address"
             ) from None
-        return str(self._inbox.last_endpoint.decode())
+        return self._inbox.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def connect(self, peer: str, address: str) -> None:
         check_exposure(address, self._settings)
@@ -110,16 +115,21 @@ class Sockets:
         except zmq.Again:
             return None
 
-    def receive_until(self, deadline: float) -> bytes | None:
-        """The next frame, or None at a time on the monotonic clock.
+    def receive_until(self, deadline: float, alert_until: float = 0.0) -> bytes | None:
+        """The next frame, or None at the deadline. Both times are on the monotonic clock.
 
-        ZeroMQ's own time-outs are whole milliseconds, so this waits on its descriptor.
+        ZeroMQ's own time-outs are whole milliseconds, so this waits on its descriptor. Up to
+        `alert_until` it polls instead, giving way to any other thread: waking an idle core
+        costs more than a whole node's step.
         """
         while not _get(self._inbox, _EVENTS) & _POLLIN:  # type: ignore[operator]
-            remaining = deadline - time.monotonic()
-            if remaining <= 0:
+            now = time.monotonic()
+            if now >= deadline:
                 return None
-            select.select(self._wakers, (), (), remaining)
+            if now < alert_until:
+                os.sched_yield()
+            else:
+                select.select(self._wakers, (), (), deadline - now)
         return self._inbox.recv()
 
     def close(self) -> None:

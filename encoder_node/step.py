@@ -26,7 +26,7 @@ def encode(
 ) -> tuple[bool, float]:
     """Fill `words`, using the dither in the state. Returns whether v was in range, and v."""
     prior, posterior, copy, dither, indices = state
-    innovation = y - dot(filters.C, 0, prior)
+    innovation = y - dot(filters.C, prior)
     v = 0.0
     for i in range(len(prior)):
         posterior[i] = prior[i] + filters.l[i] * innovation

@@ -80,7 +80,8 @@ _HOMES = {
 _common = importlib.util.find_spec("common")
 if _common and _common.origin and Path(_common.origin).parents[1] != Path(__file__).parents[1]:
     raise ImportError(
-        f"{_common.origin} hides lossyloop's own package 'common'; rename it, or start Python with -P"
+        f"{_common.origin} hides lossyloop's own package 'common'; rename it, or start Python "
+        "with -P"
     )
 
 

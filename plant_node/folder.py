@@ -17,7 +17,7 @@ SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
 
 
 class RunFolder:
-    """Until the run ends, summary.json holds only the version, the `facts` and `"complete": false`."""
+    """Until the run ends, summary.json holds little but the `facts` and `"complete": false`."""
 
     def __init__(self, path: Path, design: DesignFile, outputs: int, facts: Json) -> None:
         self._path, self._shape = path, (outputs, design.code.k)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import secrets
 import time
 from pathlib import Path
@@ -23,6 +24,7 @@ from plant_node.step import is_lost
 from plant_node.summary import describe
 
 _PROGRESS_EVERY = 0.25  # seconds
+_ALERT = 0.001  # seconds after a sample in which the plant polls for the command
 _ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
 _MOST_LATE = 4096  # commands still looked for, to measure their round trip
 
@@ -39,7 +41,7 @@ class PlantLoop:
         self._facts = {"clock": clock, "device": settings.device}
         folder = None
         if settings.out:
-            outputs = 1 if settings.device else len(self._design.model.D12)
+            outputs = 1 if settings.device else len(self._design.model.error)
             folder = RunFolder(Path(settings.out), self._design, outputs, self._facts)
         self._record = Record(self._design, folder, settings.realtime)
         self._peers = Peers()
@@ -83,10 +85,10 @@ class PlantLoop:
             self._do_chores(self._settings.wait)
 
     def _run_lockstep(self) -> None:
-        receive, record = self._sockets.receive, self._record
+        record = self._record
         for step in range(self._design.steps):
             sent = self._send_sample(step)
-            while not (command := self._sort(receive())):
+            while not (command := self._receive(math.inf, sent)):
                 record.drain(1 << 20)
                 self._do_chores(self._settings.patience)
             self._take(command, sent)
@@ -115,8 +117,8 @@ class PlantLoop:
         if self._node.missed > RESTART_AFTER:
             self._say_hello(step, every=HEARTBEAT)
         sent, deadline = self._send_sample(step), pacer.due(step + 1)
-        while (now := time.monotonic()) < deadline:
-            command = self._sort(self._sockets.receive_until(min(deadline, now + HEARTBEAT)))
+        while time.monotonic() < deadline:
+            command = self._receive(deadline, sent)
             if command and time.monotonic() <= deadline:
                 self._take(command, sent)
                 return
@@ -157,6 +159,10 @@ class PlantLoop:
         self._record.waiting.append(row)
         if is_lost(self._design.model, row.square):
             self._end("diverged", past_limit(self._design.model, row.step))
+
+    def _receive(self, deadline: float, sent: int) -> Command | None:
+        until = min(deadline, time.monotonic() + HEARTBEAT)
+        return self._sort(self._sockets.receive_until(until, sent / 1e9 + _ALERT))
 
     def _sort(self, frame: bytes | None) -> Command | None:
         """Returns the frame if it is the awaited command, and deals with any other."""

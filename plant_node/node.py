@@ -5,7 +5,7 @@ from common.messages import Command, Dropped, Sample
 from common.model import Model
 from plant_node.device import Device
 from plant_node.rows import Row
-from plant_node.step import actuate, measure, new_plant
+from plant_node.step import actuate, draw_disturbance, measure, new_plant
 
 FALLBACK = 0.0  # the input when a command misses its period
 
@@ -18,14 +18,18 @@ class PlantNode:
     def __init__(self, design: DesignFile, device: Device | None = None) -> None:
         self._design, self._device = design, device
         self._state = new_plant(design.model)
+        self._d = [0.0] * (len(design.model.output) - len(design.model.x0))
         self._y: float | None = None
         self._used, self._applied = 0, 0.0
         self.missed = 0
 
     def sample(self, step: int) -> Sample:
-        device = self._device
-        y = self._y = device.read() if device else measure(self._design.model, self._state, step)
-        return Sample(step, self.missed, y, self._used, self._applied)
+        if self._device:
+            self._y = self._device.read()
+        else:
+            draw_disturbance(self._design.model, step, self._d)
+            self._y = measure(self._design.model, self._state, self._d)
+        return Sample(step, self.missed, self._y, self._used, self._applied)
 
     def check(self, command: Command, awaited: int | None) -> None:
         if command.used >> self._design.code.k:

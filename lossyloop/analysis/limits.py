@@ -54,7 +54,7 @@ def _first_crossing(
 
 
 def outage_tail_index(link: Outcomes, growth: float) -> float | None:
-    """The α at which P(an outage lasts n steps) × growth^(α n) stops falling. None if it never does."""
+    """The α at which P(an outage lasts n steps) × growth^(α n) stops falling, if there is one."""
     persistence = radius(link.kernel[0])
     if growth <= 1 + 1e-6 or persistence < 1e-300:
         return None

@@ -33,4 +33,4 @@ def polynomials(system: System) -> tuple[Floats, Floats]:
     num = np.poly(A - B @ C).real + (D.item() - 1) * den
     num, den = np.where(np.abs(num) < 1e-9 * np.abs(num).max(), 0, num), den.round(9)
     length = int(np.flatnonzero(np.abs(num) + np.abs(den))[-1]) + 1  # common factors of z cancel
-    return num[:length], den[:length]
+    return num[:length], den[:length].astype(float)

@@ -115,7 +115,8 @@ def design_of(args: Arguments) -> DesignFile:
         changes = overrides_of(args)
         if set(changes) - {"steps"}:
             raise InputError(
-                f"{args.scenario} is a design file, in which only --steps can be changed; give its scenario instead"
+                f"{args.scenario} is a design file, in which only --steps can be changed; give "
+                "its scenario instead"
             )
         return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
     scenario = scenario_of(args)

@@ -47,11 +47,13 @@ def _view(design: DesignFile, progress: Json, outputs: Sequence[float]) -> Table
     grid.add_row("output", _sparkline(outputs), number(progress["y"], "+.3g"))
     grid.add_row(
         "variance",
-        f"{variance_text(progress['variance'])}, predicted {variance_text(predicted.get('variance'))}",
+        f"{variance_text(progress['variance'])}, predicted "
+        f"{variance_text(predicted.get('variance'))}",
     )
     grid.add_row(
         "bits",
-        f"{number(progress['sum_rate'], '.2f')} a step, predicted {number(predicted.get('sum_rate'), '.2f')}",
+        f"{number(progress['sum_rate'], '.2f')} a step, predicted "
+        f"{number(predicted.get('sum_rate'), '.2f')}",
     )
     grid.add_row("arrivals", arrivals)
     grid.add_row(

@@ -93,7 +93,8 @@ def _keys(args: Arguments) -> int:
     with writing(args.folder):
         write_keys(args.folder)
     say(
-        f"Wrote keys to {args.folder}. Each host needs every .public file, and the .secret of its own nodes."
+        f"Wrote keys to {args.folder}. Each host needs every .public file, and the .secret of "
+        "its own nodes."
     )
     return 0
 
@@ -121,7 +122,8 @@ def _declare_latency(parser: Parser) -> None:
         "--budget",
         type=checked(values.period),
         metavar="T",
-        help="exit 1 if the 99th percentile of the round trip is over T, or more than --miss-rate of the steps are late",
+        help="exit 1 if the 99th percentile of the round trip is over T, or more than "
+        "--miss-rate of the steps are late",
     )
     arguments.add_scheduling(parser)
 
@@ -143,7 +145,8 @@ def _latency(args: Arguments) -> int:
     show(found, lambda: texts.latency_text(found), args.json)
     if found["within_budget"] is False:
         say(
-            f"lossyloop: over the budget of {args.budget * 1e6:,.0f} µs for 99% of the round trips and {args.miss_rate:.2%} late steps"
+            f"lossyloop: over the budget of {args.budget * 1e6:,.0f} µs for 99% of the round "
+            f"trips and {args.miss_rate:.2%} late steps"
         )
         return EXIT_CODES["failed"]
     return 0

@@ -212,7 +212,8 @@ def latency_text(found: Json) -> str:
         best = number(found["shortest_period"] and found["shortest_period"] * 1000, "g", " ms")
         lines += [
             paragraphs(
-                f"The shortest period that held {found['target_miss_rate']:.2%}: {best}. Tried {tried}."
+                f"The shortest period that held {found['target_miss_rate']:.2%}: {best}. Tried "
+                f"{tried}."
             )
         ]
     return "\n".join([*lines, *found["warnings"]])

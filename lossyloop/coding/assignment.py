@@ -1,4 +1,4 @@
-"""The index assignment: a different tuple of k coarse integers for each cell b of the fine quantizer.
+"""The index assignment: a tuple of k coarse integers for each cell b of the fine quantizer.
 
 The cost of a tuple a is the mean squared error of its single descriptions,
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from common.errors import InputError
+from common.index_map import MOST_ENTRIES
 from lossyloop.arrays import Floats
 from lossyloop.coding.published import PUBLISHED
 from lossyloop.coding.quantizer import Quantizer
@@ -73,5 +74,10 @@ def _quantizers(spec: CodeSpec) -> list[Quantizer]:
         raise InputError(
             f'code.map = "published" exists for (descriptions, ratio) = {known}; '
             'use one of them, or map = "optimal"'
+        )
+    if spec.adaptive and ratios[0] ** 2 << k > MOST_ENTRIES:
+        largest = (math.isqrt(MOST_ENTRIES >> k) - 1) | 1
+        raise InputError(
+            f"code.ratio = {ratios[0]} is too large to adapt with k = {k}; write up to {largest}"
         )
     return [Quantizer("md", k, ratio, published, spec.adaptive) for ratio in ratios]

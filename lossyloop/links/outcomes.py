@@ -65,7 +65,9 @@ def _separate(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
                 "give fewer states, or the same model to several paths"
             )
         merge = np.array([[state == label for label in labels] for state in joint], float)
-        kernel = _one_more(*(np.kron(kernel, moves[None]) for moves in _packet(chain)))
+        kernel = _one_more(
+            *(np.kron(kernel, moves[None]).astype(float) for moves in _packet(chain))
+        )
         kernel = kernel[:, [joint.index(label) for label in labels]] @ merge
         sets = np.append(sets * chain.mean_loss(), sets * (1 - chain.mean_loss()))
     return kernel, sets

@@ -84,14 +84,16 @@ class LinkPlan:
             return None
         each = self.k // len(self.paths)
         columns = [np.roll(p.trace.lost[:, p.column], -p.offset) for p in self.played]
-        return np.hstack([np.resize(column, (steps, each)) for column in columns]).all(axis=1)
+        lost = np.hstack([np.resize(column, (steps, each)) for column in columns])
+        return np.asarray(lost.all(axis=1))
 
     def notes(self) -> list[str]:
         traces = {id(path.trace): path.trace for path in self.played}.values()
         notes = [line for trace in traces for line in trace.headline()]
         if self.deadline > self.period:
             notes.append(
-                f"The deadline of {self.deadline * 1000:g} ms is longer than the period, so packets "
+                f"The deadline of {self.deadline * 1000:g} ms is longer than the period, so "
+                "packets "
                 "count as in time that a real loop would get steps late. Lengthen the period, or "
                 "model the wait with plant.delay."
             )
@@ -159,7 +161,8 @@ def _paths(spec: ChannelSpec, k: int) -> list[Drawn | Played]:
     if columns != k or spec.paths == "shared":
         raise InputError(
             f"{path.trace.path} has {columns} columns, one for each path; set code.descriptions = "
-            f"{columns} and leave out channel.paths, or choose columns with --column (channel.column)"
+            f"{columns} and leave out channel.paths, or choose columns with --column "
+            "(channel.column)"
         )
     return [Played(path.trace, j) for j in range(k)]
 

@@ -53,17 +53,16 @@ class Trace:
         """What was understood, for a user to check at a glance."""
         longest = max(runs(column)[1].max(initial=0) for column in self.lost.T)
         counts = (
-            f"{self.path.name}: {self.format}, {self.lost.size:,} packets, {self.lost.sum():,} lost "
-            f"({self.lost.mean():.2%}), longest burst {longest:,}"
+            f"{self.path.name}: {self.format}, {self.lost.size:,} packets, "
+            f"{self.lost.sum():,} lost ({self.lost.mean():.2%}), longest burst {longest:,}"
         )
         warnings = [f"  warning: {warning}" for warning in self.warnings]
         return [counts, *(f"  {line}" for line in self.understood), *warnings]
 
     def _delays(self) -> Json | None:
-        known = self.delay[~np.isnan(self.delay)] if self.delay is not None else []
-        if not len(known):
+        if self.delay is None or np.isnan(self.delay).all():
             return None
-        values = np.percentile(known, [0, 50, 90, 99, 100]) * 1000
+        values = np.nanpercentile(self.delay, [0, 50, 90, 99, 100]) * 1000
         names = ("min", "p50", "p90", "p99", "max")
         return {name: float(f"{value:.6g}") for name, value in zip(names, values, strict=True)}
 

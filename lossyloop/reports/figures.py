@@ -34,7 +34,7 @@ def new_figure(
 
 def add_legend(figure: Figure, columns: int) -> None:
     """Above the axes, where it hides no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -69,7 +69,8 @@ def _page(stored: list[StoredRun]) -> str:
     started, alone = [run for run in stored if len(run.signals.u)], len(stored) == 1
     runs = [_describe(run) for run in stored]
     source = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True, trim_blocks=True).render(
+    template: jinja2.Template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+    return template.render(
         runs=runs,
         facts=dict.fromkeys(fact for run in runs for fact in run["facts"]),
         comparison=_images(partial(comparison_figure, stored), wide=True),
@@ -77,7 +78,7 @@ def _page(stored: list[StoredRun]) -> str:
             (title, [(run.name, _images(partial(draw, run), wide=alone)) for run in started])
             for title, draw in (FIGURES.values() if started else ())
         ],
-    ).lstrip()  # fmt: skip
+    ).lstrip()
 
 
 def _describe(run: StoredRun) -> Json:

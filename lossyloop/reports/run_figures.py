@@ -43,7 +43,7 @@ class StoredRun:
     @property
     def edges(self) -> Floats:
         """Of the spans, in seconds."""
-        return np.append(self.starts, len(self.signals.u)) * self.design.period
+        return np.append(self.starts, len(self.signals.u)).astype(np.float64) * self.design.period
 
 
 def envelope(values: Floats, starts: Integers) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ def _serve(
         inbox.rcvtimeo = round(5000 + 2000 * (period or 0))  # ends the ring if its launcher dies
         outbox.linger = 200
         inbox.bind("tcp://127.0.0.1:*")
-        print(json.dumps({"listening": inbox.last_endpoint.decode()}), flush=True)
+        print(json.dumps({"listening": inbox.getsockopt_string(zmq.LAST_ENDPOINT)}), flush=True)
         outbox.connect(json.loads(input()))
         if place:
             while message := inbox.recv():

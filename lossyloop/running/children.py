@@ -37,7 +37,7 @@ class Children:
         return set(self._buffers)
 
     def start(self, name: str, command: Sequence[str], descriptors: Sequence[int] = ()) -> None:
-        """In a session of its own, so that Ctrl-C reaches us alone and the order of stopping is ours."""
+        """Out of the terminal's reach, so that after Ctrl-C the order of stopping is ours."""
         pipe = subprocess.PIPE
         process = self._processes[name] = subprocess.Popen(
             command, 0, stdin=pipe, stdout=pipe, pass_fds=descriptors, start_new_session=True

@@ -31,7 +31,7 @@ def latency(
     priority: int | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> dict[str, Any]:
-    """Time the loop and the bare ring at the scenario's period, each for so many `seconds` or `steps`.
+    """Time the loop and the bare ring at the scenario's period, each for `seconds` or `steps`.
 
     With `search`, also find the shortest period at which at most `miss_rate` of the steps are
     missed or overrun.
@@ -83,7 +83,8 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
 
     The plant is slowed until it is stable and is cut off from u, and so are the filters.
     """
-    content = copy.deepcopy(design.content) | {"period": period, "steps": steps, "prediction": {}}
+    content = copy.deepcopy(design.content)
+    content.update(period=period, steps=steps, prediction={})
     plant, filters, link = content["plant"], content["filters"], content["link"]
     plant["A"] = (
         np.array(plant["A"]) / 2 / max(np.abs(np.linalg.eigvals(plant["A"])).max(), 0.5)

@@ -66,7 +66,8 @@ def _recompute(
         if row.timing == "skip":
             yield (row, words), (plant.skip(step), ())
             continue
-        sample, sent = plant.sample(step), ()
+        sample = plant.sample(step)
+        sent: tuple[bytes, ...] = ()
         if seen:
             sent, encoded = encoder.handle(sample, step - encoded - 1).bitstrings, step
         if row.timing == "ok":

@@ -75,7 +75,7 @@ def _read(folder: Path, name: str) -> bytes:
 def _signals(folder: Path, design: DesignFile) -> Signals:
     k, outputs = (
         design.code.k,
-        1 if _stored_summary(folder).get("device") else len(design.model.D12),
+        1 if _stored_summary(folder).get("device") else len(design.model.error),
     )
     values, unknown = array("d"), (math.nan,) * outputs
     for row, words in read_rows(folder / names.STEPS, k):

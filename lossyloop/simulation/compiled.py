@@ -23,11 +23,11 @@ import channel_node.step
 import decoder_node.step
 import encoder_node.step
 import plant_node.step
-from common import codes, estimate, huffman, linear, link, model, randomness
+from common import codes, estimate, huffman, index_map, linear, link, model, randomness
 from lossyloop.simulation import kernel
 
 _MODULES = (
-    *(codes, estimate, huffman, linear, link, model, randomness),
+    *(codes, estimate, huffman, index_map, linear, link, model, randomness),
     *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, kernel),
 )
 
@@ -56,7 +56,12 @@ def as_arrays(record: Any) -> Any:
     converted = []
     for value, kind in zip(record, type(record).__annotations__.values(), strict=True):
         if isinstance(value, list):
-            value = np.array(value, get_args(kind)[0])
+            (item,) = get_args(kind)
+            value = (
+                np.array(value, *get_args(item), ndmin=2)
+                if get_args(item)
+                else np.array(value, item)
+            )
         elif isinstance(value, bytes):
             value = np.frombuffer(value, np.uint8)
         elif isinstance(value, tuple):

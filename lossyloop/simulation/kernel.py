@@ -9,7 +9,7 @@ from common.link import Link
 from common.model import Model
 from decoder_node.step import DecoderState, decode
 from encoder_node.step import EncoderState, acknowledge, encode
-from plant_node.step import PlantState, actuate, is_lost, measure
+from plant_node.step import PlantState, actuate, draw_disturbance, is_lost, measure
 
 RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
 
@@ -17,8 +17,9 @@ RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
 class Outputs(NamedTuple):
     """A block's signals, a row for each step, and counts that run on from block to block."""
 
+    d: list[list[float]]
     y: list[float]
-    e: list[float]
+    e: list[list[float]]
     square: list[float]
     u: list[float]
     arrived: list[int]
@@ -44,9 +45,12 @@ def run_block(
 ) -> tuple[int, int]:
     """Returns how many steps were completed, and why no more."""
     k, words, half, estimate = code.k, out.words, out.half, decoder.estimate
+    # In a loop of their own, the draws overlap in the processor and cost a third as much.
+    for row in range(steps):
+        draw_disturbance(model, first + row, out.d[row])
     for row in range(steps):
         step = first + row
-        y = measure(model, plant, step)
+        y = measure(model, plant, out.d[row])
         draw_dither(code, step, encoder.dither)
         in_range, v = encode(filters, code, encoder, y, words)
         if not in_range:
@@ -67,7 +71,7 @@ def run_block(
         out.y[row], out.square[row], out.u[row] = y, square, u
         out.arrived[row], out.bits[row] = used, bits
         for i in range(len(plant.e)):
-            out.e[row * len(plant.e) + i] = plant.e[i]
+            out.e[row][i] = plant.e[i]
         if is_lost(model, square):
             return row + 1, PAST_LIMIT
     return steps, RUNNING

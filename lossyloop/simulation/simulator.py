@@ -76,9 +76,10 @@ def run_simulation(
 
 
 def _outputs(design: DesignFile) -> Any:
-    code = design.code
+    model, code = design.model, design.code
     half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // len(code.tables.half))
-    floats = (np.zeros(_BLOCK * width) for width in (1, len(design.model.D12), 1, 1))
+    d, e = (_BLOCK, len(model.output) - len(model.x0)), (_BLOCK, len(model.error))
+    floats = map(np.zeros, (d, _BLOCK, e, _BLOCK, _BLOCK))
     wholes = (np.zeros(size, np.int64) for size in (_BLOCK, _BLOCK, code.k))
     indices = np.zeros(len(code.tables.half) * (2 * half + 1), np.int64)
     return kernel.Outputs._make([*floats, *wholes, np.zeros(code.k + 1), indices, half])
@@ -98,9 +99,7 @@ def _count(tally: Tally, out: Any, done: int) -> float:
 
 
 def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
-    y, e, u, bits = (
-        part[:done].copy() for part in (out.y, out.e.reshape(_BLOCK, -1), out.u, out.bits)
-    )
+    y, e, u, bits = (part[:done].copy() for part in (out.y, out.e, out.u, out.bits))
     arrived = (out.arrived[:done, None] >> np.arange(k) & 1).astype(bool)
     return y, e, u, arrived, bits, np.ones(done, bool), np.full(done, np.nan)
 

@@ -18,8 +18,10 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
     link, k = blueprint.link, blueprint.quantizer.k
     if budget < cheapest < math.inf:
         return (
-            f"{budget:g} bits are too few: the plant needs {rate(blueprint.synthesis.lqg.min_snr):.3g} "
-            f"on a perfect link, and the cheapest stable code on this one takes about {cheapest:.2f}. "
+            f"{budget:g} bits are too few: the plant needs "
+            f"{rate(blueprint.synthesis.lqg.min_snr):.3g} "
+            "on a perfect link, and the cheapest stable code on this one takes about "
+            f"{cheapest:.2f}. "
             f"Try --rate {math.ceil(cheapest + 0.5)}."
         )
     if cheapest <= budget:

@@ -81,7 +81,8 @@ def _on_cluster(
                 yield numbers[task], task.result()
         except Exception as error:  # whatever a cluster can raise: no workers, or one without us
             raise RunError(
-                f"the cluster at {address} failed: {type(error).__name__}: {error}; it needs workers "
+                f"the cluster at {address} failed: {type(error).__name__}: {error}; it needs "
+                "workers "
                 "with lossyloop installed. The same command resumes the sweep"
             ) from None
 

@@ -123,7 +123,8 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> d
         return {}
     if json.dumps(_read_plan(folder)) != json.dumps(plan):
         raise InputError(
-            f"{folder} holds a sweep of another scenario, grid or trace; name a new folder, or add --force"
+            f"{folder} holds a sweep of another scenario, grid or trace; name a new folder, or "
+            "add --force"
         )
     rows = _read_journal(folder)
     # Rewritten, so that new rows do not follow half a line.
@@ -139,7 +140,10 @@ def _trace_hashes(base: Scenario, grid: Json) -> list[str]:
         *(path.trace for path in (channel, *channel.path)),
         *grid.get("channel.trace", []),
     ]:
-        with contextlib.suppress(OSError, TypeError, ValueError), Path(trace).open("rb") as file:
+        with (
+            contextlib.suppress(OSError, TypeError, ValueError),
+            Path(trace or "").open("rb") as file,
+        ):
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
     return hashes
 

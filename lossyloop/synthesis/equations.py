@@ -36,7 +36,7 @@ def gramian_factor(A: Floats, B: Floats) -> Floats:
         for _ in range(40):
             root = np.hstack([root, A @ root])
             if root.shape[1] > 4 * len(A):
-                root = np.linalg.qr(root.T, mode="r").T
+                root = np.transpose(np.linalg.qr(root.T, mode="r"))
             A = A @ A
             size = np.abs(A).max()
             if size < 1e-18:

@@ -118,7 +118,8 @@ def _snr_for_variance(lqg: Lqg, variance: float) -> float:
         if not -3 < exponent < 7:
             raise InputError(
                 f"loop.variance = {variance:g} is out of reach; the nearest is "
-                f"{reached(exponent):.8g}, at an SNR of {snr(exponent):.6g}, so give loop.snr instead"
+                f"{reached(exponent):.8g}, at an SNR of {snr(exponent):.6g}, so give loop.snr "
+                "instead"
             )
     found = optimize.brentq(
         lambda x: math.log(reached(x) / variance), exponent, exponent + direction, xtol=1e-8

@@ -82,7 +82,7 @@ def _model(plant: Plant) -> Model:
     extra = int(held.sum())
     A = np.pad(np.hstack([plant.A, plant.B1[:, held]]), ((0, extra), (0, 0)))
     B = np.pad(plant.B2, ((0, extra), (0, 0)))
-    G = np.vstack([plant.B1 * ~held, np.eye(len(held))[held]])
+    G = np.vstack([plant.B1 * ~held, np.eye(held.size)[held]])
     C, E = np.hstack([plant.C2, plant.D21[:, held]]), np.hstack([plant.C1, plant.D11[:, held]])
     # The units of u, d, y and e say nothing about the state's, so each is normalised first.
     scale = np.ones(len(A))

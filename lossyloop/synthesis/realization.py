@@ -51,7 +51,8 @@ def from_roots(spec: PlantSpec) -> System:
 def _check_degrees(zeros: int, poles: int, keys: str) -> None:
     if zeros > poles:
         raise InputError(
-            f"the plant is improper: {zeros} zeros and {poles} poles; check plant.domain, and {keys}"
+            f"the plant is improper: {zeros} zeros and {poles} poles; check plant.domain, and "
+            f"{keys}"
         )
     if poles == 0:
         raise InputError(f"the plant has no poles; check plant.domain, and {keys}")
@@ -87,4 +88,4 @@ def balancing(A: Floats, B: Floats | None = None, C: Floats | None = None) -> Fl
     if B is not None and C is not None:
         magnitudes[:n, n], magnitudes[n, :n] = np.abs(B).max(axis=1), np.abs(C).max(axis=0)
     scale: Floats = linalg.lapack.dgebal(magnitudes, scale=1, permute=0)[3]
-    return scale[:n] / scale[n]
+    return scale[:n] / float(scale[n])
