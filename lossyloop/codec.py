@@ -39,7 +39,7 @@ class Encoder:
         return tuple(to_text(to_word(bits)) for bits in packets.bitstrings)
 
     def acknowledge(self, used: Sequence[bool], u: float) -> None:
-        """Tell which descriptions made the last u (`Decoder.used`), and the input really applied."""
+        """Tell which descriptions made the last u (`Decoder.used`), and the input applied."""
         _check_length("used", used, self._node.design.code.k)
         if not math.isfinite(u):
             raise InputError(f"u = {u}: give a finite number")

@@ -1,5 +1,6 @@
 """The commands that run the loop: simulate, run, node, keys, latency, replay and report."""
 
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,6 +46,8 @@ def _run(args: Arguments) -> int:
     with live_view(design) as progress:
         options = Launch(settings, args.external, dict(args.address), args.cpus, say, progress)
         summary = run_design(design, options, args.force)
+    # Compose sends this as soon as another node's container has ended, which is no reason to stop.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     show(summary, lambda: describe(summary), args.json)
     if summary["status"] != "ok" and args.json:
         say(f"lossyloop: {summary['status']}: {summary['reason']}")
@@ -165,7 +168,7 @@ def _replay(args: Arguments) -> int:
     if found["first_difference"] is not None:
         text = "NOT confirmed: the record and its replay part at step {first_difference:,}."
     elif not found["confirmed"]:
-        text = "NOT confirmed: {steps:,} steps give the digest {digest}, and the summary has {recorded_digest}."
+        text = "NOT confirmed: the digest is {digest}, and the summary has {recorded_digest}."
     show(found, lambda: text.format(**found), args.json)
     return 0 if found["confirmed"] else EXIT_CODES["failed"]
 

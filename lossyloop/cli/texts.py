@@ -168,7 +168,7 @@ def trace_text(name: str, found: Json) -> str:
     for model in found["model"]:
         fitted = f"loss = {model['loss']:.4g}"
         if model["p"]:
-            fitted += f", burst = {model['burst']:.4g}  (netem: loss gemodel {model['p']:.3%} {model['r']:.3%})"
+            fitted += ", burst = {burst:.4g} (netem: loss gemodel {p:.3%} {r:.3%})".format(**model)
         rows.append(("fitted model", fitted))
     understood = [f"  {line}" for line in found["understood"]]
     warnings = [f"Warning: {line}" for line in found["warnings"]]

@@ -79,7 +79,7 @@ def _outputs(design: DesignFile) -> Any:
     model, code = design.model, design.code
     half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // len(code.tables.half))
     d, e = (_BLOCK, len(model.output) - len(model.x0)), (_BLOCK, len(model.error))
-    floats = map(np.zeros, (d, _BLOCK, e, _BLOCK, _BLOCK))
+    floats = (np.zeros(shape) for shape in (d, (_BLOCK,), e, (_BLOCK,), (_BLOCK,)))
     wholes = (np.zeros(size, np.int64) for size in (_BLOCK, _BLOCK, code.k))
     indices = np.zeros(len(code.tables.half) * (2 * half + 1), np.int64)
     return kernel.Outputs._make([*floats, *wholes, np.zeros(code.k + 1), indices, half])

@@ -176,7 +176,8 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
     highest = min(math.log10(4.0 ** min(rate, 14) / (1 + least)) + 0.5, 6)
     options = {"xatol": 0.05, "maxiter": 10 if blueprint.ack else 3}
     optimize.minimize_scalar(variance, bounds=(-1.5, highest), method="bounded", options=options)
-    return min(tried, key=lambda candidate: candidate.variance)
+    best = min(tried, key=lambda candidate: candidate.variance)
+    return best if best.variance < 0.999 * start.variance else start
 
 
 def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candidate]:

@@ -1,0 +1,54 @@
+"""Starts one node in a container of docker-compose.yml."""
+
+import os
+import pwd
+import shlex
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common.messages import NODES
+
+PROJECT, RUNS, MOUNTED = Path("/project"), Path("/runs"), Path("/run/secrets")
+
+
+def find(variable: str) -> str:
+    """The file in the project's folder, beside any that it names; or else its lone mount."""
+    inside = PROJECT / os.environ[variable]
+    if PROJECT in inside.resolve().parents and os.access(inside, os.R_OK):
+        return str(inside)
+    return str(MOUNTED / variable.lower())
+
+
+def claim_run_folder() -> Path:
+    """Make a folder that the project's owner can delete, and stop being root."""
+    owner, fallback = PROJECT.stat(), pwd.getpwnam("lossyloop")
+    user, group = owner.st_uid or fallback.pw_uid, owner.st_gid or fallback.pw_gid
+    if RUNS.stat().st_uid == 0:  # Docker made it just now
+        os.chown(RUNS, owner.st_uid, owner.st_gid)
+    folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=RUNS))
+    os.chown(folder, user, group)
+    # Under rootless Docker the owner shows as root, and is not the user that we become.
+    folder.chmod(0o755 if owner.st_uid else 0o777)
+    os.setgroups([])
+    os.setgid(group)
+    os.setuid(user)
+    os.environ["HOME"] = tempfile.mkdtemp()
+    os.chdir(RUNS.parent)
+    return folder.relative_to(RUNS.parent)
+
+
+def main(name: str) -> None:
+    command = ["node", name]
+    if name == "plant":
+        others = [f"--external={other}" for other in NODES[1:]]
+        command = ["run", f"--out={claim_run_folder()}", *others]
+    command += [find("SCENARIO"), *([f"--trace={find('TRACE')}"] if os.environ["TRACE"] else [])]
+    # The network is private and publishes no port, so it needs no keys.
+    command += ["--insecure", *(f"--address={node}={node}:5701" for node in NODES)]
+    os.execvp("lossyloop", ["lossyloop", *command, *shlex.split(os.environ["FLAGS"])])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
