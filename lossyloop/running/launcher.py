@@ -104,6 +104,8 @@ class _Supervisor:
             self._options.say(
                 f"Waiting for your {name}: bind its inbox (PULL) at {addresses[name]} and connect "
                 f"its outbox (PUSH) to the {peer} at {addresses[peer]}."
+                + f" Reports go to {addresses['plant']}."
+                * (name in ("encoder", "channel"))
             )
 
     def _stop(self, outcome: Outcome) -> None:
