@@ -68,7 +68,7 @@ def parse_design(text: str | bytes, name: str) -> DesignFile:
         return build_design(content)
     except KeyError as error:
         raise InputError(f"{name} lacks the key {error}; {mend}") from None
-    except (ValueError, TypeError, IndexError, OverflowError, zlib.error) as error:
+    except (ValueError, TypeError, AttributeError, IndexError, OverflowError, zlib.error) as error:
         raise InputError(f"{name} is damaged: {error}; {mend}") from None
 
 

@@ -90,14 +90,14 @@ class Relay:
         self._sent.clear()
 
     def _check_silence(self) -> Outcome | None:
-        """Wait twice as long as the plant, which can tell better who is missing."""
+        """Wait longer than the plant, which can tell better who is missing."""
         process, now = self._process, time.monotonic()
         if self._progress != (self._gate.last, self._greetings):
             self._progress, self._heard = (self._gate.last, self._greetings), now
         settings = process.settings
         allowed = 2 * (settings.patience + process.design.period)
         if self._gate.last < 0:
-            allowed = settings.wait + (0 if self._gate.run is None else allowed)
+            allowed = settings.wait + (1 if self._gate.run is None else allowed)
         if now - self._heard <= allowed:
             return None
         previous = NODES[NODES.index(process.name) - 1]

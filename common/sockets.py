@@ -37,6 +37,10 @@ def split_address(address: str) -> tuple[str, int]:
     return match[1], int(match[2])
 
 
+def endpoint(address: str) -> str:
+    return "tcp://{}:{}".format(*split_address(address))
+
+
 def check_exposure(address: str, settings: Settings) -> None:
     """Refuse to leave this host in the clear, unless told to."""
     host, _ = split_address(address)
@@ -91,7 +95,7 @@ class Sockets:
         if self._keys:
             self._keys.introduce(outbox, peer)
         try:
-            outbox.connect("tcp://{}:{}".format(*split_address(address)))
+            outbox.connect(endpoint(address))
         except zmq.ZMQError:
             raise InputError(f"the {peer}'s address {address} is no host and port") from None
 

@@ -10,6 +10,7 @@ from common.errors import InputError, RunError
 from common.messages import NODES
 from common.process import Outcome, following
 from common.settings import DEFAULT_ADDRESSES, Settings
+from common.sockets import endpoint
 from lossyloop.running.children import Children
 from lossyloop.running.runs import summary_from_rows
 from lossyloop.running.spawn import node_command, share_design
@@ -100,7 +101,8 @@ class _Supervisor:
         for name in self.ours:
             self._children.tell(name, self._addresses)
         for name in self._options.external:
-            peer, addresses = following(name), self._addresses
+            peer = following(name)
+            addresses = {node: endpoint(address) for node, address in self._addresses.items()}
             self._options.say(
                 f"Waiting for your {name}: bind its inbox (PULL) at {addresses[name]} and connect "
                 f"its outbox (PUSH) to the {peer} at {addresses[peer]}."

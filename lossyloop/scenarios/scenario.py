@@ -10,7 +10,6 @@ from typing import Any
 
 import tomli_w
 
-from channel_node.traces.text import decode_text
 from common.design_file import check_version
 from common.errors import InputError
 from lossyloop.scenarios import schema
@@ -94,6 +93,8 @@ def specs_of(scenario: Scenario) -> Specs:
 
 
 def _read(path: Path) -> Table:
+    from channel_node.traces.text import decode_text  # with NumPy, which would slow --help
+
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)

@@ -184,9 +184,11 @@ def _unknown(prefix: str, key: str, known: list[str]) -> str:
         for section, spec in {"": RunSpec, **SECTIONS}.items()
         if key in spec.__annotations__ or (spec is ChannelSpec and key in PathSpec.__annotations__)
     ]
-    close = [prefix + lowered[name] for name in difflib.get_close_matches(key.lower(), lowered, 1)]
-    guesses = elsewhere + close
-    mend = f"did you mean {guesses[0]}?" if guesses else f"the keys here are {', '.join(known)}"
+    close = [
+        prefix + lowered[name] for name in difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
+    ]
+    guesses = " or ".join(elsewhere or close)
+    mend = f"did you mean {guesses}?" if guesses else f"the keys here are {', '.join(known)}"
     return f"{prefix}{key} is not a known key; {mend}"
 
 

@@ -1,0 +1,76 @@
+import itertools
+import json
+import os
+import signal
+import subprocess
+from typing import NamedTuple
+
+# Before NumPy loads: as the command does, and so that two test workers do not fight for cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from common.messages import NODES
+from lossyloop.cli.main import main
+from tests.helpers import LOSSYLOOP
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+_hosts = itertools.count(1)
+
+
+class Answer(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here, capfd):
+    """The command, in this process and in an empty folder."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def call(*arguments):
+        capfd.readouterr()
+        answer = Answer(main([str(each) for each in arguments]), *capfd.readouterr())
+        assert "Traceback" not in answer.err
+        return answer
+
+    yield call
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture
+def start(here):
+    """Starts the command, or with `program` any other, and kills what is left at the end."""
+    started = []
+
+    def call(*arguments, program=(LOSSYLOOP,), **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        started.append(subprocess.Popen([*program, *map(str, arguments)], **options))
+        return started[-1]
+
+    yield call
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def addresses():
+    """On a loopback address of this test's own, so that fixed ports cannot clash."""
+    host = f"127.{os.getpid() // 250 % 250 + 1}.{os.getpid() % 250}.{next(_hosts)}"
+    return {name: f"tcp://{host}:{5701 + i}" for i, name in enumerate(NODES)}

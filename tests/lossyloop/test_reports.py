@@ -1,0 +1,86 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import lossyloop
+from lossyloop.reports import page
+from lossyloop.reports.run_figures import StoredRun, signals_figure
+from tests.helpers import design_file, scenario
+
+HOSTILE = "<img src=x onerror=alert(1)> $^$ & <b>"
+
+# Opens the report in a frame of a phone's width, and notes what the browser made of it.
+PROBE = """<pre id=found></pre><iframe src="report.html" width=360 onload="
+const page = this.contentDocument;
+found.textContent = JSON.stringify({
+  headings: [...page.querySelectorAll('h1')].map(h => h.innerText),
+  images: [...page.images].map(image => image.naturalWidth),
+  injected: page.querySelectorAll('b, script, [onerror]').length,
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+  fetched: this.contentWindow.performance.getEntriesByType('resource').length})"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    root = tmp_path_factory.mktemp("runs")
+    (trace := root / f"{HOSTILE}.txt").write_text("0\n0\n1\n0\n0\n")
+    lossyloop.run(scenario({"channel.trace": trace}), clock="lockstep", out=root / HOSTILE)
+    lossyloop.run(scenario({"channel.loss": 0.9}), clock="lockstep", out=root / "lost")
+    return [root / HOSTILE, root / "lost"]
+
+
+def test_users_text_stays_text(folders):
+    text = (folders[0] / "report.html").read_text()
+    assert HOSTILE not in text
+    assert text.count(html.escape(HOSTILE)) >= 3
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+def test_the_page_in_a_narrow_browser(folders, here):
+    lossyloop.report(folders, "report.html")
+    (here / "probe.html").write_text(PROBE)
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    flags = [
+        "--headless",
+        "--no-first-run",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={here / 'profile'}",
+    ]
+    flags += [f"--disable-{feature}" for feature in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
+    dom = subprocess.run(
+        ["chromium", *flags, "--dump-dom", (here / "probe.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    ).stdout
+    found = json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', dom)[1]))
+    assert re.match(
+        rf"The loop held for all 500 steps.*\n{re.escape(HOSTILE)}", found["headings"][0]
+    )
+    assert found["headings"][1].startswith("The loop diverged")
+    assert len(found["images"]) == 9
+    assert all(found["images"])
+    assert (found["injected"], found["overflow"], found["fetched"]) == (0, 0, 0)
+
+
+def test_figures_export_in_three_formats(folders, cli, here):
+    assert cli("report", folders[0], "--figures", "f").code == 0
+    for form, magic in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
+        assert [path.read_bytes()[: len(magic)] for path in (here / "f").glob(f"*.{form}")] == [
+            magic
+        ] * 5
+
+
+def test_a_million_steps_make_a_small_page_that_keeps_the_peaks():
+    design = design_file({"steps": 10**6, "channel.loss": 0.2})
+    result = lossyloop.simulate(design)
+    run = StoredRun("long", result.summary, result.signals, design)
+    assert len(page._page([run]).encode()) < 5e6
+    drawn = signals_figure(run, 9).axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert (drawn.min(), drawn.max()) == (np.min(result.signals.y), np.max(result.signals.y))
