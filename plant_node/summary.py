@@ -67,7 +67,7 @@ def details(summary: Json) -> list[tuple[str, str]]:
         return None if summary.get(key) is None else number(summary[key], form, unit)
 
     latency, interval = summary.get("latency_us") or {}, summary.get("variance_interval")
-    arrivals = ", ".join(f"{i}: {steps:,}" for i, steps in enumerate(summary["received"]))
+    arrivals = ", ".join(f"{steps:,} with {i}" for i, steps in enumerate(summary["received"]))
     trip = "median {p50:,.0f} µs, 99% {p99:,.0f} µs, worst {max:,.0f} µs"
     late = "{deadline_misses:,} commands late, {overruns:,} overruns of the plant itself"
     dropped = ", ".join(
@@ -78,7 +78,7 @@ def details(summary: Json) -> list[tuple[str, str]]:
     rows = [
         ("95% interval", interval and "{:.4g} to {:.4g}".format(*interval)),
         ("largest |e|", single("peak", ".4g")),
-        ("steps by arrivals", arrivals),
+        ("steps, by arrivals", arrivals),
         ("distortion by arrivals", joined("distortion", ".4g")),
         ("entropy", single("entropy", ".3f", " bits per step")),
         ("fitted Huffman", single("fitted_rate", ".3f", " bits per step")),

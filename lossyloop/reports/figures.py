@@ -14,9 +14,9 @@ FORMATS = ("png", "svg", "pdf")
 WIDE, NARROW = 9.0, 4.4  # inches
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+BLUE, RED, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 GREY = "#777777"
-COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000", GREY)
+COLOURS = (BLUE, RED, GREEN, "#E69F00", PURPLE, "#56B4E9", "#000000", GREY)
 
 
 def new_figure(

@@ -16,7 +16,7 @@ from lossyloop.reports.figures import (
     GREEN,
     GREY,
     NARROW,
-    ORANGE,
+    PURPLE,
     RED,
     add_legend,
     literal,
@@ -91,7 +91,7 @@ def signals_figure(run: StoredRun, width: float) -> Figure:
     ):
         _trace(axes, run, values, colour)
         _mark(axes, run, ~signals.arrived.any(axis=1) & signals.on_time, RED, "all packets lost", 0)
-        _mark(axes, run, ~signals.on_time, ORANGE, "deadline missed", 1)
+        _mark(axes, run, ~signals.on_time, PURPLE, "deadline missed", 1)
         axes.set_ylabel(f"{label}\n(plant's units)")
         axes.margins(y=0.12)
     _time_axis(bottom, run)
@@ -104,12 +104,14 @@ def arrivals_figure(run: StoredRun, width: float) -> Figure:
     k = arrived.shape[1]
     figure, (axes,) = new_figure(width, 1.3 + 0.3 * k)
     lost = np.array([1 - _span_means(run, column) for column in arrived.T])
-    extent = (0, run.edges[-1], k + 0.5, 0.5)
-    image = axes.imshow(lost, "Oranges", vmin=0, vmax=lost.max() or 1, aspect="auto", extent=extent)
-    labels = [f"{j + 1} ({1 - column.mean():.1%} lost)" for j, column in enumerate(arrived.T)]
+    # Each row is repeated so that the image is smoothed along time only.
+    extent, rows = (0, run.edges[-1], k + 0.5, 0.5), np.repeat(lost, 40, axis=0)
+    image = axes.imshow(rows, "Oranges", vmin=0, vmax=lost.max() or 1, aspect="auto", extent=extent)
+    axes.hlines(np.arange(1, k) + 0.5, 0, run.edges[-1], "white", linewidth=3)
+    labels = [f"{j + 1} ({1 - column.mean():.1%})" for j, column in enumerate(arrived.T)]
     axes.set_yticks(range(1, k + 1), labels)
     axes.grid(visible=False)
-    axes.set_ylabel("description")
+    axes.set_ylabel("description (loss)")
     figure.colorbar(image, label="lost", format=PercentFormatter(1, 0), aspect=10, pad=0.02)
     _time_axis(axes, run)
     return figure

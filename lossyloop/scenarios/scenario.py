@@ -20,6 +20,7 @@ from lossyloop.scenarios.systems import plant_table
 
 VERSION = 1
 _LARGEST_FILE = 1 << 22
+_LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # which tomli_w puts one to a line
 
 BUILT_IN: Table = {
     "seed": 1,
@@ -62,7 +63,9 @@ class Scenario:
         table = {"version": VERSION} | self.to_dict()
         for path in _traced_paths(table) if folder is not None else []:
             path["trace"] = os.path.relpath(path["trace"], Path(folder or ".").resolve())
-        return tomli_w.dumps(table)
+        return _LIST_OF_NUMBERS.sub(
+            lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
+        )
 
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None

@@ -115,7 +115,7 @@ def _row(number: int, change: Json, summary: Json) -> Json:
 
 
 def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> dict[int, Json]:
-    plan = {"format": FORMAT, "version": VERSION, "scenario": base.to_toml(), "over": grid}
+    plan = {"format": FORMAT, "version": VERSION, "scenario": base.to_dict(), "over": grid}
     plan["traces"] = _trace_hashes(base, grid)
     if force or not (folder / _PLAN).exists():
         claim_folder(folder, _FILES, force)
