@@ -73,10 +73,11 @@ def parse_design(text: str | bytes, name: str) -> DesignFile:
 
 
 def check_version(found: object, known: int, name: str) -> None:
-    if type(found) is not int or not 1 <= found <= known:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{name} has version = {found!r}; write a whole number, such as {known}")
+    if found > known:
         raise InputError(
-            f"{name} has format version {found!r}, and this lossyloop reads up to {known}; "
-            "upgrade lossyloop"
+            f"{name} has format version {found}, and this lossyloop reads up to {known}; upgrade it"
         )
 
 

@@ -17,7 +17,7 @@ from lossyloop.links.recording import runs
 from lossyloop.result import unless_interrupted
 from lossyloop.synthesis.equations import radius
 from lossyloop.synthesis.plant import zeros_of
-from plant_node.tally import decibels
+from plant_node.tally import ROUGH, decibels
 
 _AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
 
@@ -43,7 +43,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Json:
         "code": _code(blueprint),
         **_on_link(blueprint),
         "trace": _trace(blueprint, file),
-        "notes": list(lqg.notes),
+        "notes": [*lqg.notes, *[ROUGH] * blueprint.rough],
     }
 
 
@@ -51,10 +51,10 @@ def spectral_radius(blueprint: Blueprint, link: Outcomes) -> float:
     """Of the whole loop: the jump system's, or that of the parts that no loss reaches."""
     model, gains = blueprint.synthesis.lqg.model, blueprint.gains
     jumping = blueprint.coded.on(link).spectral_radius()
-    if not blueprint.ack:
-        return jumping
-    untouched = model.A + model.B @ gains.K, model.A - model.A @ gains.l @ model.C
-    return max(jumping, *(radius(matrix) ** 2 for matrix in untouched))
+    untouched = [model.A + model.B @ gains.K]
+    if blueprint.ack:
+        untouched.append(model.A - model.A @ gains.l @ model.C)
+    return round(max(jumping, *(radius(matrix) ** 2 for matrix in untouched)), 8)
 
 
 def _roots(roots: list[complex]) -> list[list[float]]:

@@ -44,10 +44,7 @@ class Blueprint:
             )
         self.link = plan_link(self.specs.channel, code.descriptions, run.period)
         self.synthesis = synthesize(self.specs.plant, run.period, loop)
-        threshold = self.synthesis.norms.noise_to_v
-        self.quantizer, self.step = choose_code(
-            code, self.synthesis.snr, threshold, self.link.outcomes.sets
-        )
+        self.quantizer, self.step = choose_code(code, self.synthesis.norms, self.link.outcomes.sets)
 
     @cached_property
     def noise(self) -> Floats:
@@ -95,7 +92,7 @@ class Blueprint:
         if self.ack:
             loop = error_loop(synthesis.error, synthesis.lqg.floor)
         else:
-            loop = whole_loop(synthesis.lqg.model, gains, ack=False)
+            loop = whole_loop(synthesis.lqg.model, gains, ack=False).reduced(gains.m)
         signal = synthesis.norms.signal_variance(float(self.link.outcomes.counts @ self.noise))
         tracker = fixed_tracker(gains.m, self.quantizer.k, signal)
         return CodedLoop(
@@ -105,6 +102,15 @@ class Blueprint:
     @cached_property
     def prediction(self) -> Prediction:
         return predict(self.coded, self.link.outcomes)
+
+    @property
+    def rough(self) -> bool:
+        """Whether an undithered quantizer is too coarse for its error to pass as white."""
+        variance, signal = self.prediction.variance, self.prediction.signal_variance
+        if self.quantizer.kind != "md" or variance is None or signal is None:
+            return False
+        step = self.step * (self.quantizer.ratio if self.link.outcomes.counts[1:-1].any() else 1)
+        return step**2 > signal and self.norms.disturbance_to_e < 0.9 * variance
 
     @cached_property
     def tail_index(self) -> float | None:
@@ -153,6 +159,7 @@ class Blueprint:
                 "loss": self.link.loss,
                 "tail_index": self.tail_index,
                 "fitted": bool(self.link.played),
+                "rough": self.rough,
             },
             "scenario": self.scenario.to_toml(),
             "plant": self._plant_content(),

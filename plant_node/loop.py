@@ -123,7 +123,7 @@ class PlantLoop:
                 self._take(command, sent)
                 return
             if command:
-                self._record.durations["latency"].append(time.monotonic_ns() - sent)
+                self._note_answer(sent)
                 break
             self._do_chores(patience)
         else:
@@ -148,12 +148,17 @@ class PlantLoop:
         return sent
 
     def _take(self, command: Command, sent: int) -> None:
-        now, durations = time.monotonic_ns(), self._record.durations
-        row = self._node.take(command, now - sent)
-        durations["plant"].append(time.monotonic_ns() - now + self._sampling)
-        durations["latency"].append(now - sent)
-        self._step, self._answered = None, now / 1e9
+        now = self._note_answer(sent)
+        row, self._step = self._node.take(command, now - sent), None
+        self._record.durations["plant"].append(time.monotonic_ns() - now + self._sampling)
         self._keep(row)
+
+    def _note_answer(self, sent: int) -> int:
+        """A command has come, in time or not, for the sample that left then. Returns the time."""
+        now = time.monotonic_ns()
+        self._record.durations["latency"].append(now - sent)
+        self._answered = now / 1e9
+        return now
 
     def _keep(self, row: Row) -> None:
         self._record.waiting.append(row)
@@ -174,8 +179,7 @@ class PlantLoop:
                 if message.step not in self._late:
                     self._node.check(message, self._step)
                     return message
-                sent = self._late.pop(message.step)
-                self._record.durations["latency"].append(time.monotonic_ns() - sent)
+                self._note_answer(self._late.pop(message.step))
             elif type(message) is Report:
                 self._peers.hear(message, time.monotonic())
                 self._record.add_report(message)

@@ -12,6 +12,11 @@ from plant_node.rows import Row, Words
 # Below this the square of e has no variance, and a sample mean of it converges badly.
 SOUND_TAIL_INDEX = 4.0
 
+ROUGH = (
+    "This code's coarse step is wider than its signal, which the analysis can only approximate. "
+    "Trust a long simulation over the predicted variance and rate."
+)
+
 
 class Tally:
     def __init__(self, design: DesignFile) -> None:
@@ -88,4 +93,4 @@ def _warnings(prediction: Json) -> list[str]:
             "measured value and any interval around it are unsound, and most often too low. "
             "Trust the predicted value."
         ]
-    return []
+    return [ROUGH] if prediction.get("rough") else []

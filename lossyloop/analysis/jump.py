@@ -22,6 +22,7 @@ from lossyloop.synthesis.equations import radius
 # Up to these sizes T is formed as a matrix. Beyond them it is only applied.
 _DENSE_SOLVE, _DENSE_EIGENVALUES = 2000, 500
 _LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
+_STABLE_BELOW = 1 - 1e-9
 _SAMPLES = 10_000
 
 
@@ -45,7 +46,7 @@ class JumpSystem:
         noise: Floats,
     ) -> None:
         self.link, self.transitions = link, tracker.transitions
-        order, width = loop.measure.shape
+        order, width = len(loop.advance), loop.measure.shape[1]
         # Each quantity is a row or matrix over [ξ; the last w; n; q for all k; the rest of q].
         self.order = N = order + hold
         measure = np.pad(np.insert(loop.measure, [order] * hold, 0, axis=1), ((0, 0), (0, 2)))
@@ -83,8 +84,16 @@ class JumpSystem:
         shares = self._shares()
         Q = self._spread(self._Q[:, :, None] * shares[:, None, :, None, None])
         solved = self._solve([self._identity(), Q])
-        # Stable if and only if a positive definite input gives a positive definite X.
-        if solved is None or np.linalg.eigvalsh(solved[0] + solved[0].mT).min() < 1:
+        if solved is None:
+            return None
+        # Stable if and only if the identity as input gives an X of at least the identity. That
+        # spares the eigenvalues, unless X is so large that rounding decides.
+        sizes = np.linalg.eigvalsh(solved[0] + solved[0].mT)
+        if (
+            self.spectral_radius() >= _STABLE_BELOW
+            if np.abs(sizes).max() > 1e8
+            else sizes.min() < 1
+        ):
             return None
         X, odds = solved[1], self.link.kernel.sum(axis=2)
         e, noise = self._e[..., : self.order], self._e[..., self.order :]
@@ -172,7 +181,7 @@ class JumpSystem:
             except np.linalg.LinAlgError:
                 return None
             return list(solved.T.reshape(-1, *self._shape))
-        if self.spectral_radius() >= 1:
+        if self.spectral_radius() >= _STABLE_BELOW:
             return None
         size = self._size
         operator = sparse.LinearOperator((size, size), lambda x: x - self._apply(x), dtype=float)

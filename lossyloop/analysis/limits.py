@@ -82,8 +82,9 @@ def _foresighted(system: JumpSystem) -> Floats:
     A, weight = system.A[0], np.eye(system.order)
     for _ in range(200):
         weight = np.tensordot(system.link.counts, A.mT @ weight @ A, 1)
-        weight = weight / max(np.trace(weight), 1e-300) + 1e-12 * np.eye(system.order)
-    root = np.linalg.cholesky(weight).T
+        weight = weight / max(np.abs(weight).max(), 1e-300) + 1e-12 * np.eye(system.order)
+    sizes, axes = np.linalg.eigh(weight)
+    root = (axes * np.sqrt(np.maximum(sizes, 1e-12))).T
     modes: Floats = root @ A @ np.linalg.inv(root)
     return modes
 

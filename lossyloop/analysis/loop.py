@@ -11,12 +11,13 @@ With state ξ and white noise n, a step is
 With acknowledgements both ends use w, and `encoder` is zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from lossyloop.arrays import Floats
+from lossyloop.synthesis.equations import gramian_factor, whitening
 from lossyloop.synthesis.lqg import Model
 from lossyloop.synthesis.snr import ErrorSystem
 
@@ -49,6 +50,28 @@ class Loop:
         following[:, order:] += self.drive
         e[:, order:] += self.direct
         return following, e
+
+    def reduced(self, m: Floats) -> "Loop":
+        """The same loop, well scaled, with only the states that count.
+
+        A loss acts only from v to the entries of w, so keeping those keeps its effect too.
+        """
+        order = len(self.advance)
+        following, e = self.closed(m, 1.0)
+        A, v = following[:, :order], self.signal @ self.measure
+        inputs = (
+            following[:, order:],
+            self.advance @ self.decoder @ m,
+            self.advance @ self.encoder @ m,
+        )
+        reached = np.hstack([gramian_factor(A, each) for each in inputs])
+        seen = [gramian_factor(A.T, each[:, :order].T) for each in (v, e)]
+        seen = [each / np.linalg.norm(each.T @ reached) for each in seen]
+        basis, projection = whitening(reached, np.hstack(seen), 1e-9)
+        measure = np.hstack([self.measure[:, :order] @ basis, self.measure[:, order:]])
+        return replace(
+            self, measure=measure, advance=projection @ self.advance, drive=projection @ self.drive
+        )
 
 
 def whole_loop(model: Model, gains: Gains, ack: bool) -> Loop:

@@ -10,6 +10,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.index_map import MOST_ENTRIES
+from lossyloop.analysis.norms import Norms
 from lossyloop.arrays import Floats
 from lossyloop.coding.published import PUBLISHED
 from lossyloop.coding.quantizer import Quantizer
@@ -30,16 +31,14 @@ def least_needed(snrs: Floats, threshold: float) -> int | None:
     return int(enough[0]) + 1 if len(enough) else None
 
 
-def choose_code(
-    spec: CodeSpec, snr: float, threshold: float, sets: Floats
-) -> tuple[Quantizer, float]:
+def choose_code(spec: CodeSpec, norms: Norms, sets: Floats) -> tuple[Quantizer, float]:
     """The quantizer and its step, choosing whichever of step and ratio the scenario leaves out.
 
     Given k′, the step is the largest that leaves any k′ descriptions `margin_db` above the
     threshold. Otherwise it is the one whose noise, averaged over what this link delivers, is the
     nominal 1. A ratio left out is the one that takes the fewest bits at its step.
     """
-    k = spec.descriptions
+    k, snr, threshold = spec.descriptions, norms.signal_variance(1.0), norms.noise_to_v
     if spec.needed and spec.needed > k:
         raise InputError(
             f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}"
@@ -53,10 +52,17 @@ def choose_code(
             step *= math.sqrt(worst_snrs(quantizer, step, snr)[(spec.needed or 1) - 1] / wanted)
         return float(f"{step:.6g}")
 
+    def bits(quantizer: Quantizer) -> float:
+        """Of one description, up to a constant; a coarse step wider than v saves no more."""
+        step = step_of(quantizer)
+        noise = float(sets @ quantizer.noise_of_sets()) * step**2
+        saving = math.log2(step * quantizer.ratio / math.sqrt(snr))
+        return math.inf if saving > 0 else math.log2(norms.signal_variance(noise)) / 2 - saving
+
     options = _quantizers(spec)
     if spec.step:
         return options[0], spec.step
-    best = max(options, key=lambda quantizer: step_of(quantizer) * quantizer.ratio)
+    best = min(options, key=bits)
     return best, step_of(best)
 
 

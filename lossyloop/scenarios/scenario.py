@@ -154,9 +154,9 @@ def _check(table: Table) -> Scenario:
         name: schema.parse(spec, table.get(name, {}), f"{name}.")
         for name, spec in schema.SECTIONS.items()
     }
-    given = table.get("plant") or {"preset": "paper"}
+    given = table.get("plant", {"preset": "paper"})
     if not any(key in given for group in schema.ALTERNATIVES["plant"] for key in group):
-        given = {"preset": "paper"} | given
+        raise InputError("[plant] holds no plant; give num and den, poles and gain, A, or a preset")
     if "preset" in given:
         if "domain" in given:
             raise InputError(

@@ -13,11 +13,12 @@ from common.design_file import Json
 from common.errors import InputError, RunError, missing_extra
 from lossyloop.blueprint import Blueprint
 from lossyloop.scenarios.scenario import Scenario
+from lossyloop.simulation.compiled import compiled_block
 from lossyloop.simulation.simulator import run_simulation
 
 Point = tuple[Scenario, Mapping[str, object]]  # a scenario, and changes to it
 
-_designing = threading.Lock()  # cvxpy and the caches of the synthesis are not thread-safe
+_designing = threading.Lock()  # neither cvxpy nor setting up Numba is thread-safe
 _CONNECT_SECONDS = 10
 
 
@@ -30,6 +31,7 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> Js
 
     try:
         with _designing:
+            compiled_block()
             design = Blueprint(point[0].replace(point[1])).file()
     except InputError as error:
         return {"status": "failed", "reason": str(error)}

@@ -8,6 +8,7 @@ that each start from a stable loop. The optimum is local, and has no certificate
 
 import math
 from dataclasses import astuple, dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -15,8 +16,9 @@ from scipy import optimize
 from lossyloop.analysis.loop import Gains, whole_loop
 from lossyloop.analysis.norms import norms_of
 from lossyloop.arrays import Floats
-from lossyloop.synthesis.equations import Unsolved, gramian, tidy
+from lossyloop.synthesis.equations import Unsolved, gramian, radius, tidy
 from lossyloop.synthesis.filters import Synthesis
+from lossyloop.synthesis.lqg import MARGIN
 
 _STAGES = 25
 _UNSTABLE = 1e3  # stands for the logarithm of an infinite variance
@@ -63,6 +65,8 @@ class _Problem:
         A, B, C = system[:order, :order], system[:order, order:], system[order:, :order]
         inputs = slice(order, -2), slice(-2, -1), slice(-1, None)
         outputs = slice(order, order + 1), slice(order + 1, None)
+        if radius(A) > 1 - MARGIN:
+            return _UNSTABLE, 0 * x
         try:
             reached = [gramian(A, system[:order, columns]) for columns in inputs]
             seen = [gramian(A.T, system[rows, :order].T) for rows in outputs]
@@ -102,6 +106,13 @@ def _bordered(block: Floats, ones: slice, size: int) -> Floats:
 
 def blind_gains(start: Synthesis, noise: float, extra: float, outage: float) -> Gains:
     """The gains for this P, or, if none are stable there, for the highest P that was reached."""
+    # The optimum hardly moves with the noise, so codes of similar steps share one search.
+    noise, extra = (2.0 ** round(math.log2(x)) if x > 1e-12 else 0.0 for x in (noise, extra))
+    return _search(start, noise, extra, outage)
+
+
+@lru_cache(maxsize=256)
+def _search(start: Synthesis, noise: float, extra: float, outage: float) -> Gains:
     x = np.concatenate([gain.ravel() / np.linalg.norm(gain) for gain in astuple(start.gains)])
     problem, reached = _Problem(start, noise, extra, 0.0), 0.0
     for _ in range(_STAGES):

@@ -46,6 +46,17 @@ def gramian_factor(A: Floats, B: Floats) -> Floats:
     raise Unsolved
 
 
+def whitening(reached: Floats, seen: Floats, negligible: float) -> tuple[Floats, Floats]:
+    """Balanced truncation, from square roots of the two Gramians: x ≈ basis z, z = projection x.
+
+    States whose Hankel singular value is under `negligible` times the largest are dropped, and
+    the rest get unit variance.
+    """
+    left, values, right = np.linalg.svd(seen.T @ reached, full_matrices=False)
+    order = int(np.sum(values > negligible * values[0]))
+    return reached @ right[:order].T, (seen @ left[:, :order] / values[:order]).T
+
+
 def stabilizing_gain(A: Floats, B: Floats, weight: float = 1.0) -> Floats:
     """A K that makes A + B K stable, with less effort as `weight` falls."""
     try:

@@ -27,7 +27,7 @@ CERTIFIED_WITHIN = 1e-4  # bits a sample, and as a share of the variance
 _DEFAULT_HEADROOM = 8.375
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Synthesis:
     plant: Plant
     lqg: Lqg

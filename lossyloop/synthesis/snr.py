@@ -13,11 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lossyloop.arrays import Floats
-from lossyloop.synthesis.equations import Unsolved, gramian_factor, stabilizing_gain
+from lossyloop.synthesis.equations import Unsolved, gramian_factor, stabilizing_gain, whitening
 from lossyloop.synthesis.lqg import Lqg
-
-# States whose Hankel singular value is below this share of the largest do not count.
-_NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -105,10 +102,7 @@ def _improve_m(system: ErrorSystem, snr: float) -> ErrorSystem:
 def _whiten(system: ErrorSystem, snr: float) -> ErrorSystem:
     """Keep the states that ε excites and the cost feels, and give each unit variance."""
     root, adjoint = system.covariance_root(snr), system.transposed().covariance_root(snr)
-    left, values, right = np.linalg.svd(adjoint.T @ root, full_matrices=False)
-    order = int(np.sum(values > _NEGLIGIBLE * values[0]))
-    basis = root @ right[:order].T
-    projection = (adjoint @ left[:, :order] / values[:order]).T
+    basis, projection = whitening(root, adjoint, 1e-7)
     return ErrorSystem(
         projection @ system.A @ basis,
         projection @ system.news,

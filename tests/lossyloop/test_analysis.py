@@ -89,7 +89,7 @@ def test_the_tail_index_with_feedback():
 @pytest.mark.parametrize("loss", [0.015, 0.025])
 def test_the_sampled_tail_index_passes_4_where_the_fourth_moment_fails(loss):
     blueprint = designed(BLIND, FINE, {"loop.design_loss": 0, "channel.loss": loss})._blueprint
-    lost, arrived = blueprint.coded.on(blueprint.link.outcomes).A[0, [0, 3], :6, :6]
+    lost, arrived = (blueprint.whole.closed(blueprint.gains.m, w)[0][:6, :6] for w in (0, 1))
     fourth = sum(
         p * functools.reduce(np.kron, [A] * 4) for p, A in ((loss**3, lost), (1 - loss**3, arrived))
     )
@@ -178,3 +178,13 @@ def test_a_step_is_chosen_with_the_margin_asked_for(kind, k, needed):
         {"code": {"kind": kind, "descriptions": k, "needed": needed, "margin_db": 1}}
     ).to_dict()["code"]
     assert (code["needed"], code["margin_db"]) == (needed, pytest.approx(1, abs=0.01))
+
+
+def test_a_code_too_coarse_to_predict_is_warned_of():
+    coarse = MILD | {"code.descriptions": 2, "code.ratio": 5, "code.step": 4}
+    assert "approximate" in simulated(coarse)["warnings"][0]
+    assert "approximate" in designed(coarse).to_dict()["notes"][0]
+
+
+def test_an_integrator_that_gets_nothing_is_not_stable():
+    assert not designed({"plant.num": [1], "plant.den": [1, -1], "channel.loss": 1}).stable

@@ -65,6 +65,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, end):
         ("[loop]\nsnr = 133\nrate = 3", "loop.snr and loop.rate exclude"),
         ("[code]\nsteps = 3", "above the first"),
         ("plant = 3", "must be a table"),
+        ("[plant]\neffort = 1", "holds no plant"),
     ],
 )
 def test_files_that_are_no_scenario(tmp_path, text, message):
