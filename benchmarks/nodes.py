@@ -34,7 +34,7 @@ def start_up() -> None:
 
 def resident_megabytes(launcher: int) -> dict[str, float]:
     found = {}
-    for child in Path(f"/proc/{launcher}/task/{launcher}/children").read_text().split():
+    for child in subprocess.check_output(["pgrep", "-P", str(launcher)], text=True).split():
         words, status = (
             Path(f"/proc/{child}/{name}").read_text() for name in ("cmdline", "status")
         )

@@ -1,4 +1,4 @@
-"""The two ways in which a command fails, each with its exit code."""
+"""The ways in which a command fails, each with its exit code."""
 
 EXIT_CODES = {"ok": 0, "failed": 1, "refused": 2, "diverged": 3, "interrupted": 130}
 
@@ -9,6 +9,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine, but the machine or a peer let us down."""
+
+
+class Stuck(RunError):
+    """An alarm broke into a call that did not return."""
 
 
 def missing_extra(extra: str) -> InputError:

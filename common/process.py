@@ -18,7 +18,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from common.design_file import DesignFile, Json, parse_design
-from common.errors import EXIT_CODES, InputError, RunError
+from common.errors import EXIT_CODES, InputError, RunError, Stuck
 from common.messages import NODES
 from common.scheduling import apply_scheduling
 from common.settings import Settings
@@ -132,7 +132,7 @@ def _handle_signals(process: Process) -> None:
         process.stop(Outcome("failed" if process.settings.supervised else "interrupted", reason))
 
     def break_in(_number: int, _frame: object) -> None:
-        raise RunError(f"the {process.name} node was stuck when told to stop")
+        raise Stuck(f"the {process.name} node was stuck")
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, interrupt)

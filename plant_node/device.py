@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import math
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Protocol
 
-from common.errors import InputError, RunError
+from common.errors import InputError, RunError, Stuck
 
 _BUILT_IN = {"serial": "plant_node.serial_device:SerialDevice"}
 
@@ -28,8 +29,11 @@ class Device(Protocol):
 class GuardedDevice:
     """Turns a device's faults into short errors, and leaves it at the safe input."""
 
-    def __init__(self, name: str, options: dict[str, str], safe_input: float) -> None:
-        self._safe_input = safe_input
+    def __init__(
+        self, name: str, options: dict[str, str], safe_input: float, seconds: float
+    ) -> None:
+        """A call that takes longer than `seconds` ends the run, unless that is 0."""
+        self._safe_input, self._seconds = safe_input, seconds
         source, _, attribute = _BUILT_IN.get(name, name).rpartition(":")
         if not source:
             raise InputError(f"--device {name}: write FILE.py:CLASS, MODULE:CLASS or serial")
@@ -40,11 +44,11 @@ class GuardedDevice:
                 raise InputError(f"--device {name} has no method {method}(); add it")
 
     def read(self) -> float:
-        with _blaming("the device's read() failed", RunError):
+        with _blaming("the device's read() failed", RunError, self._seconds):
             return _finite(self._device.read())
 
     def apply(self, u: float) -> float | None:
-        with _blaming("the device's apply() failed", RunError):
+        with _blaming("the device's apply() failed", RunError, self._seconds):
             applied = self._device.apply(u)
             return None if applied is None else _finite(applied)
 
@@ -74,10 +78,17 @@ def _finite(value: float) -> float:
 
 
 @contextmanager
-def _blaming(what: str, kind: type[Exception]) -> Iterator[None]:
+def _blaming(what: str, kind: type[Exception], seconds: float = 0.0) -> Iterator[None]:
     try:
+        if seconds:
+            signal.setitimer(signal.ITIMER_REAL, seconds)
         yield
+    except Stuck:
+        raise kind(f"{what}: it did not return in time") from None
     except (InputError, RunError):
         raise
     except (Exception, SystemExit) as error:
         raise kind(f"{what}: {type(error).__name__}: {error}") from None
+    finally:
+        if seconds:
+            signal.alarm(0)

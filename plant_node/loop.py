@@ -61,7 +61,8 @@ class PlantLoop:
         try:
             with contextlib.ExitStack() as cleanup:
                 if settings.device:
-                    options = settings.device_options, settings.safe_input
+                    seconds = max(1.0, 2 * self._design.period) if settings.realtime else 0.0
+                    options = settings.device_options, settings.safe_input, seconds
                     self._device = GuardedDevice(settings.device, *options)
                     cleanup.callback(self._device.close)
                     self._node = PlantNode(self._design, self._device)
@@ -112,6 +113,8 @@ class PlantLoop:
                 self._play(step, pacer, patience)
             record.drain(_ROWS_PER_PERIOD)
             self._do_chores(patience)
+        if self._node.missed == self._design.steps:
+            self._end("failed", "no command came within its period")
 
     def _play(self, step: int, pacer: Pacer, patience: float) -> None:
         if self._node.missed > RESTART_AFTER:

@@ -11,6 +11,8 @@ def verdict(summary: Json) -> str:
     steps, status = summary["steps"], summary["status"]
     if status == "ok":
         loss = "" if summary["loss"] is None else f" at {summary['loss']:.1%} packet loss"
+        late = (summary.get("deadline_misses") or 0) + (summary.get("overruns") or 0)
+        loss += f", counting {late:,} steps that missed their deadline" if late else ""
         return f"The loop held for all {steps:,} steps{loss}."
     ending = {"diverged": "The loop diverged", "interrupted": "The run was interrupted"}
     return f"{ending.get(status, 'The run failed')} after {steps:,} steps: {summary['reason']}."
@@ -36,7 +38,8 @@ def table(rows: list[tuple[str, ...]]) -> list[str]:
 def describe(summary: Json) -> str:
     if not summary["steps"]:
         return verdict(summary)
-    rows = table([("", "measured", "predicted"), *comparisons(summary), *details(summary)])
+    predicted = "predicted" + " for the fitted model" * bool(summary["predicted"].get("fitted"))
+    rows = table([("", "measured", predicted), *comparisons(summary), *details(summary)])
     warnings = [textwrap.fill(f"Warning: {warning}", 96) for warning in summary["warnings"]]
     return "\n".join([verdict(summary), "", *rows, *([""] if warnings else []), *warnings])
 

@@ -61,8 +61,21 @@ class Tally:
             "digest": self.digest.hexdigest(),
             "trace_passes": self._trace_passes(),
             "predicted": design.content["prediction"],
-            "warnings": _warnings(design.content["prediction"]),
+            "warnings": self._warnings(),
         }
+
+    def _warnings(self) -> list[str]:
+        warnings = _doubts(self._design.content["prediction"])
+        late = self.timings.total() - self.timings["ok"]
+        if late > self.steps / 100:
+            warnings.append(
+                f"{late:,} of {self.steps:,} steps had no command in time. They count as lost, and "
+                "the prediction leaves them out. Lengthen the period (lossyloop latency finds one "
+                "that holds), or use --clock lockstep."
+            )
+        if any(self._design.model.x0):
+            warnings.append("The measured figures include the recovery from plant.x0.")
+        return warnings
 
     def _trace_passes(self) -> float | None:
         link = self._design.link
@@ -79,13 +92,18 @@ def decibels(power: float | None) -> float | None:
     return 10 * math.log10(power) if power else None
 
 
-def _warnings(prediction: Json) -> list[str]:
+def _doubts(prediction: Json) -> list[str]:
     tail = prediction.get("tail_index")
     if prediction.get("stable") is False:
         link = "the model fitted to the trace" if prediction.get("fitted") else "this link"
         return [
             f"The loop is not mean-square stable on {link}: a longer run meets longer outages, "
             "and its variance grows without bound."
+        ]
+    if tail is not None and tail < SOUND_TAIL_INDEX and prediction.get("fitted"):
+        return [
+            "The prediction is for the model fitted to the trace, whose rare outages can be longer "
+            f"than any recorded (tail index {tail:.2f}). The measurement is for the recording."
         ]
     if tail is not None and tail < SOUND_TAIL_INDEX:
         return [

@@ -66,12 +66,17 @@ def sampled_tail_index(system: JumpSystem) -> float | None:
 
     An estimate, good to a few percent. None above 16.
     """
-    growth = partial(_moment_growth, _foresighted(system), system.link)
-    if growth(_HIGHEST_MOMENT) < 0:
+    sampled = partial(_moment_growth, _foresighted(system), system.link)
+    # Slow modes bias the sample in proportion to α. At α = 2 the growth is known, and so the bias.
+    bias = (sampled(2.0) - math.log(max(system.spectral_radius(), 1e-12))) / 2
+
+    def growth(alpha: float) -> float:
+        return sampled(alpha) - bias * alpha
+
+    low, high = (2.0, _HIGHEST_MOMENT) if growth(2.0) < 0 else (0.05, 2.0)
+    if growth(high) < 0:
         return None
-    if growth(0.05) > 0:
-        return 0.0
-    return float(optimize.brentq(growth, 0.05, _HIGHEST_MOMENT, rtol=5e-3))
+    return 0.0 if growth(low) > 0 else float(optimize.brentq(growth, low, high, rtol=5e-3))
 
 
 def _foresighted(system: JumpSystem) -> Floats:

@@ -10,6 +10,7 @@ from lossyloop.cli.output import progress_bar, say, show
 from lossyloop.files import check_new, write_new
 from lossyloop.scenarios import values
 from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.scenario import specs_of
 from lossyloop.scenarios.template import scenario_template
 
 
@@ -92,6 +93,12 @@ def _tune(args: Arguments) -> int:
         check_new(args.write, args.force)
     from lossyloop.studies.tune import tune
 
+    specs = specs_of(scenario)
+    traced = any(path.trace for path in (specs.channel, *specs.channel.path))
+    if specs.loop.feedback == "none":
+        say(
+            "Without feedback the filters are optimised anew for each code, which can take minutes."
+        )
     with progress_bar("tuning") as progress:
         tuning = tune(
             scenario, args.rate, max_descriptions=args.max_descriptions, progress=progress
@@ -100,7 +107,7 @@ def _tune(args: Arguments) -> int:
         show(tuning.to_dict(), lambda: texts.paragraphs(tuning.reason), args.json)
         say(*[tuning.reason] if args.json else ())
         return EXIT_CODES["failed"]
-    show(tuning.to_dict(), lambda: texts.tuning_text(tuning.ranking), args.json)
+    show(tuning.to_dict(), lambda: texts.tuning_text(tuning.ranking, traced), args.json)
     if args.write:
         write_new(args.write, tuning.scenario.to_toml(args.write.parent), args.force)
         say(f"Wrote the winner to {args.write}.")

@@ -3,7 +3,7 @@
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from common.errors import InputError
+from common.errors import EXIT_CODES, InputError
 from lossyloop.cli import arguments, texts
 from lossyloop.cli.arguments import Arguments, Parser, checked, pair
 from lossyloop.cli.command import Command
@@ -16,8 +16,9 @@ _LONGEST_RANGE = 100_000
 
 def grid_values(name: str, text: str) -> list[Any]:
     """FIRST:LAST:STEP with both ends included, or values between commas."""
+    unit = text[len(text.rstrip("%msuµ")) :]
     try:
-        first, last, step = map(Decimal, text.split(":"))
+        first, last, step = (Decimal(part.removesuffix(unit)) for part in text.split(":"))
     except (InvalidOperation, ValueError):
         listed = parse_value(f"[{text}]")
         return (
@@ -31,7 +32,9 @@ def grid_values(name: str, text: str) -> list[Any]:
         raise InputError(
             f"--over {name}={text}: write FIRST:LAST:STEP, with up to {_LONGEST_RANGE:,} steps"
         )
-    return [parse_value(f"{first + i * step:f}") for i in range(int((last - first) / step) + 1)]
+    return [
+        parse_value(f"{first + i * step:f}{unit}") for i in range(int((last - first) / step) + 1)
+    ]
 
 
 def _declare_sweep(parser: Parser) -> None:
@@ -73,7 +76,7 @@ def _sweep(args: Arguments) -> int:
         rows = sweep(scenario, grid, progress=progress, **options)
     show({"rows": rows}, lambda: texts.sweep_text(rows, list(grid)), args.json)
     say(*[f"Wrote sweep.csv and sweep.png to {args.out}."] if args.out else ())
-    return 0
+    return EXIT_CODES["failed" if all(row["status"] == "failed" for row in rows) else "ok"]
 
 
 def _declare_reproduce(parser: Parser) -> None:

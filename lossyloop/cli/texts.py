@@ -1,5 +1,6 @@
 """The commands' results as text for a terminal."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -7,6 +8,7 @@ from common.design_file import Json
 from plant_node.summary import number, table, variance_text
 
 _LONGEST_FILTER = 8  # coefficients; a longer transfer function is left to the API
+_GAINS = {"l": "Kalman gain l", "c": "encoder gain c", "m": "decoder gain m", "K": "control gain K"}
 Rows = list[tuple[str, ...]]
 
 
@@ -51,15 +53,18 @@ def design_text(found: Json, polynomials: dict[str, tuple[Any, Any]]) -> str:
             if blind
             else []
         ),
-        *((name, _numbers(gain)) for name, gain in found["gains"].items()),
+        *((_GAINS[name], _numbers(gain)) for name, gain in found["gains"].items()),
         *(
             (f"{name}(z)", f"{_numbers(num)} / {_numbers(den)}")
             for name, (num, den) in polynomials.items()
             if len(den) <= _LONGEST_FILTER
         ),
-        ("‖S-1‖²", f"{norms['noise_to_v']:.6g}"),
-        ("‖L_y P21 S‖²", f"{norms['disturbance_to_v']:.6g}"),
-        ("‖P12 F S‖²", f"{norms['noise_to_e']:.6g}"),
+        (
+            "‖S-1‖²",
+            f"{norms['noise_to_v']:.6g}, from quantization noise to v: the SNR to stay above",
+        ),
+        ("‖L_y P21 S‖²", f"{norms['disturbance_to_v']:.6g}, from the disturbance to v"),
+        ("‖P12 F S‖²", f"{norms['noise_to_e']:.6g}, from quantization noise to e"),
     ]
     body = _sections(
         (f"Plant, in z, at a period of {found['period'] * 1000:g} ms", plant),
@@ -96,7 +101,7 @@ def _code_rows(code: Json) -> Rows:
 
 def _link_rows(found: Json) -> Rows:
     bursts = f", in bursts of {found['mean_burst']:.3g} on average" if found["mean_burst"] else ""
-    limit = "none" if found["loss_limit"] is None else f"{found['loss_limit']:.2%}"
+    limit = "stable at any loss" if found["loss_limit"] is None else f"{found['loss_limit']:.2%}"
     if found["iid"]:
         limit += f" with such bursts, {found['iid_loss_limit']:.2%} if i.i.d."
     tail = found["tail_index"]
@@ -150,7 +155,16 @@ def _design_verdict(found: Json) -> str:
         )
     if trace and trace["lost_at_step"] is not None:
         return f"{verdict} On the trace itself it is LOST at step {trace['lost_at_step']:,}."
-    return f"{verdict} It survives the trace itself." if trace else verdict
+    if not trace:
+        return verdict
+    excursion = trace["worst_outage"] and (trace["worst_outage"]["excursion"] or math.inf)
+    if excursion and 4 * excursion > trace["limit"]:
+        odds = math.erfc(trace["limit"] / excursion / math.sqrt(2))
+        return (
+            f"{verdict} It survives the trace itself with this seed's noise, but its worst outage "
+            f"passes loop.limit with a probability of about {odds:.2g}."
+        )
+    return f"{verdict} It survives the trace itself."
 
 
 def trace_text(name: str, found: Json) -> str:
@@ -177,12 +191,13 @@ def trace_text(name: str, found: Json) -> str:
     )
 
 
-def tuning_text(ranking: list[Json]) -> str:
+def tuning_text(ranking: list[Json], traced: bool) -> str:
     rows: Rows = [("", "variance of e", "bits", "SNR", "code")]
     for place, row in enumerate(ranking):
         figures = variance_text(row["variance"]), f"{row['sum_rate']:.3f}", f"{row['snr']:.4g}"
         rows.append(("runner-up" if place else "winner", *figures, code_name(row["code"])))
-    return "\n".join(table(rows))
+    source = "measured over the recording" if traced else "from the analysis"
+    return "\n".join([*table(rows), "", f"The variances are {source}; the bits were counted."])
 
 
 def latency_text(found: Json) -> str:

@@ -16,6 +16,8 @@ from lossyloop.links.outcomes import Outcomes, outcomes_of
 from lossyloop.links.recording import Trace, trace_of
 from lossyloop.scenarios.schema import TRACE_OPTIONS, ChannelSpec, PathSpec
 
+_SHORT = 100  # packets in a trace
+
 
 @dataclass(frozen=True)
 class Drawn:
@@ -90,6 +92,22 @@ class LinkPlan:
     def notes(self) -> list[str]:
         traces = {id(path.trace): path.trace for path in self.played}.values()
         notes = [line for trace in traces for line in trace.headline()]
+        for trace in traces:
+            if len(trace.lost) < _SHORT:
+                notes.append(f"{trace.path.name} is too short to say much about its link.")
+            if trace.delay is not None and not trace.deadline:
+                slow = np.mean(trace.delay > self.period)
+                if slow > 0.01:
+                    notes.append(
+                        f"Warning: {slow:.0%} of the packets in {trace.path.name} took longer than "
+                        f"the period of {self.period * 1000:g} ms, and count as in time. Give "
+                        "--deadline, or model the wait with plant.delay."
+                    )
+        if any(isinstance(path, Drawn) and path.delay > self.deadline for path in self.paths):
+            notes.append(
+                f"Warning: channel.delay is past the deadline of {self.deadline * 1000:g} ms, so "
+                "most packets are lost. Lengthen the period, or model the wait with plant.delay."
+            )
         if self.deadline > self.period:
             notes.append(
                 f"The deadline of {self.deadline * 1000:g} ms is longer than the period, so "

@@ -21,7 +21,7 @@ _Path = str | os.PathLike[str]
 
 
 def report(
-    runs: _Path | Sequence[_Path],
+    folders: _Path | Sequence[_Path],
     out: _Path,
     *,
     figures: _Path | None = None,
@@ -29,12 +29,12 @@ def report(
     force: bool = False,
 ) -> Path:
     """Write the page for these run folders to `out`, and each figure to the folder `figures`."""
-    folders = [Path(run) for run in ([runs] if isinstance(runs, str | os.PathLike) else runs)]
-    if not folders:
+    paths = list(map(Path, [folders] if isinstance(folders, str | os.PathLike) else folders))
+    if not paths:
         raise InputError("no run to report on; name a folder made by run --out")
     if not set(formats) <= set(FORMATS):
         raise InputError(f"--formats {','.join(formats)}: choose among {', '.join(FORMATS)}")
-    stored = [_load(folder, name) for folder, name in zip(folders, _names(folders), strict=True)]
+    stored = [_load(folder, name) for folder, name in zip(paths, _names(paths), strict=True)]
     exports = _exports(stored, Path(figures), formats) if figures is not None else {}
     for path in (Path(out), *exports):
         check_new(path, force)

@@ -45,7 +45,7 @@ def latency(
         summary = unless_interrupted(
             Result(launch(stand_in(design, period, length), options))
         ).summary
-        if summary["status"] != "ok":
+        if summary["steps"] < length:
             raise RunError(summary["reason"])
         return summary
 

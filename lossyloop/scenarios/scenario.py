@@ -1,5 +1,6 @@
 """A scenario, from a TOML file or a dictionary."""
 
+import math
 import os
 import re
 import tomllib
@@ -20,6 +21,7 @@ from lossyloop.scenarios.systems import plant_table
 
 VERSION = 1
 _LARGEST_FILE = 1 << 22
+_PLANT_FORMS = [key for group in schema.ALTERNATIVES["plant"] for key in group]
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # which tomli_w puts one to a line
 
 BUILT_IN: Table = {
@@ -77,16 +79,26 @@ def load_scenario(
     """Read and check a scenario.
 
     `source` is a TOML file, a dictionary of the same shape, or None for the built-in scenario.
-    `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system.
+    `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system,
+    which replaces the scenario's but keeps its noises, effort and delay.
     """
     if isinstance(source, Scenario):
         table = source.to_dict()
     elif source is None or isinstance(source, Mapping):
         table = plain(BUILT_IN if source is None else source)
-    else:
+    elif isinstance(source, str | os.PathLike):
         table = _anchor(_read(Path(source)), Path(source).parent)
+    else:
+        raise InputError(
+            f"a {type(source).__name__} is no scenario; give a Scenario, a path or a dictionary"
+        )
     if plant is not None:
-        table["plant"], period = plant_table(plant)
+        given, period = plant_table(plant)
+        stated = None if source is None else table.get("period")
+        if period and stated and not math.isclose(specs_of(_check(table)).run.period, period):
+            raise InputError(f"period = {stated} is not the system's dt of {period:g} s; remove it")
+        table = apply_overrides(table, {f"plant.{key}": None for key in _PLANT_FORMS})
+        table["plant"] |= given
         table |= {"period": f"{period!r}s"} if period else {}
     return _check(_anchor(apply_overrides(table, overrides or {}), Path()))
 
@@ -107,7 +119,10 @@ def _read(path: Path) -> Table:
         ) from None
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{path} is too large for a scenario; give a trace with --trace")
-    text = decode_text(data, str(path))
+    try:
+        text = decode_text(data, str(path))
+    except InputError as error:
+        raise InputError(f"{error}. If it is a trace, give it with --trace") from None
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -155,7 +170,7 @@ def _check(table: Table) -> Scenario:
         for name, spec in schema.SECTIONS.items()
     }
     given = table.get("plant", {"preset": "paper"})
-    if not any(key in given for group in schema.ALTERNATIVES["plant"] for key in group):
+    if not any(key in given for key in _PLANT_FORMS):
         raise InputError("[plant] holds no plant; give num and den, poles and gain, A, or a preset")
     if "preset" in given:
         if "domain" in given:

@@ -49,7 +49,7 @@ class PlantSpec:
     D12: _Matrix = None
     D21: _Matrix = None
     D22: _Matrix = None
-    delay: Annotated[int, v.whole(0, LARGEST_ORDER - 1)] = 0
+    delay: Annotated[int, v.whole(0, LARGEST_ORDER - 1, " of samples")] = 0
     x0: _Numbers = None
     disturbance: Annotated[float, v.positive] = 1.0
     sensor_noise: Annotated[float, v.between(0)] = 0.0

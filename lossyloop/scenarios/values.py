@@ -36,12 +36,12 @@ def between(least: float, most: float = math.inf) -> Parser:
     return parse
 
 
-def whole(least: int, most: int) -> Parser:
+def whole(least: int, most: int, unit: str = "") -> Parser:
     def parse(value: Any) -> int:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
-            raise ValueError(f"write a whole number from {least} to {most:,}")
+            raise ValueError(f"write a whole number{unit} from {least} to {most:,}")
         return value
 
     return parse
@@ -118,6 +118,8 @@ def several(item: Parser, least: int = 1, most: int = 4096) -> Parser:
     """A list; a single value stands for a list of one."""
 
     def parse(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str) and value.startswith("["):
+            raise ValueError("write a list with commas between its values, such as [1, -2]")
         items = value if isinstance(value, list) else [value]
         if not least <= len(items) <= most:
             raise ValueError(f"write a list of {least} to {most} values")

@@ -161,6 +161,8 @@ def _fit_step(
 def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
     """The SNR shapes the filters. The step moves with it, since σv is √γ."""
     blueprint = Blueprint(start.scenario(base))
+    if not blueprint.ack:  # these filters are already optimised for the code's own noise
+        return start
     least, tried = blueprint.synthesis.lqg.min_snr, [start]
 
     def variance(exponent: float) -> float:
@@ -174,7 +176,7 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
         return 10.0
 
     highest = min(math.log10(4.0 ** min(rate, 14) / (1 + least)) + 0.5, 6)
-    options = {"xatol": 0.05, "maxiter": 10 if blueprint.ack else 3}
+    options = {"xatol": 0.05, "maxiter": 10}
     optimize.minimize_scalar(variance, bounds=(-1.5, highest), method="bounded", options=options)
     best = min(tried, key=lambda candidate: candidate.variance)
     return best if best.variance < 0.999 * start.variance else start

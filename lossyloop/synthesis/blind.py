@@ -107,7 +107,7 @@ def _bordered(block: Floats, ones: slice, size: int) -> Floats:
 def blind_gains(start: Synthesis, noise: float, extra: float, outage: float) -> Gains:
     """The gains for this P, or, if none are stable there, for the highest P that was reached."""
     # The optimum hardly moves with the noise, so codes of similar steps share one search.
-    noise, extra = (2.0 ** round(math.log2(x)) if x > 1e-12 else 0.0 for x in (noise, extra))
+    noise, extra = (8.0 ** round(math.log(x, 8)) if x > 1e-12 else 0.0 for x in (noise, extra))
     return _search(start, noise, extra, outage)
 
 
@@ -121,8 +121,7 @@ def _search(start: Synthesis, noise: float, extra: float, outage: float) -> Gain
             break
         reached = limit
         problem = _Problem(start, noise, extra, limit if limit == outage else 0.98 * limit)
-        options = {"maxiter": 200 if limit == outage else 30, "gtol": 1e-5}
-        x = optimize.minimize(problem.cost, x, jac=True, method="BFGS", options=options).x
+        x = _improve(problem, x, 200 if limit == outage else 30)
         if limit == outage:
             break
     l, c, m, K = astuple(problem.gains(x))
@@ -134,6 +133,21 @@ def _search(start: Synthesis, noise: float, extra: float, outage: float) -> Gain
         return start.gains
     scale = 1 / math.sqrt(norms.noise_at(start.snr))
     return Gains(tidy(l), tidy(c * scale), tidy(m / scale), tidy(K))
+
+
+def _improve(problem: _Problem, x: Floats, iterations: int) -> Floats:
+    values: list[float] = []
+
+    def stop_when_settled(intermediate_result: optimize.OptimizeResult) -> None:
+        values.append(intermediate_result.fun)
+        if len(values) > 10 and values[-11] - values[-1] < 1e-3:
+            raise StopIteration
+
+    options = {"maxiter": iterations}
+    found = optimize.minimize(
+        problem.cost, x, jac=True, method="BFGS", callback=stop_when_settled, options=options
+    )
+    return np.asarray(found.x)
 
 
 def _stable_up_to(problem: _Problem, x: Floats, outage: float) -> float:

@@ -135,6 +135,7 @@ def _numerically_sound() -> Iterator[None]:
     except (ArithmeticError, np.linalg.LinAlgError):
         raise InputError(
             "no certified design was found: the plant is too ill-conditioned, or the SNR too near "
-            "its minimum; raise loop.snr, add plant.effort and plant.sensor_noise, or give a "
+            "its minimum; check the period, raise loop.snr, add plant.effort and "
+            "plant.sensor_noise, or give a "
             "plant of high order as poles and zeros or in state-space form"
         ) from None

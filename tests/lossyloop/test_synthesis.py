@@ -212,3 +212,14 @@ def test_a_plant_of_order_30(changes):
 def test_what_is_refused(plant, message):
     with pytest.raises(InputError, match=message):
         assess(plant)
+
+
+def test_a_system_keeps_the_scenarios_noises_and_may_not_contradict_its_period():
+    table, system = (
+        {"plant": PAPER | {"effort": 1}, "loop": {"snr": 7}},
+        signal.dlti([1], [1, -2], dt=0.5),
+    )
+    found = lossyloop.design(lossyloop.load_scenario(table, plant=system)).to_dict()
+    assert (found["period"], found["floor_variance"]) == (0.5, pytest.approx(4.23607))
+    with pytest.raises(InputError, match="period = 10ms is not the system's dt"):
+        lossyloop.load_scenario(table | {"period": "10ms"}, plant=system)

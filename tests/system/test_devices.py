@@ -60,6 +60,7 @@ def log(here):
         ("none", 0, ""),
         ("nan", 1, "read() failed: ValueError: it returned nan"),
         ("other", 1, "KeyError"),
+        ("hang", 1, "read() failed: it did not return in time"),
         ("huge", 3, "step"),
     ],
 )

@@ -99,3 +99,9 @@ def test_latency_beside_the_bare_ring_and_against_a_budget(cli):
         "latency", "--period=5ms", "--steps=20", "--no-search", "--budget=60s", "--miss-rate=1"
     )
     assert (answer.code, "bare ring" in answer.out) == (0, True)
+
+
+def test_a_period_that_no_command_can_meet_is_no_success(cli):
+    answer = cli("run", "--set=plant.preset=servo", "--set=period=5us", "--json")
+    assert (answer.code, answer.json["reason"]) == (1, "no command came within its period")
+    assert "Lengthen the period" in answer.json["warnings"][-1]
