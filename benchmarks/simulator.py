@@ -74,8 +74,8 @@ def sweep_seconds(jobs: int) -> float:
 
 
 def scaling() -> None:
-    ratios = sorted(sweep_seconds(1) / sweep_seconds(2) for _ in range(5))
-    print(f"sweep, two cores over one: {ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+    ratios = sorted(sweep_seconds(1) / sweep_seconds(2) for _ in range(9))
+    print(f"sweep, two cores over one: {ratios[4]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
 
 
 def memory() -> None:

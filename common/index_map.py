@@ -38,7 +38,7 @@ def build_map(k: int, ratio: int, tuples: list[list[int]], partial: bool) -> Ind
             fitting[key].append(row - ratio**2 // 2 - shift * ratio**2)
             if not key or (arrived == whole and len(fitting[key]) > 1):
                 raise ValueError("the map cannot be inverted")
-    size = 4 << len(fitting).bit_length()
+    size = 8 << len(fitting).bit_length()
     phi.keys.extend([0] * size)
     phi.cells.extend([0.0] * size)
     for key, cells in fitting.items():

@@ -35,7 +35,7 @@ def measure(model: Model, state: PlantState, d: Vector) -> float:
 def actuate(model: Model, state: PlantState, u: float) -> float:
     """Apply u for one period, fill `state.e` and return |e|²."""
     x, column, e = state
-    column[len(column) - 1] = u
+    column[len(model.output)] = u
     for i in range(len(x)):
         x[i] = dot(model.dynamics[i], column)
     square = 0.0

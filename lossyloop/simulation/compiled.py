@@ -25,6 +25,7 @@ import encoder_node.step
 import plant_node.step
 from common import codes, estimate, huffman, index_map, linear, link, model, randomness
 from lossyloop.simulation import kernel
+from lossyloop.simulation.forward_array import ForwardArray
 
 _MODULES = (
     *(codes, estimate, huffman, index_map, linear, link, model, randomness),
@@ -63,10 +64,10 @@ def as_arrays(record: Any) -> Any:
                 else np.array(value, item)
             )
         elif isinstance(value, bytes):
-            value = np.frombuffer(value, np.uint8)
+            value = np.frombuffer(bytearray(value), np.uint8)
         elif isinstance(value, tuple):
             value = as_arrays(value)
-        converted.append(value)
+        converted.append(value.view(ForwardArray) if isinstance(value, np.ndarray) else value)
     return type(record)(*converted)
 
 
@@ -78,7 +79,7 @@ def _bit_length(value: Any) -> Any:
 
 
 def _cache_folder() -> Path | None:
-    sources = [Path(inspect.getfile(module)) for module in _MODULES] + [Path(__file__)]
+    sources = [Path(inspect.getfile(each)) for each in (*_MODULES, ForwardArray, as_arrays)]
     name = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in (Path(home, "lossyloop"), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):

@@ -26,6 +26,7 @@ class Outputs(NamedTuple):
     bits: list[int]
     words: list[int]  # scratch
     distortion: list[float]  # Σ (w - v)², by count
+    received: list[int]  # steps, by count
     indices: list[int]  # for each table, how often each index occurs, clipped at ±half
     half: int
 
@@ -65,6 +66,7 @@ def run_block(
             decoder.dither[j] = encoder.dither[j]
         used, u = decode(filters, code, decoder, words)
         out.distortion[estimate.tracker[COUNT]] += (estimate.values[W] - v) ** 2
+        out.received[estimate.tracker[COUNT]] += 1
         square = actuate(model, plant, u)
         settle(filters, estimate, True)
         acknowledge(filters, code, encoder, True, used, u)

@@ -22,7 +22,7 @@ from plant_node.node import past_limit
 from plant_node.step import new_plant
 from plant_node.tally import Tally, ratio
 
-_BLOCK = 1 << 14
+_BLOCK = 1 << 16  # steps; long enough that threads seldom wait for Python's lock
 _BATCHES = 20  # whose means give the confidence interval
 
 
@@ -46,7 +46,7 @@ def run_simulation(
         new_decoder(filters, code),
     )
     out = _outputs(design)
-    arguments = [*map(as_arrays, (model, filters, code, link, *states)), out]
+    arguments = [as_arrays(each) for each in (model, filters, code, link, *states, out)]
     block = compiled_block()
     block(*arguments, 0, 0)
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
@@ -81,8 +81,9 @@ def _outputs(design: DesignFile) -> Any:
     d, e = (_BLOCK, len(model.output) - len(model.x0)), (_BLOCK, len(model.error))
     floats = (np.zeros(shape) for shape in (d, (_BLOCK,), e, (_BLOCK,), (_BLOCK,)))
     wholes = (np.zeros(size, np.int64) for size in (_BLOCK, _BLOCK, code.k))
+    received = np.zeros(code.k + 1, np.int64)
     indices = np.zeros(len(code.tables.half) * (2 * half + 1), np.int64)
-    return kernel.Outputs._make([*floats, *wholes, np.zeros(code.k + 1), indices, half])
+    return kernel.Outputs._make([*floats, *wholes, np.zeros(code.k + 1), received, indices, half])
 
 
 def _count(tally: Tally, out: Any, done: int) -> float:
@@ -92,8 +93,7 @@ def _count(tally: Tally, out: Any, done: int) -> float:
     tally.squares += squares
     tally.largest_square = max(tally.largest_square, float(out.square[:done].max(initial=0)))
     tally.bits += int(out.bits[:done].sum())
-    for count, steps in enumerate(np.bincount(np.bitwise_count(out.arrived[:done]))):
-        tally.received[count] += int(steps)
+    tally.received = out.received.tolist()
     tally.digest.update(out.u[:done].astype("<f8", copy=False))
     return squares
 
