@@ -178,15 +178,14 @@ def check_name(name: str) -> None:
 
 def _unknown(prefix: str, key: str, known: list[str]) -> str:
     known = known if prefix else [*known, *SECTIONS]
-    lowered = {name.lower(): name for name in known}
+    lowered = [name.lower() for name in known]
     elsewhere = [
         f"{section}.{key}" if section else f"{key}, above the first [section]"
         for section, spec in {"": RunSpec, **SECTIONS}.items()
         if key in spec.__annotations__ or (spec is ChannelSpec and key in PathSpec.__annotations__)
     ]
-    close = [
-        prefix + lowered[name] for name in difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
-    ]
+    similar = difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
+    close = [prefix + name for name in known if name.lower() in similar]
     guesses = " or ".join(elsewhere or close)
     mend = f"did you mean {guesses}?" if guesses else f"the keys here are {', '.join(known)}"
     return f"{prefix}{key} is not a known key; {mend}"

@@ -38,7 +38,7 @@ def test_diverging_and_failing_points_are_rows(cli, here):
 
 
 def test_a_misspelt_field_is_refused_before_any_work(cli):
-    answer = cli("sweep", "--over", "channel.loos=0.1")
+    answer = cli("sweep", "--over", "channel.los=0.1")
     assert (answer.code, "did you mean channel.loss" in answer.err) == (2, True)
 
 
