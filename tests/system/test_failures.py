@@ -128,7 +128,9 @@ def test_a_ring_that_never_forms_names_who_is_missing(cli, design, addresses):
 
 
 def test_refused_scheduling_is_told_and_the_run_goes_on(cli, design):
-    answer = cli("run", design, "--steps=5", "--cpus=4000", "--priority=500", "--json")
+    answer = cli(
+        "run", design, "--clock=lockstep", "--steps=5", "--cpus=4000", "--priority=500", "--json"
+    )
     assert answer.code == 0
     assert sum("was refused" in warning for warning in answer.json["warnings"]) == 8
 
@@ -149,4 +151,6 @@ def test_the_live_view_on_a_terminal(start, design):
 
 def test_a_users_own_common_py_does_not_shadow_ours(start, design, here):
     (here / "common.py").write_text("raise SystemExit('the wrong module')")
-    assert finish(start("run", design, "--steps=5", "--json"))[1]["status"] == "ok"
+    assert (
+        finish(start("run", design, "--clock=lockstep", "--steps=5", "--json"))[1]["status"] == "ok"
+    )
