@@ -9,9 +9,6 @@ from collections.abc import Sequence
 from common.design_file import DesignFile, Json
 from plant_node.rows import Row, Words
 
-# Below this the square of e has no variance, and a sample mean of it converges badly.
-SOUND_TAIL_INDEX = 4.0
-
 ROUGH = (
     "This code's coarse step is wider than its signal, which the analysis can only approximate. "
     "Trust a long simulation over the predicted variance and rate."
@@ -92,6 +89,11 @@ def decibels(power: float | None) -> float | None:
     return 10 * math.log10(power) if power else None
 
 
+def heavy_tailed(tail_index: float | None) -> bool:
+    """Whether the square of e has no variance, so that a sample mean of it converges badly."""
+    return tail_index is not None and tail_index < 4
+
+
 def _doubts(prediction: Json) -> list[str]:
     tail = prediction.get("tail_index")
     if prediction.get("stable") is False:
@@ -100,12 +102,12 @@ def _doubts(prediction: Json) -> list[str]:
             f"The loop is not mean-square stable on {link}: a longer run meets longer outages, "
             "and its variance grows without bound."
         ]
-    if tail is not None and tail < SOUND_TAIL_INDEX and prediction.get("fitted"):
+    if heavy_tailed(tail) and prediction.get("fitted"):
         return [
             "The prediction is for the model fitted to the trace, whose rare outages can be longer "
             f"than any recorded (tail index {tail:.2f}). The measurement is for the recording."
         ]
-    if tail is not None and tail < SOUND_TAIL_INDEX:
+    if heavy_tailed(tail):
         return [
             f"The tail index is {tail:.2f}, under 4: rare outages carry the variance, so the "
             "measured value and any interval around it are unsound, and most often too low. "

@@ -6,6 +6,7 @@ from typing import Any
 
 from common.design_file import Json
 from plant_node.summary import number, table, variance_text
+from plant_node.tally import heavy_tailed
 
 _LONGEST_FILTER = 8  # coefficients; a longer transfer function is left to the API
 _GAINS = {"l": "Kalman gain l", "c": "encoder gain c", "m": "decoder gain m", "K": "control gain K"}
@@ -118,7 +119,7 @@ def _link_rows(found: Json) -> Rows:
             "tail index",
             "none"
             if tail is None
-            else f"{tail:.2f}" + " (under 4: simulated variances mislead)" * (tail < 4),
+            else f"{tail:.2f}" + " (under 4: simulated variances mislead)" * heavy_tailed(tail),
         ),
     ]
 
@@ -249,7 +250,7 @@ def sweep_text(rows: list[Json], names: list[str]) -> str:
     cells: Rows = [(*names, "variance", "predicted", "bits", "predicted", "status")]
     for row in rows:
         status = row["status"] + (f": {row['reason']}" if row["reason"] else "")
-        if row["status"] == "ok" and (row["tail_index"] or 4) < 4:
+        if row["status"] == "ok" and heavy_tailed(row["tail_index"]):
             status += " (heavy tails: trust the prediction)"
         predicted = (
             "unstable" if row["stable"] is False else number(row["predicted_variance"], ".4g")

@@ -16,7 +16,7 @@ from lossyloop.scenarios.scenario import Scenario, load_scenario
 from lossyloop.studies import paper
 from lossyloop.studies.pool import simulate_points
 from lossyloop.studies.verdicts import compare
-from plant_node.tally import SOUND_TAIL_INDEX, decibels
+from plant_node.tally import decibels, heavy_tailed
 
 _FIGURES = ("single-description", "loss", "loss-zoomed", "fixed-subsets")
 _FILES = (
@@ -107,7 +107,7 @@ def _simulate(base: Scenario, progress: Callable[[int, int], None]) -> dict[str,
             "predicted_variance": predicted["variance"],
             "predicted_db": decibels(predicted["variance"]),
         }
-        point["sound"] = (predicted["tail_index"] or SOUND_TAIL_INDEX) >= SOUND_TAIL_INDEX
+        point["sound"] = not heavy_tailed(predicted["tail_index"])
         if "received" in labels:
             point["distortion"] = summary["distortion"][labels["received"]]
         points.setdefault(figure, []).append(point)

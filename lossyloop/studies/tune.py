@@ -23,7 +23,7 @@ from lossyloop.result import unless_interrupted
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario, specs_of
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
-from plant_node.tally import SOUND_TAIL_INDEX, decibels
+from plant_node.tally import decibels, heavy_tailed
 
 _RATIOS = (3, 5, 7)
 _FINALISTS = 4
@@ -198,7 +198,7 @@ def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
         return replace(candidate, variance=math.inf, sum_rate=math.inf)
     # Without dither the analysis is close but not exact, so a sound measurement overrules it.
     low, high = summary["variance_interval"]
-    sound = (blueprint.tail_index or SOUND_TAIL_INDEX) >= SOUND_TAIL_INDEX
+    sound = not heavy_tailed(blueprint.tail_index)
     overruled = sound and not low / 1.02 <= predicted <= high * 1.02
     variance = summary["variance"] if blueprint.link.played or overruled else predicted
     return replace(candidate, variance=variance, sum_rate=summary["sum_rate"])
