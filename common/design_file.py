@@ -16,7 +16,7 @@ from common.codes import Code
 from common.errors import InputError
 from common.estimate import Filters
 from common.huffman import build_tables
-from common.index_map import build_map
+from common.index_map import LARGEST_RATIO, build_map
 from common.linear import Matrix
 from common.link import Link
 from common.model import Model
@@ -140,7 +140,7 @@ def _code(part: Json, key: int) -> Code:
     _require(part["kind"] in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
     kind = codes.KINDS.index(part["kind"])
     k = _whole(part["descriptions"], "descriptions", 1, codes.MOST_DESCRIPTIONS)
-    ratio = _whole(part["ratio"], "ratio", 1, 63)
+    ratio = _whole(part["ratio"], "ratio", 1, LARGEST_RATIO)
     step = _floats(part, "step", 1)[0]
     _require(step > 0, "step must be positive")
     _require(part["tables"] and len(part["tables"]) % k == 0, "tables has the wrong size")

@@ -13,6 +13,7 @@ outside it is sent as the escape, a sign bit, and the Elias delta code of |integ
 (True, 1)
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 LONGEST_CODE = 48
@@ -96,6 +97,11 @@ def _read_escaped(word: int, escape: int, half: int) -> tuple[bool, int]:
         return False, 0
     magnitude = half + (1 << low | delta & (1 << low) - 1)
     return True, -magnitude if word >> size & 1 else magnitude
+
+
+def count_bits(words: Sequence[int]) -> int:
+    """The length of these bitstrings together."""
+    return sum(map(int.bit_length, words)) - len(words)
 
 
 def to_text(word: int) -> str:

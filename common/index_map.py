@@ -13,6 +13,7 @@ for a whole tuple, the one cell.
 from collections import defaultdict
 from typing import NamedTuple
 
+LARGEST_RATIO = 63
 # With parts of tuples in it, the table has up to 2^k × ratio² entries, and at most this many.
 MOST_ENTRIES = 1 << 16
 _SPREAD = 32  # a tuple's integers differ from its first by less than this

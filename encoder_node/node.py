@@ -3,6 +3,7 @@
 from common.codes import draw_dither
 from common.design_file import DesignFile, Json
 from common.estimate import RESTART_AFTER
+from common.huffman import count_bits
 from common.messages import Dropped, Packets, Sample, to_bitstring
 from common.node import Diverged, Node
 from encoder_node.step import acknowledge, coast, encode, new_encoder
@@ -39,7 +40,7 @@ class EncoderNode(Node):
         if not encode(filters, code, self._state, y, words)[0]:
             raise Diverged(out_of_range(step))
         self._samples += 1
-        self._bits += sum(map(int.bit_length, words)) - code.k
+        self._bits += count_bits(words)
         return Packets(step, missed, tuple(map(to_bitstring, words)))
 
     def totals(self) -> Json:

@@ -142,10 +142,9 @@ class Blueprint:
             f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}"
         )
 
-    def file(self, certify: bool = True) -> DesignFile:
+    def file(self) -> DesignFile:
         run, prediction = self.specs.run, self.prediction
-        if certify:
-            _ = self.synthesis.rate_bound
+        _ = self.synthesis.rate_bound  # refuses filters that are not certified
         return build_design({
             "format": design_file.FORMAT,
             "version": design_file.VERSION,

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lossyloop.arrays import Flags, Floats, Integers
 from plant_node.summary import describe
 
@@ -52,6 +54,11 @@ class Result:
 
     def __str__(self) -> str:
         return describe(self.summary)
+
+
+def arrival_flags(sets: Integers, k: int) -> Flags:
+    """Sets of descriptions, each a bit mask, as a column for each description."""
+    return (sets[:, None] >> np.arange(k) & 1).astype(bool)
 
 
 def unless_interrupted(result: Result) -> Result:

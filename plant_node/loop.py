@@ -47,7 +47,6 @@ class PlantLoop:
         self._peers = Peers()
         self._run = secrets.randbits(31) + 1
         self._fingerprint = self._design.fingerprint()
-        self._device: GuardedDevice | None = None
         self._node = PlantNode(self._design)
         self._late: dict[int, int] = {}  # when each missed step's sample left
         self._step: int | None = None  # the one whose command is awaited
@@ -63,9 +62,9 @@ class PlantLoop:
                 if settings.device:
                     seconds = max(1.0, 2 * self._design.period) if settings.realtime else 0.0
                     options = settings.device_options, settings.safe_input, seconds
-                    self._device = GuardedDevice(settings.device, *options)
-                    cleanup.callback(self._device.close)
-                    self._node = PlantNode(self._design, self._device)
+                    device = GuardedDevice(settings.device, *options)
+                    cleanup.callback(device.close)
+                    self._node = PlantNode(self._design, device)
                 cleanup.callback(self._process.wind_up)
                 self._shake_hands()
                 self._started = self._answered = time.monotonic()

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from common.design_file import DesignFile, Json
+from common.huffman import count_bits
 from plant_node.rows import Row, Words
 
 ROUGH = (
@@ -37,7 +38,7 @@ class Tally:
             self.timings[row.timing] += 1
             if words:
                 self.coded += 1
-                self.bits += sum(map(int.bit_length, words)) - len(words)
+                self.bits += count_bits(words)
         self.steps += len(rows)
         self.digest.update(struct.pack(f"<{len(rows)}d", *[row.u for row, _ in rows]))
 

@@ -94,7 +94,7 @@ def _tune(args: Arguments) -> int:
     from lossyloop.studies.tune import tune
 
     specs = specs_of(scenario)
-    traced = any(path.trace for path in (specs.channel, *specs.channel.path))
+    traced = bool(specs.channel.traces)
     if specs.loop.feedback == "none":
         say(
             "Without feedback the filters are optimised anew for each code, which can take minutes."

@@ -111,9 +111,8 @@ class LinkPlan:
         if self.deadline > self.period:
             notes.append(
                 f"The deadline of {self.deadline * 1000:g} ms is longer than the period, so "
-                "packets "
-                "count as in time that a real loop would get steps late. Lengthen the period, or "
-                "model the wait with plant.delay."
+                "packets count as in time that a real loop would get steps late. Lengthen the "
+                "period, or model the wait with plant.delay."
             )
         return notes
 
@@ -148,8 +147,7 @@ class LinkPlan:
 
 
 def plan_link(spec: ChannelSpec, k: int, period: float) -> LinkPlan:
-    traced = any(path.trace for path in (spec, *spec.path))
-    return _plan(spec, k, period) if traced else _remembered(spec, k, period)
+    return _plan(spec, k, period) if spec.traces else _remembered(spec, k, period)
 
 
 def _plan(spec: ChannelSpec, k: int, period: float) -> LinkPlan:

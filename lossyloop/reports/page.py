@@ -14,7 +14,7 @@ from common.errors import InputError
 from lossyloop.files import check_new, write_new
 from lossyloop.reports.figures import FORMATS, NARROW, WIDE, render
 from lossyloop.reports.run_figures import FIGURES, StoredRun, comparison_figure
-from lossyloop.running.runs import open_run, read_design
+from lossyloop.running.runs import read_run, read_signals
 from plant_node.summary import comparisons, details, verdict
 
 _Path = str | os.PathLike[str]
@@ -50,9 +50,8 @@ def _names(folders: list[Path]) -> list[str]:
 
 
 def _load(folder: Path, name: str) -> StoredRun:
-    result = open_run(folder)
-    assert result.signals
-    return StoredRun(name, result.summary, result.signals, read_design(folder))
+    summary, design = read_run(folder)
+    return StoredRun(name, summary, read_signals(folder, summary, design), design)
 
 
 def _exports(

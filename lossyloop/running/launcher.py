@@ -127,7 +127,7 @@ class _Supervisor:
         """A summary without the plant's: it was killed, or it is the user's program."""
         out = self._options.settings.out
         if out and (Path(out) / SUMMARY).exists():
-            summary = summary_from_rows(Path(out), *outcome)
+            summary = summary_from_rows(Path(out), self._design, *outcome)
             write_summary(Path(out), summary)
             return summary
         totals, progress = self._news["totals"], self._news["progress"]

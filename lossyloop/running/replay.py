@@ -10,7 +10,7 @@ from common.messages import Slot, to_word
 from common.node import Diverged
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
-from lossyloop.running.runs import read_design, read_summary
+from lossyloop.running.runs import read_run
 from plant_node.folder import STEPS
 from plant_node.node import PlantNode
 from plant_node.rows import Row, Words, read_rows
@@ -32,7 +32,7 @@ class _RecordedDevice:
 def replay(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """`confirmed` says whether every y, bitstring and u, and the digest, came out as recorded."""
     path = Path(folder)
-    design, summary = read_design(path), read_summary(path)
+    summary, design = read_run(path)
     tally, difference = Tally(design), None
     try:
         for recorded, replayed in _recompute(design, path, bool(summary.get("device"))):

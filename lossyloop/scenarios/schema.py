@@ -7,11 +7,11 @@ from typing import Annotated, Any, TypeVar
 
 from common.codes import KINDS, MOST_DESCRIPTIONS
 from common.errors import InputError
+from common.index_map import LARGEST_RATIO
 from lossyloop.scenarios import values as v
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.values import Matrix
 
-LARGEST_RATIO = 63
 LARGEST_ORDER = 40
 
 Table = dict[str, Any]
@@ -112,6 +112,11 @@ class ChannelSpec(PathSpec):
     path: Annotated[tuple[PathSpec, ...], _paths] = ()
     deadline: Annotated[float | None, v.period] = None
     repeat: Annotated[bool, v.flag] = True
+
+    @property
+    def traces(self) -> list[str]:
+        """The files that this channel plays."""
+        return [path.trace for path in (self, *self.path) if path.trace]
 
 
 SECTIONS: dict[str, Any] = {

@@ -14,7 +14,7 @@ from encoder_node.node import out_of_range
 from encoder_node.step import new_encoder
 from lossyloop.arrays import Floats, Integers
 from lossyloop.coding.tables import huffman_lengths
-from lossyloop.result import Result, Signals, unless_interrupted
+from lossyloop.result import Result, Signals, arrival_flags, unless_interrupted
 from lossyloop.simulation import kernel
 from lossyloop.simulation.compiled import as_arrays, compiled_block
 from lossyloop.sources import Runnable, design_file_of
@@ -100,7 +100,7 @@ def _count(tally: Tally, out: Any, done: int) -> float:
 
 def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
     y, e, u, bits = (part[:done].copy() for part in (out.y, out.e, out.u, out.bits))
-    arrived = (out.arrived[:done, None] >> np.arange(k) & 1).astype(bool)
+    arrived = arrival_flags(out.arrived[:done], k)
     return y, e, u, arrived, bits, np.ones(done, bool), np.full(done, np.nan)
 
 

@@ -135,14 +135,11 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> d
 
 
 def _trace_hashes(base: Scenario, grid: Json) -> list[str]:
-    channel, hashes = specs_of(base).channel, []
-    for trace in [
-        *(path.trace for path in (channel, *channel.path)),
-        *grid.get("channel.trace", []),
-    ]:
+    hashes = []
+    for trace in [*specs_of(base).channel.traces, *grid.get("channel.trace", [])]:
         with (
             contextlib.suppress(OSError, TypeError, ValueError),
-            Path(trace or "").open("rb") as file,
+            Path(trace).open("rb") as file,
         ):
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
     return hashes
