@@ -95,7 +95,8 @@ def load_scenario(
     if plant is not None:
         given, period = plant_table(plant)
         stated = None if source is None else table.get("period")
-        if period and stated and not math.isclose(specs_of(_check(table)).run.period, period):
+        wanted = schema.parse(RunSpec, {"period": stated}, "").period if stated else period
+        if period and wanted and not math.isclose(wanted, period):
             raise InputError(f"period = {stated} is not the system's dt of {period:g} s; remove it")
         table = apply_overrides(table, {f"plant.{key}": None for key in _PLANT_FORMS})
         table["plant"] |= given

@@ -223,3 +223,9 @@ def test_a_system_keeps_the_scenarios_noises_and_may_not_contradict_its_period()
     assert (found["period"], found["floor_variance"]) == (0.5, pytest.approx(4.23607))
     with pytest.raises(InputError, match="period = 10ms is not the system's dt"):
         lossyloop.load_scenario(table | {"period": "10ms"}, plant=system)
+
+
+def test_a_system_completes_a_plant_table_that_has_only_settings():
+    table = {"period": "0.5s", "plant": {"effort": 1}}
+    scenario = lossyloop.load_scenario(table, plant=signal.dlti([1], [1, -2], dt=0.5))
+    assert lossyloop.design(scenario).to_dict()["floor_variance"] == pytest.approx(4.23607)
