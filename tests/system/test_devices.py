@@ -135,7 +135,12 @@ def test_a_serial_device_over_a_pseudo_terminal():
     assert abs(inputs[-2]) < 2
 
 
-def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses):
+@pytest.mark.parametrize(
+    "source",
+    [ROOT / "examples/plant.c", *ROOT.glob("tests/stored/release-*/plant.c")],
+    ids=lambda path: path.parent.name,
+)
+def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, source):
     if (
         not shutil.which("cc")
         or subprocess.run(
@@ -144,9 +149,7 @@ def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses):
     ):
         pytest.skip("needs a C compiler and libzmq's headers")
     flags = ["-std=c11", "-Wall", "-Wextra", "-Werror", "-ffp-contract=off"]
-    subprocess.run(
-        ["cc", *flags, ROOT / "examples/plant.c", "-o", "plant", "-lzmq", "-lm"], check=True
-    )
+    subprocess.run(["cc", *flags, source, "-o", "plant", "-lzmq", "-lm"], check=True)
     launcher = start("run", "--external=plant", "--json", *address_flags(addresses))
     code, printed, _ = finish(
         start(addresses["plant"], addresses["encoder"], 500, program=("./plant",))
