@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench mutants
 
 run: .venv/.installed
 	$(BIN)/lossyloop run $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	for each in benchmarks/*.py; do echo "== $$each"; $(BIN)/python $$each || exit; done
+
+mutants: .venv/.installed-dev
+	$(BIN)/python tests/mutate.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

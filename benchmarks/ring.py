@@ -4,7 +4,8 @@ import statistics
 from collections import defaultdict
 
 import lossyloop
-from lossyloop.running.bare_ring import measure_ring
+from common.records import to_json
+from lossyloop.processes.bare_ring import measure_ring
 
 ROUNDS = 7
 STEPS = 5000
@@ -14,7 +15,7 @@ def main() -> None:
     design = lossyloop.design(lossyloop.load_scenario(None, {"steps": STEPS}))
     pairs: dict[str, list[list[float]]] = defaultdict(list)
     for _ in range(ROUNDS):
-        both = lossyloop.run(design, clock="lockstep").summary, measure_ring(STEPS, None)
+        both = lossyloop.run(design, clock="lockstep").summary, to_json(measure_ring(STEPS, None))
         pairs["lockstep, steps/s"].append([each["steps_per_second"] for each in both])
         pairs["lockstep, median trip (µs)"].append([each["latency_us"]["p50"] for each in both])
         for period in ("1ms", "20ms"):

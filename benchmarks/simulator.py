@@ -12,7 +12,7 @@ import numpy as np
 import lossyloop
 from common.codes import reconstruct
 from common.index_map import assign
-from lossyloop.sources import design_file_of
+from lossyloop.api.sources import design_file_of
 
 BASELINE_STEPS = 20_000
 STEPS = 5_000_000
@@ -32,7 +32,7 @@ def python_control_loop() -> tuple[float, float]:
     def update(_t: float, state: np.ndarray, inputs: np.ndarray, _params: dict) -> np.ndarray:
         x, xe, xd = state[:2], state[2:4], state[4:]
         xe = xe + l * (C @ (x - xe))
-        assign(code.phi, round(c @ (xe - xd) / code.step), indices)
+        assign(code.phi, round(c @ (xe - xd) / code.delta), indices)
         xd = xd + m * reconstruct(code, indices, no_dither, int(inputs[1]))[1]
         u = K @ xd
         return np.concatenate([A @ x + B * (u + inputs[0]), A @ xe + B * u, A @ xd + B * u])

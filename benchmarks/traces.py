@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from channel_node.traces import read_trace
+from lossyloop.traces import read_trace
 
 LOSS_PERIOD = 10  # the second packet of every ten is lost
 GROWTH = 4

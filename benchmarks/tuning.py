@@ -1,14 +1,17 @@
 """`tune` beside the best of the paper's codes at the same rate, and how long designs take."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
 
 import lossyloop
-from common.design_file import build_design, pack_trace
+from common.design_file import build_design
 from common.link import LOST
-from lossyloop.sources import design_file_of
+from common.stored_design import TracePath, pack_trace
+from lossyloop.api.sources import design_file_of
+from lossyloop.results.studies import CodeChoice
 from lossyloop.studies.paper import CODES
 
 RATE = 7.1
@@ -19,11 +22,11 @@ _LONGEST_TILTED = 10
 def best_of_the_paper(loss: float) -> float:
     """The least exact variance among the paper's codes, each re-stepped to the rate."""
 
-    def at(code: dict[str, object], step: float) -> lossyloop.Design:
-        changes = {"code": code | {"step": step}, "channel.loss": loss}
+    def at(code: CodeChoice, step: float) -> lossyloop.Design:
+        changes = {"code": replace(code, step=step).table(), "channel.loss": loss}
         return lossyloop.design(lossyloop.load_scenario(None, changes))
 
-    def excess(step: float, code: dict[str, object]) -> float:
+    def excess(step: float, code: CodeChoice) -> float:
         return (at(code, step).sum_rate or np.inf) - RATE
 
     steps = [
@@ -40,24 +43,24 @@ def sound_variance(scenario: lossyloop.Scenario, loss: float, seed: int, steps: 
     An outage multiplies e² by 16 a step, so it is made to go on 16 times as often, and each e² is
     weighted by the likelihood ratio of the steps before it. The weighted e² has light tails.
     """
-    content = design_file_of(
+    stored = design_file_of(
         scenario.replace({"seed": seed, "steps": steps, "loop.limit": 1e30})
-    ).content
-    k, generator = content["code"]["descriptions"], np.random.default_rng(seed)
-    odds = loss**k
-    tilted = min(16 * odds, 0.5)
+    ).stored
+    k, generator = stored.code.descriptions, np.random.default_rng(seed)
+    usual = loss**k
+    tilted = min(16 * usual, 0.5)
     outage, log_ratio, length = np.zeros(steps, bool), np.zeros(steps), 0
     for step, draw in enumerate(generator.random(steps).tolist()):
-        used = tilted if 0 < length < _LONGEST_TILTED else odds
+        used = tilted if 0 < length < _LONGEST_TILTED else usual
         length = length + 1 if draw < used else 0
-        if length or used != odds:
+        if length or used != usual:
             outage[step] = length > 0
-            log_ratio[step] = np.log(odds / used if length else (1 - odds) / (1 - used))
+            log_ratio[step] = np.log(usual / used if length else (1 - usual) / (1 - used))
     lost = generator.random((2 * steps, k)) < loss
     lost = lost[~lost.all(axis=1)][:steps] | outage[:, None]
     trace = pack_trace((lost * np.uint8(LOST)).tobytes())
-    link = content["link"] | {"paths": [{"trace": 0, "offset": 0}], "traces": [trace]}
-    result = lossyloop.simulate(build_design(content | {"link": link}))
+    link = replace(stored.link, paths=[TracePath(trace=0, offset=0)], traces=[trace])
+    result = lossyloop.simulate(build_design(replace(stored, link=link)))
     assert result.signals and result.status == "ok"
     total = np.cumsum(log_ratio)
     weights = np.exp(total[_MEMORY:] - total[:-_MEMORY])

@@ -21,7 +21,7 @@ class ChannelNode(Node):
         self._state = new_channel(design.link)
         self._sleep = sleep
 
-    def handle(self, message: Packets, skipped: int) -> Slot:
+    def handle(self, message: Packets) -> Slot:
         step, missed, bitstrings = message
         arrived, wait = transmit(self.design.link, self._state, step)
         # After two misses a backlog is likely, which holding every slot would prolong.

@@ -18,7 +18,7 @@ KINDS = ("repetition", "independent", "md")
 REPETITION, INDEPENDENT, MD = range(3)
 MOST_DESCRIPTIONS = 8
 
-# Beyond this many steps from zero the loop is lost, and a word would outgrow 63 bits.
+# Beyond this many Δ from zero the loop is lost, and a word would outgrow 63 bits.
 LARGEST_INDEX = 1 << 34
 
 
@@ -27,13 +27,13 @@ class Code(NamedTuple):
     k: int
     phi: IndexMap
     centroids: bool  # decode part of a tuple to the mean of the cells that fit it
-    step: float
+    delta: float  # the quantizer's step Δ
     dither_key: int
     tables: Tables  # table level × k + j codes description j at a level of the tracker
 
 
 def draw_dither(code: Code, step: int, dither: list[float]) -> None:
-    """The step's dither for each description, in units of the quantizer's step."""
+    """The step's dither for each description, in units of Δ."""
     if code.kind != MD:
         for j in range(code.k):
             source = j if code.kind == INDEPENDENT else 0
@@ -42,7 +42,7 @@ def draw_dither(code: Code, step: int, dither: list[float]) -> None:
 
 def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> bool:
     """Fill `indices` with v's descriptions. False if v is out of all range."""
-    x = v / code.step
+    x = v / code.delta
     if not abs(x) < LARGEST_INDEX - 1:
         return False
     if code.kind == MD:
@@ -71,4 +71,4 @@ def reconstruct(
             found, x = invert(code.phi, indices, arrived)
             if not found:
                 return 0, 0.0
-    return count, x * code.step
+    return count, x * code.delta

@@ -19,3 +19,13 @@ def missing_extra(extra: str) -> InputError:
     return InputError(
         f'this needs the "{extra}" extra; in a checkout of lossyloop, run: pip install ".[{extra}]"'
     )
+
+
+def check_version(found: object, known: int, name: str) -> None:
+    """Refuse a stored file that a later release wrote."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"{name} has version = {found!r}; write a whole number, such as {known}")
+    if found > known:
+        raise InputError(
+            f"{name} has format version {found}, and this lossyloop reads up to {known}; upgrade it"
+        )

@@ -47,6 +47,13 @@ def new_estimate(filters: Filters) -> Estimate:
     return Estimate([0.0] * n, [0.0] * n, [0.0] * 3, [0] * 2)
 
 
+def restart(estimate: Estimate) -> None:
+    """Back to rest."""
+    for i in range(len(estimate.prior)):
+        estimate.prior[i] = 0.0
+    estimate.values[LAST_W], estimate.tracker[LEVEL] = 0.0, 0
+
+
 def fuse(filters: Filters, estimate: Estimate, count: int, w: float) -> float:
     """Take in w, made of `count` descriptions, and return the command u."""
     prior, posterior, values, tracker = estimate

@@ -28,8 +28,8 @@ class Gate:
         self._announced = hello.step
         return hello._replace(fingerprint=hello.fingerprint | self._fingerprint)
 
-    def admit(self, step: int, missed: int) -> int:
-        """Returns how many steps were skipped before this one."""
+    def admit(self, step: int, missed: int) -> None:
+        """Raises Dropped unless the step is due."""
         skipped = step - self.last - 1
         if skipped < 0:
             raise Dropped("duplicate" if skipped == -1 else "stale")
@@ -41,7 +41,6 @@ class Gate:
         ):
             raise Dropped("future")
         self.last = step
-        return skipped
 
     def _compare(self, hello: Hello) -> None:
         ours = self._fingerprint | {"protocol": str(PROTOCOL)}

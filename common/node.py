@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Any, ClassVar
 
-from common.design_file import DesignFile, Json
+from common.design_file import DesignFile
 from common.messages import Dropped, Message
+from common.news import Decoded, Encoded
 
 
 class Diverged(Exception):
@@ -28,9 +29,9 @@ class Node(ABC):
             raise Dropped("malformed")
 
     @abstractmethod
-    def handle(self, message: Any, skipped: int) -> Message:
-        """The message to pass on, given how many steps the plant skipped before this one."""
+    def handle(self, message: Any) -> Message:
+        """The message to pass on."""
 
-    def totals(self) -> Json:
+    def totals(self) -> Encoded | Decoded | None:
         """What a summary can say when the plant is a user's program, which keeps no record."""
-        return {}
+        return None

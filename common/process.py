@@ -15,19 +15,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
-from common.design_file import DesignFile, Json, parse_design
+from common.design_file import DesignFile, parse_design
 from common.errors import EXIT_CODES, InputError, RunError, Stuck
 from common.messages import NODES
+from common.news import Ended, Listening, news_line
 from common.scheduling import apply_scheduling
 from common.settings import Settings
 from common.sockets import Sockets
-
-
-class Outcome(NamedTuple):
-    status: str  # a key of EXIT_CODES
-    reason: str = ""
+from common.summary import Ending
 
 
 class Process:
@@ -36,7 +32,7 @@ class Process:
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
         self.settings = settings
-        self.stopping: Outcome | None = None
+        self.stopping: Ending | None = None
         self.warnings = apply_scheduling(name, settings.cpu, settings.priority)
         self.design = _inherited_design(settings.design_descriptor)
         # Whatever else is printed, by a user's device say, must not reach the launcher.
@@ -49,7 +45,7 @@ class Process:
         bound = self.sockets.bind(settings.listen or settings.addresses[self.name])
         addresses = settings.addresses
         if settings.supervised:
-            self.tell({"listening": bound, "warnings": self.warnings})
+            self.tell(Listening(bound, self.warnings))
             # Unbuffered: a thread blocked on a buffered stream would hang the interpreter's exit.
             launcher = io.FileIO(0, closefd=False)
             addresses = json.loads(launcher.readline() or "null")
@@ -62,27 +58,27 @@ class Process:
         for peer in peers_of(self.name):
             self.sockets.connect(peer, addresses[peer])
 
-    def tell(self, news: Json | str) -> None:
-        """Write a line to the launcher, or to the user when there is none."""
+    def tell(self, news: object) -> None:
+        """Write a record to the launcher, or a text to the user when there is none."""
         with contextlib.suppress(OSError):
-            text = news if isinstance(news, str) else json.dumps(news, allow_nan=False)
+            text = news if isinstance(news, str) else news_line(news)
             print(text, file=self._output, flush=True)
 
-    def stop(self, outcome: Outcome) -> None:
+    def stop(self, ending: Ending) -> None:
         """Ask the loop to end. If it is stuck, in a device say, break in after a second."""
         if not self.stopping:
-            self.stopping = outcome
+            self.stopping = ending
             signal.alarm(1)
 
     def wind_up(self) -> None:
         """The loop has ended: nothing is to break in on what remains."""
-        self.stopping = self.stopping or Outcome("ok")
+        self.stopping = self.stopping or Ending("ok")
         signal.alarm(0)
 
     def _watch(self, launcher: io.FileIO) -> None:
         for line in launcher:
-            self.stop(Outcome(*json.loads(line)))
-        self.stop(Outcome("interrupted", "the launcher is gone"))
+            self.stop(Ending(*json.loads(line)))
+        self.stop(Ending("interrupted", "the launcher is gone"))
         time.sleep(3)
         os._exit(EXIT_CODES["failed"])
 
@@ -96,7 +92,7 @@ def peers_of(name: str) -> list[str]:
     return list(NODES[1:]) if name == "plant" else sorted({following(name), "plant"})
 
 
-def main(name: str, serve: Callable[[Process], Outcome]) -> int:
+def main(name: str, serve: Callable[[Process], Ending]) -> int:
     """Run a node as the command line's one argument says, and return its exit code."""
     if len(sys.argv) != 2 or not sys.argv[1].startswith("{"):
         print(f"start this node with: lossyloop node {name}", file=sys.stderr)
@@ -109,27 +105,28 @@ def main(name: str, serve: Callable[[Process], Outcome]) -> int:
         process.connect()
         if not settings.device:  # the loop makes no cycles, but a user's code may
             gc.disable()
-        outcome = serve(process)
+        ending = serve(process)
     except InputError as error:
-        outcome = Outcome("refused", str(error))
+        ending = Ending("refused", str(error))
     except RunError as error:
-        outcome = Outcome("failed", str(error))
+        ending = Ending("failed", str(error))
     finally:
         if process:
             process.wind_up()
             process.sockets.close()
-    if settings.supervised:
-        news = {"outcome": outcome}
-        process.tell(news) if process else print(json.dumps(news))
-    elif outcome.status != "ok":
-        print(f"{name}: {outcome.status}: {outcome.reason}", file=sys.stderr)
-    return EXIT_CODES[outcome.status]
+    if settings.supervised and process:
+        process.tell(Ended(*ending))
+    elif settings.supervised:
+        print(news_line(Ended(*ending)))
+    elif ending.status != "ok":
+        print(f"{name}: {ending.status}: {ending.reason}", file=sys.stderr)
+    return EXIT_CODES[ending.status]
 
 
 def _handle_signals(process: Process) -> None:
     def interrupt(number: int, _frame: object) -> None:
         reason = f"the {process.name} node got {signal.Signals(number).name}"
-        process.stop(Outcome("failed" if process.settings.supervised else "interrupted", reason))
+        process.stop(Ending("failed" if process.settings.supervised else "interrupted", reason))
 
     def break_in(_number: int, _frame: object) -> None:
         raise Stuck(f"the {process.name} node was stuck")

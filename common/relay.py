@@ -7,8 +7,9 @@ from common.errors import InputError
 from common.gate import Gate
 from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack
 from common.node import Diverged, Node
-from common.process import Outcome, Process, following
+from common.process import Process, following
 from common.sockets import HEARTBEAT
+from common.summary import Ending
 
 _STEPS_PER_REPORT = 256
 
@@ -24,19 +25,19 @@ class Relay:
         self._greetings = 0
         self._heard = time.monotonic()
 
-    def serve(self) -> Outcome:
+    def serve(self) -> Ending:
         try:
-            outcome = self._loop()
+            ending = self._loop()
         except InputError as error:
-            outcome = self._give_up(Outcome("refused", str(error)))
+            ending = self._give_up(Ending("refused", str(error)))
         except Diverged as error:
-            outcome = self._give_up(Outcome("diverged", str(error)))
+            ending = self._give_up(Ending("diverged", str(error)))
         self._report(final=True)
-        if self._process.settings.supervised:
-            self._process.tell({"totals": self._node.totals()})
-        return outcome
+        if self._process.settings.supervised and (totals := self._node.totals()):
+            self._process.tell(totals)
+        return ending
 
-    def _loop(self) -> Outcome:
+    def _loop(self) -> Ending:
         node, admit, busy, clock = self._node, self._gate.admit, self._busy, time.monotonic_ns
         receive, send, takes, due = self._sockets.receive, self._sockets.send, node.takes, 0
         while True:
@@ -46,23 +47,24 @@ class Relay:
                 message: Any = None if frame is None else unpack(frame)
                 if message.__class__ is takes:
                     node.check(message)
-                    reply = node.handle(message, admit(message.step, message.missed))
+                    admit(message.step, message.missed)
+                    reply = node.handle(message)
                     frame = pack(reply)
                     busy.append(clock() - start)
                     send(self._next, frame)
                     if type(reply) is Packets:
                         self._sent.append(frame)
-                elif message is not None and (outcome := self._control(message)):
-                    return outcome
+                elif message is not None and (ending := self._control(message)):
+                    return ending
             except Dropped as reason:
                 node.dropped[str(reason)] += 1
             if start >= due or len(busy) >= _STEPS_PER_REPORT:
                 due = start + int(HEARTBEAT * 1e9)
                 self._report(final=False)
-                if outcome := self._process.stopping or self._check_silence():
-                    return outcome
+                if ending := self._process.stopping or self._check_silence():
+                    return ending
 
-    def _control(self, message: Message) -> Outcome | None:
+    def _control(self, message: Message) -> Ending | None:
         if isinstance(message, Hello):
             self._sockets.send(self._next, pack(self._gate.greet(message)))
             self._node.realtime = message.realtime
@@ -75,11 +77,11 @@ class Relay:
             raise Dropped("other_run")
         if self._next != "plant":
             self._sockets.send(self._next, pack(message))
-        return Outcome(message.status, message.reason)
+        return Ending(message.status, message.reason)
 
-    def _give_up(self, outcome: Outcome) -> Outcome:
-        self._sockets.send_last("plant", pack(Stop(self._gate.run or 0, *outcome)))
-        return outcome
+    def _give_up(self, ending: Ending) -> Ending:
+        self._sockets.send_last("plant", pack(Stop(self._gate.run or 0, *ending)))
+        return ending
 
     def _report(self, final: bool) -> None:
         dropped, name = self._node.dropped, self._process.name
@@ -89,7 +91,7 @@ class Relay:
         self._busy.clear()
         self._sent.clear()
 
-    def _check_silence(self) -> Outcome | None:
+    def _check_silence(self) -> Ending | None:
         """Wait longer than the plant, which can tell better who is missing."""
         process, now = self._process, time.monotonic()
         if self._progress != (self._gate.last, self._greetings):
@@ -101,4 +103,4 @@ class Relay:
         if now - self._heard <= allowed:
             return None
         previous = NODES[NODES.index(process.name) - 1]
-        return Outcome("failed", f"nothing came from the {previous} node for {allowed:.3g} s")
+        return Ending("failed", f"nothing came from the {previous} node for {allowed:.3g} s")

@@ -12,20 +12,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from common.errors import InputError, RunError
     from lossyloop import formulas
-    from lossyloop.codec import Decoder, Encoder
-    from lossyloop.designs import Design, design
-    from lossyloop.links.recording import Trace, read_trace
+    from lossyloop.api.codec import Decoder, Encoder
+    from lossyloop.api.design import Design, design
+    from lossyloop.api.reproduce import reproduce
+    from lossyloop.api.run import latency, open_run, replay, run
+    from lossyloop.api.simulate import simulate
+    from lossyloop.api.sweep import open_sweep, sweep
+    from lossyloop.api.trace import read_trace
+    from lossyloop.api.tune import Tuning, tune
+    from lossyloop.links.recording import Trace
     from lossyloop.reports.page import report
-    from lossyloop.result import Result, Signals
-    from lossyloop.running.latency import latency
-    from lossyloop.running.replay import replay
-    from lossyloop.running.runner import run
-    from lossyloop.running.runs import open_run
+    from lossyloop.results.result import Result, Signals
     from lossyloop.scenarios.scenario import Scenario, load_scenario
-    from lossyloop.simulation.simulator import simulate
-    from lossyloop.studies.reproduce import reproduce
-    from lossyloop.studies.sweep import open_sweep, sweep
-    from lossyloop.studies.tune import Tuning, tune
     from plant_node.device import Device
 
 __version__ = "0.1.0"
@@ -60,20 +58,18 @@ __all__ = [
 
 _HOMES = {
     "common.errors": ("InputError", "RunError"),
-    "lossyloop.codec": ("Decoder", "Encoder"),
-    "lossyloop.designs": ("Design", "design"),
-    "lossyloop.links.recording": ("Trace", "read_trace"),
+    "lossyloop.api.codec": ("Decoder", "Encoder"),
+    "lossyloop.api.design": ("Design", "design"),
+    "lossyloop.api.reproduce": ("reproduce",),
+    "lossyloop.api.run": ("latency", "open_run", "replay", "run"),
+    "lossyloop.api.simulate": ("simulate",),
+    "lossyloop.api.sweep": ("open_sweep", "sweep"),
+    "lossyloop.api.trace": ("read_trace",),
+    "lossyloop.api.tune": ("Tuning", "tune"),
+    "lossyloop.links.recording": ("Trace",),
     "lossyloop.reports.page": ("report",),
-    "lossyloop.result": ("Result", "Signals"),
-    "lossyloop.running.latency": ("latency",),
-    "lossyloop.running.replay": ("replay",),
-    "lossyloop.running.runner": ("run",),
-    "lossyloop.running.runs": ("open_run",),
+    "lossyloop.results.result": ("Result", "Signals"),
     "lossyloop.scenarios.scenario": ("Scenario", "load_scenario"),
-    "lossyloop.simulation.simulator": ("simulate",),
-    "lossyloop.studies.reproduce": ("reproduce",),
-    "lossyloop.studies.sweep": ("open_sweep", "sweep"),
-    "lossyloop.studies.tune": ("Tuning", "tune"),
     "plant_node.device": ("Device",),
 }
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from common.errors import InputError
-from lossyloop.analysis.norms import Norms
+from lossyloop.systems.norms import Norms
 
 __all__ = [
     "SPACE_FILLING_LOSS",

@@ -5,18 +5,23 @@ interval is skipped, so no stall is followed by a burst.
 """
 
 import time
-from collections.abc import Callable
+from typing import Protocol
+
+
+class Clock(Protocol):
+    """The module `time`, or a test's stand-in."""
+
+    def monotonic(self) -> float: ...
+
+    def monotonic_ns(self) -> int: ...
+
+    def sleep(self, seconds: float, /) -> None: ...
 
 
 class Pacer:
-    def __init__(
-        self,
-        period: float,
-        now: Callable[[], float] = time.monotonic,
-        sleep: Callable[[float], None] = time.sleep,
-    ) -> None:
-        self._period, self._now, self._sleep = period, now, sleep
-        self._start = now() + min(period, 0.01)
+    def __init__(self, period: float, clock: Clock = time) -> None:
+        self._period, self._now, self._sleep = period, clock.monotonic, clock.sleep
+        self._start = self._now() + min(period, 0.01)
 
     def due(self, step: int) -> float:
         return self._start + step * self._period

@@ -11,17 +11,19 @@ from typing import NoReturn
 from common.errors import InputError, RunError
 from common.estimate import RESTART_AFTER
 from common.messages import NODES, PROTOCOL, Command, Dropped, Hello, Report, Stop, pack, unpack
-from common.process import Outcome, Process
+from common.process import Process
+from common.records import to_json
+from common.rows import Row
+from common.run_folder import RunFacts, RunFolder
 from common.sockets import HEARTBEAT
-from plant_node.clock import Pacer
+from common.summary import Ending
+from common.summary_text import describe
+from plant_node.clock import Clock, Pacer
 from plant_node.device import GuardedDevice
-from plant_node.folder import RunFolder
 from plant_node.node import PlantNode, past_limit
 from plant_node.peers import Peers
-from plant_node.record import Record
-from plant_node.rows import Row
+from plant_node.recorder import Recorder
 from plant_node.step import is_lost
-from plant_node.summary import describe
 
 _PROGRESS_EVERY = 0.25  # seconds
 _ALERT = 0.001  # seconds after a sample in which the plant polls for the command
@@ -30,20 +32,17 @@ _MOST_LATE = 4096  # commands still looked for, to measure their round trip
 
 
 class _End(Exception):
-    """The run is over. The argument is its Outcome."""
+    """The run is over. The argument is its Ending."""
 
 
 class PlantLoop:
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, clock: Clock = time) -> None:
+        self._clock = clock
         self._process, self._sockets, self._design = process, process.sockets, process.design
         self._settings = settings = process.settings
-        clock = "realtime" if settings.realtime else "lockstep"
-        self._facts = {"clock": clock, "device": settings.device}
-        folder = None
-        if settings.out:
-            outputs = 1 if settings.device else len(self._design.model.error)
-            folder = RunFolder(Path(settings.out), self._design, outputs, self._facts)
-        self._record = Record(self._design, folder, settings.realtime)
+        facts = RunFacts("realtime" if settings.realtime else "lockstep", settings.device)
+        folder = RunFolder(Path(settings.out), self._design, facts) if settings.out else None
+        self._recorder = Recorder(self._design, folder, facts)
         self._peers = Peers()
         self._run = secrets.randbits(31) + 1
         self._fingerprint = self._design.fingerprint()
@@ -52,11 +51,11 @@ class PlantLoop:
         self._step: int | None = None  # the one whose command is awaited
         self._sampling = 0  # nanoseconds that its sample took
         self._greeted = False
-        self._started = self._answered = time.monotonic()
+        self._started = self._answered = self._clock.monotonic()
         self._next_chores = self._next_progress = self._next_hello = 0.0
 
-    def serve(self) -> Outcome:
-        settings, outcome = self._settings, Outcome("ok")
+    def serve(self) -> Ending:
+        settings, ending = self._settings, Ending("ok")
         try:
             with contextlib.ExitStack() as cleanup:
                 if settings.device:
@@ -67,50 +66,50 @@ class PlantLoop:
                     self._node = PlantNode(self._design, device)
                 cleanup.callback(self._process.wind_up)
                 self._shake_hands()
-                self._started = self._answered = time.monotonic()
+                self._started = self._answered = self._clock.monotonic()
                 self._run_realtime() if settings.realtime else self._run_lockstep()
         except _End as end:
-            outcome = end.args[0]
+            ending = end.args[0]
         except InputError as error:
-            outcome = Outcome("refused", str(error))
+            ending = Ending("refused", str(error))
         except RunError as error:
-            outcome = Outcome("failed", str(error))
-        return self._finish(outcome)
+            ending = Ending("failed", str(error))
+        return self._finish(ending)
 
     def _shake_hands(self) -> None:
-        self._answered = time.monotonic()
+        self._answered = self._clock.monotonic()
         while not self._greeted:
             self._say_hello(0, every=0.01)
-            self._sort(self._sockets.receive_until(time.monotonic() + 0.01))
+            self._sort(self._sockets.receive_until(self._clock.monotonic() + 0.01))
             self._do_chores(self._settings.wait)
 
     def _run_lockstep(self) -> None:
-        record = self._record
+        recorder = self._recorder
         for step in range(self._design.steps):
             sent = self._send_sample(step)
             while not (command := self._receive(math.inf, sent)):
-                record.drain(1 << 20)
+                recorder.drain(1 << 20)
                 self._do_chores(self._settings.patience)
             self._take(command, sent)
             if not step % 64:
                 self._do_chores(self._settings.patience)
 
     def _run_realtime(self) -> None:
-        pacer, record = Pacer(self._design.period), self._record
+        pacer, recorder = Pacer(self._design.period, self._clock), self._recorder
         patience = self._settings.patience + 2 * self._design.period
         for step in range(self._design.steps):
-            while pacer.due(step) - time.monotonic() > 2 * HEARTBEAT:
-                self._sort(self._sockets.receive_until(time.monotonic() + HEARTBEAT))
-                record.drain(_ROWS_PER_PERIOD)
+            while pacer.due(step) - self._clock.monotonic() > 2 * HEARTBEAT:
+                self._sort(self._sockets.receive_until(self._clock.monotonic() + HEARTBEAT))
+                recorder.drain(_ROWS_PER_PERIOD)
                 self._do_chores(patience)
             lateness = pacer.wait_for(step)
             if lateness is None:
                 self._answered += self._design.period  # our own absence is no peer's silence
                 self._keep(self._node.skip(step))
             else:
-                record.durations["jitter"].append(round(lateness * 1e9))
+                recorder.jitter.append(round(lateness * 1e9))
                 self._play(step, pacer, patience)
-            record.drain(_ROWS_PER_PERIOD)
+            recorder.drain(_ROWS_PER_PERIOD)
             self._do_chores(patience)
         if self._node.missed == self._design.steps:
             self._end("failed", "no command came within its period")
@@ -119,9 +118,9 @@ class PlantLoop:
         if self._node.missed > RESTART_AFTER:
             self._say_hello(step, every=HEARTBEAT)
         sent, deadline = self._send_sample(step), pacer.due(step + 1)
-        while time.monotonic() < deadline:
+        while self._clock.monotonic() < deadline:
             command = self._receive(deadline, sent)
-            if command and time.monotonic() <= deadline:
+            if command and self._clock.monotonic() <= deadline:
                 self._take(command, sent)
                 return
             if command:
@@ -136,15 +135,15 @@ class PlantLoop:
         self._keep(self._node.fall_back(step, "stall" if pacer.overslept(step) else "miss"))
 
     def _say_hello(self, step: int, every: float) -> None:
-        if time.monotonic() >= self._next_hello:
-            self._next_hello = time.monotonic() + every
+        if self._clock.monotonic() >= self._next_hello:
+            self._next_hello = self._clock.monotonic() + every
             hello = Hello(PROTOCOL, self._run, step, self._settings.realtime, self._fingerprint)
             self._sockets.send("encoder", pack(hello))
 
     def _send_sample(self, step: int) -> int:
-        start = time.monotonic_ns()
+        start = self._clock.monotonic_ns()
         frame = pack(self._node.sample(step))
-        sent = time.monotonic_ns()
+        sent = self._clock.monotonic_ns()
         self._sockets.send("encoder", frame)
         self._step, self._sampling = step, sent - start
         return sent
@@ -152,23 +151,23 @@ class PlantLoop:
     def _take(self, command: Command, sent: int) -> None:
         now = self._note_answer(sent)
         row, self._step = self._node.take(command, now - sent), None
-        self._record.durations["plant"].append(time.monotonic_ns() - now + self._sampling)
+        self._recorder.busy.append(self._clock.monotonic_ns() - now + self._sampling)
         self._keep(row)
 
     def _note_answer(self, sent: int) -> int:
         """A command has come, in time or not, for the sample that left then. Returns the time."""
-        now = time.monotonic_ns()
-        self._record.durations["latency"].append(now - sent)
+        now = self._clock.monotonic_ns()
+        self._recorder.latency.append(now - sent)
         self._answered = now / 1e9
         return now
 
     def _keep(self, row: Row) -> None:
-        self._record.waiting.append(row)
+        self._recorder.waiting.append(row)
         if is_lost(self._design.model, row.square):
             self._end("diverged", past_limit(self._design.model, row.step))
 
     def _receive(self, deadline: float, sent: int) -> Command | None:
-        until = min(deadline, time.monotonic() + HEARTBEAT)
+        until = min(deadline, self._clock.monotonic() + HEARTBEAT)
         return self._sort(self._sockets.receive_until(until, sent / 1e9 + _ALERT))
 
     def _sort(self, frame: bytes | None) -> Command | None:
@@ -183,8 +182,8 @@ class PlantLoop:
                     return message
                 self._note_answer(self._late.pop(message.step))
             elif type(message) is Report:
-                self._peers.hear(message, time.monotonic())
-                self._record.add_report(message)
+                self._peers.hear(message, self._clock.monotonic())
+                self._recorder.add_report(message)
             elif type(message) is Hello and message.run == self._run:
                 self._greeted = True
             elif type(message) is Stop and self._heeds(message):
@@ -192,7 +191,7 @@ class PlantLoop:
             else:
                 raise Dropped("unexpected")
         except Dropped as reason:
-            self._record.dropped["plant"][str(reason)] += 1
+            self._recorder.tally.dropped["plant"][str(reason)] += 1
         return None
 
     def _heeds(self, stop: Stop) -> bool:
@@ -202,43 +201,44 @@ class PlantLoop:
         return stop.run == self._run and stop.status in ("diverged", "failed")
 
     def _do_chores(self, patience: float) -> None:
-        now = time.monotonic()
+        now = self._clock.monotonic()
         if now < self._next_chores:
             return
         self._next_chores = now + HEARTBEAT
-        self._record.bin_durations()
+        self._recorder.bin_durations()
         if self._process.stopping:
             self._end(*self._process.stopping)
         if now - self._answered > patience:
             self._end("failed", self._peers.blame(now, patience))
         if self._settings.supervised and self._greeted and now >= self._next_progress:
             self._next_progress = now + _PROGRESS_EVERY
-            self._process.tell({"progress": self._record.progress()})
+            self._process.tell(self._recorder.progress())
 
     def _end(self, status: str, reason: str) -> NoReturn:
-        raise _End(Outcome(status, reason))
+        raise _End(Ending(status, reason))
 
-    def _finish(self, outcome: Outcome) -> Outcome:
-        seconds, record = time.monotonic() - self._started, self._record
+    def _finish(self, ending: Ending) -> Ending:
+        seconds, recorder = self._clock.monotonic() - self._started, self._recorder
         for peer in NODES[1:]:
             # The Stop also goes round the ring, behind the last sample, but the ring may be cut.
-            if peer == "encoder" or outcome.status != "ok":
-                self._sockets.send(peer, pack(Stop(self._run, *outcome)))
-        deadline = time.monotonic() + 0.5
-        while (now := time.monotonic()) < deadline and not self._peers.all_finished(now):
+            if peer == "encoder" or ending.status != "ok":
+                self._sockets.send(peer, pack(Stop(self._run, *ending)))
+        deadline = self._clock.monotonic() + 0.5
+        while (now := self._clock.monotonic()) < deadline and not self._peers.all_finished(now):
             with contextlib.suppress(_End):
                 self._sort(self._sockets.receive_until(now + 0.01))
-        status = "failed" if outcome.status == "refused" else outcome.status
+        status = "failed" if ending.status == "refused" else ending.status
         try:
-            record.drain(1 << 20, patient=False)
-            summary = record.summary(status, outcome.reason, seconds) | self._facts
-            if record.folder:
-                record.folder.close(summary)
+            recorder.drain(1 << 20, patient=False)
+            summary = recorder.summary(Ending(status, ending.reason), seconds)
+            if recorder.folder:
+                recorder.folder.close(summary)
         except RunError as error:
-            outcome = Outcome("failed", str(error))
-            summary = record.summary(*outcome, seconds) | self._facts
+            ending = Ending("failed", str(error))
+            summary = recorder.summary(ending, seconds)
         if self._settings.supervised:
-            self._process.tell({"summary": summary})
+            self._process.tell(summary)
         elif self._greeted:
-            self._process.tell(json.dumps(summary) if self._settings.as_json else describe(summary))
-        return outcome
+            as_json = self._settings.as_json
+            self._process.tell(json.dumps(to_json(summary)) if as_json else describe(summary))
+        return ending

@@ -2,15 +2,22 @@
 
 from common.design_file import DesignFile
 from common.messages import Command, Dropped, Sample
-from common.model import Model
+from common.plant_model import PlantModel
+from common.rows import Row
 from plant_node.device import Device
-from plant_node.rows import Row
-from plant_node.step import actuate, draw_disturbance, measure, new_plant
+from plant_node.step import (
+    FALLBACK,
+    MISSED,
+    actuate,
+    draw_disturbance,
+    measure,
+    new_plant,
+    new_sample,
+    note_command,
+)
 
-FALLBACK = 0.0  # the input when a command misses its period
 
-
-def past_limit(model: Model, step: int) -> str:
+def past_limit(model: PlantModel, step: int) -> str:
     return f"|e| passed the limit of {model.limit:.3g} (loop.limit) at step {step}"
 
 
@@ -20,8 +27,11 @@ class PlantNode:
         self._state = new_plant(design.model)
         self._d = [0.0] * (len(design.model.output) - len(design.model.x0))
         self._y: float | None = None
-        self._used, self._applied = 0, 0.0
-        self.missed = 0
+
+    @property
+    def missed(self) -> int:
+        """How many steps in a row have had no command."""
+        return self._state.counts[MISSED]
 
     def sample(self, step: int) -> Sample:
         if self._device:
@@ -29,7 +39,7 @@ class PlantNode:
         else:
             draw_disturbance(self._design.model, step, self._d)
             self._y = measure(self._design.model, self._state, self._d)
-        return Sample(step, self.missed, self._y, self._used, self._applied)
+        return new_sample(self._state, step, self._y)
 
     def check(self, command: Command, awaited: int | None) -> None:
         if command.used >> self._design.code.k:
@@ -40,14 +50,12 @@ class PlantNode:
     def take(self, command: Command, latency: int) -> Row:
         step, u, used = command
         applied, square, e = self._apply(u)
-        self.missed = 0
-        if self._design.filters.ack:
-            self._used, self._applied = used, applied
+        note_command(self._state, self._design.filters.ack, True, used, applied)
         return Row(step, self._y, e, square, u, applied, used, "ok", latency)
 
     def fall_back(self, step: int, timing: str) -> Row:
         applied, square, e = self._apply(FALLBACK)
-        self.missed += 1
+        note_command(self._state, self._design.filters.ack, False, 0, FALLBACK)
         return Row(step, self._y, e, square, FALLBACK, applied, 0, timing, None)
 
     def skip(self, step: int) -> Row:
@@ -55,7 +63,7 @@ class PlantNode:
         if not self._device:
             self.sample(step)
         elif self.missed:
-            self.missed += 1
+            note_command(self._state, self._design.filters.ack, False, 0, FALLBACK)
             return Row(step, None, (), 0.0, FALLBACK, FALLBACK, 0, "skip", None)
         else:
             self._y = None

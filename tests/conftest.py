@@ -3,10 +3,15 @@ import json
 import os
 import signal
 import subprocess
+from pathlib import Path
 from typing import NamedTuple
 
 # Before NumPy loads: as the command does, and so that two test workers do not fight for cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Nodes start with -P, and would import whichever copy is installed. This makes it the one here.
+os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+# The tests start hundreds of processes, which should not each compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import lossyloop
 from common.messages import NODES
-from lossyloop.sources import design_file_of
+from lossyloop.api.sources import design_file_of
 
 ROOT = Path(__file__).parents[1]
 LOSSYLOOP = str(Path(sys.executable).with_name("lossyloop"))

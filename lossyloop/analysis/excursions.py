@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from lossyloop.analysis.loop import Loop
-from lossyloop.arrays import Floats
-from lossyloop.synthesis.equations import gramian_factor
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import gramian_factor
+from lossyloop.systems.loop import Loop
 
 _RECOVERY = 500  # steps in which to look for the peak
 

@@ -1,8 +1,21 @@
 """The loop as a Markov jump linear system, and its exact second moments.
 
-A *mode* is the tracker's level and the number of descriptions that arrive. The moments
-X[level, link state] = E[ξ ξ' 1{level, link state}] obey a linear recursion X' = T X + Q, and
-the loop is mean-square stable when the spectral radius of T is under 1.
+At each step the tracker is at a level ℓ and the link in a state s. The link then delivers c
+descriptions and moves to s' with probability kernel[c, s, s'], and the tracker moves to
+ℓ' = transitions[ℓ, c]. With white noise n of unit variance, the loop's state ξ and error e are
+
+    ξ' = A[ℓ, c] ξ + B[ℓ, c] n,      e = C[ℓ, c] ξ + D[ℓ, c] n.
+
+Let π[ℓ, s] be the long-run share of (ℓ, s), and X[ℓ, s] = E[ξ ξ' 1{ℓ, s}]. Then
+
+    X'[ℓ', s'] = Σ kernel[c, s, s'] (A[ℓ, c] X[ℓ, s] A[ℓ, c]' + π[ℓ, s] B[ℓ, c] B[ℓ, c]'),
+
+summed over every s and every (ℓ, c) that leads to ℓ'. That is X' = T X + Q, with T linear. The
+loop is mean-square stable when the spectral radius of T is under 1. Then X = (I - T)⁻¹ Q, and
+
+    E|e|² = Σ P(c | s) (tr C[ℓ, c] X[ℓ, s] C[ℓ, c]' + π[ℓ, s] tr D[ℓ, c] D[ℓ, c]').
+
+Shapes: A is (levels, k + 1, N, N) and X is (levels, link states, N, N), where N is the order of ξ.
 """
 
 from dataclasses import dataclass
@@ -12,12 +25,12 @@ import numpy as np
 from scipy.sparse import linalg as sparse
 
 from common.errors import InputError
-from lossyloop.analysis.loop import Loop
-from lossyloop.arrays import Floats
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import radius
 from lossyloop.coding.tracker import Tracker
+from lossyloop.links.arrivals import Arrivals
 from lossyloop.links.chain import long_run
-from lossyloop.links.outcomes import Outcomes
-from lossyloop.synthesis.equations import radius
+from lossyloop.systems.loop import Loop
 
 # Up to these sizes T is formed as a matrix. Beyond them it is only applied.
 _DENSE_SOLVE, _DENSE_EIGENVALUES = 2000, 500
@@ -28,46 +41,53 @@ _SAMPLES = 10_000
 
 @dataclass(frozen=True)
 class Moments:
-    X: Floats  # (levels, link states, order, order)
-    shares: Floats  # the share of time in each (level, link state)
-    variance: float  # of e
+    X: Floats  # (levels, link states, N, N)
+    shares: Floats  # π: (levels, link states)
+    variance: float  # E|e|²
 
 
 class JumpSystem:
-    """w = share × v + noise, with `shares` and the variances `noise` by level and count."""
+    """The decoder gets w = slopes × v + q, where q has the variance `noise`.
+
+    Both have the shape (levels, k + 1). With `hold`, ξ gains the last w as its last entry.
+    """
 
     def __init__(
         self,
         loop: Loop,
         tracker: Tracker,
         hold: bool,
-        link: Outcomes,
-        shares: Floats,
+        arrivals: Arrivals,
+        slopes: Floats,
         noise: Floats,
     ) -> None:
-        self.link, self.transitions = link, tracker.transitions
+        self.arrivals, self.transitions = arrivals, tracker.transitions
         order, width = len(loop.advance), loop.measure.shape[1]
-        # Each quantity is a row or matrix over [ξ; the last w; n; q for all k; the rest of q].
         self.order = N = order + hold
+        # Each signal below is a matrix that multiplies [ξ; the plant's noise; q_all; q_rest].
+        # q_all is the noise that remains with all k descriptions, which a blind encoder knows.
         measure = np.pad(np.insert(loop.measure, [order] * hold, 0, axis=1), ((0, 0), (0, 2)))
         self._v = loop.signal @ measure
-        w = shares[:, :, None, None] * self._v
+        w = slopes[:, :, None, None] * self._v
         w[:, 1:, 0, -2] = np.sqrt(np.minimum(noise[:, 1:], noise[:, -1:]))
         w[:, 1:, 0, -1] = np.sqrt(np.maximum(noise[:, 1:] - noise[:, -1:], 0))
         if hold:
             w[:, 0, 0, order] = 1
         decoder = (loop.decoder @ tracker.m)[:, None] * tracker.weights[:, :, None, None]
         after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, -1:]
-        following, self._e = loop.advance @ after, loop.output @ after
+        following, e = loop.advance @ after, loop.output @ after
         following[..., N : N + width - order] += loop.drive
-        self._e[..., N : N + width - order] += loop.direct
-        following = np.concatenate([following, w], axis=2) if hold else following
-        self.A = following[..., :N]
-        self._Q = following[..., N:] @ following[..., N:].mT
-        self._shape = len(tracker.m), len(link.states), N, N
+        e[..., N : N + width - order] += loop.direct
+        if hold:
+            following = np.concatenate([following, w], axis=2)
+        self.A, B = following[..., :N], following[..., N:]
+        self._C, self._D = e[..., :N], e[..., N:]
+        self._BB = B @ B.mT
+        self._shape = len(tracker.m), len(arrivals.states), N, N
         self._size = int(np.prod(self._shape))
 
     def spectral_radius(self) -> float:
+        """Of T."""
         if self._size <= _DENSE_EIGENVALUES:
             return radius(self._matrix)
         operator = sparse.LinearOperator((self._size, self._size), self._apply, dtype=float)
@@ -82,7 +102,7 @@ class JumpSystem:
     def moments(self) -> Moments | None:
         """None if the loop is not mean-square stable."""
         shares = self._shares()
-        Q = self._spread(self._Q[:, :, None] * shares[:, None, :, None, None])
+        Q = self._spread(self._BB[:, :, None] * shares[:, None, :, None, None])
         solved = self._solve([self._identity(), Q])
         if solved is None:
             return None
@@ -95,10 +115,9 @@ class JumpSystem:
             else sizes.min() < 1
         ):
             return None
-        X, odds = solved[1], self.link.kernel.sum(axis=2)
-        e, noise = self._e[..., : self.order], self._e[..., self.order :]
-        variance = np.einsum("lcij,lsjk,lcik,cs->", e, X, e, odds, optimize=self.order > 6)
-        variance += np.einsum("lc,ls,cs->", np.sum(noise**2, axis=(2, 3)), shares, odds)
+        X, C, counts = solved[1], self._C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
+        variance = np.einsum("lcij,lsjk,lcik,cs->", C, X, C, counts, optimize=self.order > 6)
+        variance += np.einsum("lc,ls,cs->", np.sum(self._D**2, axis=(2, 3)), shares, counts)
         return Moments(X, shares, float(variance))
 
     def signal_power(self, X: Floats, shares: Floats) -> Floats:
@@ -108,30 +127,34 @@ class JumpSystem:
         return power
 
     def signal_mixture(self, moments: Moments) -> tuple[Floats, Floats]:
-        """The probability and E[v² 1{·}] of each level after 0, 1, 2 ... total losses in a row."""
+        """The probability and E[v² 1{·}] of each level after 0, 1, 2 ... total losses in a row.
+
+        Both have the shape (levels, lengths). They are the differences of the same figures for
+        "at least so many", which the recursion gives when it keeps only c = 0.
+        """
         X, shares = moments.X, moments.shares
         tails = [(shares.sum(axis=1), self.signal_power(X, shares))]
-        outage = (np.arange(len(self.link.kernel)) == 0)[:, None, None, None]
+        outage = (np.arange(len(self.arrivals.kernel)) == 0)[:, None, None, None]
         while len(tails) <= _LONGEST_OUTAGE and shares.sum() > 1e-7:
-            inflow = self._Q[:, :, None] * shares[:, None, :, None, None]
+            inflow = self._BB[:, :, None] * shares[:, None, :, None, None]
             X = self._spread((self._carry(X) + inflow) * outage)
             shares = self._spread(shares[:, None, :, None, None] * outage)[..., 0, 0]
             tails.append((shares.sum(axis=1), self.signal_power(X, shares)))
-        odds, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 0)
-        return np.maximum(odds, 0), np.maximum(power, 0)
+        probability, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 0)
+        return np.maximum(probability, 0), np.maximum(power, 0)
 
     def sampled_mixture(self) -> tuple[Floats, Floats]:
         """The same for one level, by size of variance, along one long history of losses.
 
         A blind encoder feels a loss only steps later, so the present outage says little.
         """
-        kernel, generator = self.link.kernel, np.random.default_rng(0)
+        kernel, generator = self.arrivals.kernel, np.random.default_rng(0)
         cumulative = np.cumsum(kernel.transpose(1, 0, 2).reshape(len(kernel[0]), -1), axis=1)
-        X, state = np.zeros((self.order, self.order)), int(np.argmax(self.link.states))
+        X, state = np.zeros((self.order, self.order)), int(np.argmax(self.arrivals.states))
         v, variances = self._v[0, : self.order], []
         for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // self.order**2)):
             count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
-            X = self.A[0, count] @ X @ self.A[0, count].T + self._Q[0, count]
+            X = self.A[0, count] @ X @ self.A[0, count].T + self._BB[0, count]
             variances.append(v @ X @ v)
         sizes = np.array(variances[len(variances) // 20 :]) + np.sum(self._v[0, self.order :] ** 2)
         bins = np.log2(sizes / sizes.min()).astype(int)
@@ -144,7 +167,7 @@ class JumpSystem:
     def _spread(self, by_mode: Floats) -> Floats:
         """Move what each (level, count, link state) holds to the next level and link state."""
         levels, counts, states = by_mode.shape[:3]
-        moved = self.link.kernel.mT @ by_mode.reshape(levels, counts, states, -1)
+        moved = self.arrivals.kernel.mT @ by_mode.reshape(levels, counts, states, -1)
         gather = self.transitions.ravel() == np.arange(levels)[:, None]
         spread: Floats = gather @ moved.reshape(levels * counts, -1)
         return spread.reshape(levels, states, *by_mode.shape[3:])
@@ -156,24 +179,27 @@ class JumpSystem:
         return np.broadcast_to(np.eye(self.order), self._shape)
 
     def _assemble(self, squares: Floats) -> Floats:
-        """The matrix of a recursion that multiplies by squares[level, count] in each mode."""
+        """The matrix of x'[ℓ', s'] = Σ kernel[c, s, s'] squares[ℓ, c] x[ℓ, s]."""
         levels, states, size = *self._shape[:2], squares.shape[-1]
         matrix = np.zeros((levels, states, size, levels, states, size))
-        for count, moves in enumerate(self.link.kernel):
+        for count, moves in enumerate(self.arrivals.kernel):
             block = np.einsum("st,lij->ltisj", moves, squares[:, count])
             matrix[self.transitions[:, count], :, :, np.arange(levels)] += block
         return matrix.reshape(levels * states * size, -1)
 
     @cached_property
     def _matrix(self) -> Floats:
+        """T, since vec(A X A') = (A ⊗ A) vec X."""
         squares = np.einsum("lcij,lckm->lcikjm", self.A, self.A)
         return self._assemble(squares.reshape(*self.A.shape[:2], self.order**2, -1))
 
     def _shares(self) -> Floats:
+        """π."""
         moves = self._assemble(np.ones((*self.A.shape[:2], 1, 1))).T
         return long_run(moves).reshape(self._shape[:2])
 
     def _solve(self, inputs: list[Floats]) -> list[Floats] | None:
+        """(I - T)⁻¹ of each input. None if T is found unstable on the way."""
         if self._size <= _DENSE_SOLVE:
             try:
                 columns = np.transpose([each.ravel() for each in inputs])

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lossyloop.analysis.jump import JumpSystem, Moments
-from lossyloop.analysis.loop import Loop
-from lossyloop.arrays import Floats
+from lossyloop.base.arrays import Floats
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tables import gaussian_tables
 from lossyloop.coding.tracker import Tracker, fit_gains
-from lossyloop.links.outcomes import Outcomes
-from lossyloop.synthesis.snr import ErrorSystem
+from lossyloop.links.arrivals import Arrivals
+from lossyloop.systems.error_system import ErrorSystem
+from lossyloop.systems.loop import Loop
 
 _RARE = 1e-3  # a level seen less often than this gets a narrow table
 _WIDEST, _WIDEST_RARE = 4095, 63
@@ -21,21 +21,23 @@ _WIDEST, _WIDEST_RARE = 4095, 63
 class CodedLoop:
     loop: Loop
     quantizer: Quantizer
-    step: float
+    delta: float
     tracker: Tracker
     hold: bool
 
-    def on(self, link: Outcomes, variances: Floats | None = None) -> JumpSystem:
+    def on(self, arrivals: Arrivals, variances: Floats | None = None) -> JumpSystem:
         """The jump system, for v of these variances by level. Without, for very large v.
 
         That limit decides stability, since a small v cannot make the loop diverge.
         """
-        return JumpSystem(self.loop, self.tracker, self.hold, link, *self.noise(link, variances))
+        return JumpSystem(
+            self.loop, self.tracker, self.hold, arrivals, *self.noise(arrivals, variances)
+        )
 
-    def noise(self, link: Outcomes, variances: Floats | None) -> tuple[Floats, Floats]:
+    def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
         variances = np.full(len(self.tracker.m), np.inf) if variances is None else variances
-        shares, noise = self.quantizer.noise(np.sqrt(variances) / self.step, link.sets)
-        return shares, noise * self.step**2
+        slopes, noise = self.quantizer.noise(np.sqrt(variances) / self.delta, arrivals.sets)
+        return slopes, noise * self.delta**2
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,18 @@ class Prediction:
     tables: list[list[int]]
 
 
-def refine_tracker(coded: CodedLoop, system: ErrorSystem, link: Outcomes) -> CodedLoop:
+def refine_tracker(coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals) -> CodedLoop:
     """Fit each level's gains to the covariance that the level really has on this link."""
     for _ in range(2):
         tracker = coded.tracker
-        moments = coded.on(link, tracker.variances).moments()
+        moments = coded.on(arrivals, tracker.variances).moments()
         if moments is None:
             break
         shares = moments.shares.sum(axis=1)
         seen = shares > 1e-12
         covariances = moments.X.sum(axis=1) / np.where(seen, shares, 1)[:, None, None]
         covariances += system.news @ system.news.T
-        fitted = fit_gains(tracker, system, covariances, *coded.noise(link, tracker.variances))
+        fitted = fit_gains(tracker, system, covariances, *coded.noise(arrivals, tracker.variances))
         kept = {
             name: np.where(seen, getattr(fitted, name).T, getattr(tracker, name).T).T
             for name in ("m", "weights", "variances")
@@ -66,23 +68,26 @@ def refine_tracker(coded: CodedLoop, system: ErrorSystem, link: Outcomes) -> Cod
     return coded
 
 
-def predict(coded: CodedLoop, link: Outcomes) -> Prediction:
-    steady, tracker = _steady_state(coded, link), coded.tracker
+def predict(coded: CodedLoop, arrivals: Arrivals) -> Prediction:
+    steady, tracker = _steady_state(coded, arrivals), coded.tracker
     if steady is None:
-        odds = np.eye(len(tracker.m), 1)
-        power = odds * tracker.variances[:, None]
+        probability = np.eye(len(tracker.m), 1)
+        power = probability * tracker.variances[:, None]
     elif coded.loop.encoder.any():
-        odds, power = steady[0].sampled_mixture()
+        probability, power = steady[0].sampled_mixture()
     else:
-        odds, power = steady[0].signal_mixture(steady[1])
+        probability, power = steady[0].signal_mixture(steady[1])
     tables, rate = [], 0.0
     for level in range(len(tracker.m)):
-        share, seen = odds[level].sum(), odds[level] > 1e-12
+        share, seen = probability[level].sum(), probability[level] > 1e-12
         weights, variances = np.ones(1), tracker.variances[level : level + 1]
         if seen.any():
-            weights, variances = odds[level, seen] / share, power[level, seen] / odds[level, seen]
+            weights, variances = (
+                probability[level, seen] / share,
+                power[level, seen] / probability[level, seen],
+            )
         widest = _WIDEST if share > _RARE else _WIDEST_RARE
-        sigmas = np.sqrt(variances) / coded.step
+        sigmas = np.sqrt(variances) / coded.delta
         lengths, bits = gaussian_tables(coded.quantizer, weights, sigmas, widest)
         tables += lengths
         rate += share * bits
@@ -93,9 +98,9 @@ def predict(coded: CodedLoop, link: Outcomes) -> Prediction:
     return Prediction(moments.variance, float(rate), float(signal), tables)
 
 
-def _steady_state(coded: CodedLoop, link: Outcomes) -> tuple[JumpSystem, Moments] | None:
+def _steady_state(coded: CodedLoop, arrivals: Arrivals) -> tuple[JumpSystem, Moments] | None:
     """Without dither the noise depends on the variance of v, so iterate to a fixed point."""
-    system = coded.on(link)
+    system = coded.on(arrivals)
     moments = system.moments()
     if moments is None:
         return None
@@ -103,7 +108,7 @@ def _steady_state(coded: CodedLoop, link: Outcomes) -> tuple[JumpSystem, Moments
         shares = moments.shares.sum(axis=1)
         power = system.signal_power(moments.X, moments.shares)
         variances = np.where(shares > 1e-12, power / np.maximum(shares, 1e-12), np.inf)
-        nearer = coded.on(link, variances)
+        nearer = coded.on(arrivals, variances)
         if (refined := nearer.moments()) is None:
             break
         change = abs(nearer.signal_power(refined.X, refined.shares).sum() / power.sum() - 1)

@@ -9,12 +9,12 @@ from common.design_file import DesignFile
 from common.errors import InputError
 from common.messages import NODES
 from common.settings import DEFAULT_ADDRESSES, PATIENCE, WAIT, Settings
+from lossyloop.api.sources import stored_design
 from lossyloop.cli.output import say
 from lossyloop.scenarios import values
 from lossyloop.scenarios.overrides import parse_value
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.scenarios.schema import TRACE_OPTIONS, RunSpec, parse
-from lossyloop.sources import stored_design
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
@@ -31,7 +31,7 @@ _TRACE_HELP = {
 }
 
 
-def checked(parser: values.Parser) -> Callable[[str], Any]:
+def checked(parser: values.ValueParser) -> Callable[[str], Any]:
     """A flag's type, from the parser of a scenario's value."""
 
     def convert(text: str) -> Any:
@@ -93,14 +93,15 @@ def overrides_of(args: Arguments) -> dict[str, Any]:
     overrides |= {
         name: parse_value(getattr(args, name)) for name in ("steps", "seed") if getattr(args, name)
     }
-    overrides |= {"channel.trace": args.trace} if args.trace else {}
+    if args.trace:
+        overrides["channel.trace"] = args.trace
     return overrides | {f"channel.{name}": value for name, value in trace_options(args).items()}
 
 
 def scenario_of(args: Arguments) -> Scenario:
     """Says what was understood of any trace. A design file stands for its scenario."""
-    stored = stored_design(args.scenario)
-    source = tomllib.loads(stored.content["scenario"]) if stored else args.scenario
+    file = stored_design(args.scenario)
+    source = tomllib.loads(file.stored.scenario) if file else args.scenario
     scenario = load_scenario(source, overrides_of(args))
     from lossyloop.links.plan import plan_link
 
@@ -120,11 +121,12 @@ def design_of(args: Arguments) -> DesignFile:
             )
         return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
     scenario = scenario_of(args)
-    from lossyloop.blueprint import Blueprint
+    from lossyloop.building.blueprint import Blueprint
+    from lossyloop.building.writer import write_design
 
     blueprint = Blueprint(scenario)
     say(*blueprint.synthesis.lqg.notes)
-    return blueprint.file()
+    return write_design(blueprint)
 
 
 def add_scheduling(parser: Parser) -> None:

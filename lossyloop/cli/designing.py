@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from common.errors import EXIT_CODES
-from lossyloop.cli import arguments, texts
+from common.text import wrapped
+from lossyloop.base.files import check_new, write_new
+from lossyloop.cli import arguments
 from lossyloop.cli.arguments import Arguments, Parser, checked
-from lossyloop.cli.command import Command
 from lossyloop.cli.output import progress_bar, say, show
-from lossyloop.files import check_new, write_new
+from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.scenario import specs_of
@@ -39,7 +40,8 @@ def _declare_trace(parser: Parser) -> None:
 
 
 def _trace(args: Arguments) -> int:
-    from lossyloop.links.recording import read_trace
+    from lossyloop.api.trace import read_trace
+    from lossyloop.reports.trace_text import trace_text
 
     trace = read_trace(args.file, **arguments.trace_options(args))
     if args.plot:
@@ -47,9 +49,9 @@ def _trace(args: Arguments) -> int:
         from lossyloop.reports.trace_figure import trace_figure
 
         write_new(args.plot, render(trace_figure(trace), format_of(args.plot)), args.force)
-    found = trace.to_dict()
-    say(*trace.headline() if args.json else ())
-    show(found, lambda: texts.trace_text(args.file, found), args.json)
+    if args.json:
+        say(*trace.headline())
+    show(trace.to_dict(), lambda: trace_text(args.file, trace), args.json)
     return 0
 
 
@@ -63,13 +65,14 @@ def _declare_design(parser: Parser) -> None:
 
 def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
-    from lossyloop.designs import Design, polynomials_of
+    from lossyloop.api.design import Design, assessment_of, polynomials_of
+    from lossyloop.reports.design_text import design_text
 
     design = Design(scenario)
-    found = design.to_dict()
+    found = assessment_of(design)
     if args.write:
         design.write(args.write, args.force)
-    show(found, lambda: texts.design_text(found, polynomials_of(design)), args.json)
+    show(design.to_dict(), lambda: design_text(found, polynomials_of(design)), args.json)
     return 0
 
 
@@ -91,52 +94,51 @@ def _tune(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
     if args.write:
         check_new(args.write, args.force)
-    from lossyloop.studies.tune import tune
+    from lossyloop.api.tune import tuning_of
+    from lossyloop.reports.study_text import tuning_text
+    from lossyloop.studies.tune import tune_code
 
-    specs = specs_of(scenario)
-    traced = bool(specs.channel.traces)
-    if specs.loop.feedback == "none":
+    if specs_of(scenario).loop.feedback == "none":
         say(
             "Without feedback the filters are optimised anew for each code, which can take minutes."
         )
     with progress_bar("tuning") as progress:
-        tuning = tune(
-            scenario, args.rate, max_descriptions=args.max_descriptions, progress=progress
-        )
-    if tuning.scenario is None:
-        show(tuning.to_dict(), lambda: texts.paragraphs(tuning.reason), args.json)
-        say(*[tuning.reason] if args.json else ())
+        tuned = tune_code(scenario, args.rate, args.max_descriptions, progress)
+    if tuned.scenario is None:
+        show(tuning_of(tuned).to_dict(), lambda: wrapped(tuned.reason), args.json)
+        if args.json:
+            say(tuned.reason)
         return EXIT_CODES["failed"]
-    show(tuning.to_dict(), lambda: texts.tuning_text(tuning.ranking, traced), args.json)
+    show(tuning_of(tuned).to_dict(), lambda: tuning_text(tuned.ranking), args.json)
     if args.write:
-        write_new(args.write, tuning.scenario.to_toml(args.write.parent), args.force)
+        write_new(args.write, tuned.scenario.to_toml(args.write.parent), args.force)
         say(f"Wrote the winner to {args.write}.")
     return 0
 
 
 COMMANDS = (
-    Command(
+    Subcommand(
         "init",
         "write a commented scenario to start from",
         "my.toml --preset pendulum",
         _declare_init,
         _init,
     ),
-    Command(
+    Subcommand(
         "trace",
         "read a recorded link and describe it",
         "ping.log --deadline 100ms --plot link.png",
         _declare_trace,
         _trace,
     ),
-    Command(
+    Subcommand(
         "design",
         "synthesise the filters, and say whether the loop survives",
         "my.toml --trace ping.log",
         _declare_design,
         _design,
     ),
-    Command(
+    Subcommand(
         "tune",
         "find the best code for a budget of bits",
         "my.toml --rate 7.1 --write tuned.toml",

@@ -10,15 +10,16 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from common.design_file import DesignFile, Json
-from plant_node.summary import number, variance_text
+from common.design_file import DesignFile
+from common.news import Progress
+from common.text import number, variance_text
 
 _BLOCKS = "▁▂▃▄▅▆▇█"
 _WIDTH = 48
 
 
 @contextlib.contextmanager
-def live_view(design: DesignFile) -> Iterator[Callable[[Json], None]]:
+def live_view(design: DesignFile) -> Iterator[Callable[[Progress], None]]:
     if not sys.stderr.isatty():
         yield lambda progress: None
         return
@@ -27,38 +28,36 @@ def live_view(design: DesignFile) -> Iterator[Callable[[Json], None]]:
         console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
     ) as live:
 
-        def update(progress: Json) -> None:
-            outputs.append(progress["y"] or 0.0)
+        def update(progress: Progress) -> None:
+            outputs.append(progress.y or 0.0)
             live.update(_view(design, progress, outputs), refresh=True)
 
         yield update
 
 
-def _view(design: DesignFile, progress: Json, outputs: Sequence[float]) -> Table:
-    predicted, steps = design.content["prediction"], progress["steps"]
+def _view(design: DesignFile, progress: Progress, outputs: Sequence[float]) -> Table:
+    predicted, steps = design.stored.prediction, progress.steps
     arrivals = "  ".join(
-        f"{i}: {count / (steps or 1):.1%}" for i, count in enumerate(progress["received"])
+        f"{i}: {count / (steps or 1):.1%}" for i, count in enumerate(progress.received)
     )
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold")
     grid.add_row(
         "progress", ProgressBar(design.steps, steps, _WIDTH), f"{steps:,}/{design.steps:,}"
     )
-    grid.add_row("output", _sparkline(outputs), number(progress["y"], "+.3g"))
+    grid.add_row("output", _sparkline(outputs), number(progress.y, "+.3g"))
     grid.add_row(
         "variance",
-        f"{variance_text(progress['variance'])}, predicted "
-        f"{variance_text(predicted.get('variance'))}",
+        f"{variance_text(progress.variance)}, predicted {variance_text(predicted.variance)}",
     )
     grid.add_row(
         "bits",
-        f"{number(progress['sum_rate'], '.2f')} a step, predicted "
-        f"{number(predicted.get('sum_rate'), '.2f')}",
+        f"{number(progress.sum_rate, '.2f')} a step, predicted {number(predicted.sum_rate, '.2f')}",
     )
     grid.add_row("arrivals", arrivals)
     grid.add_row(
         "latency",
-        f"{number(progress['latency_us'], ',.0f', ' µs')}, {progress['missed']:,} deadlines missed",
+        f"{number(progress.latency_us, ',.0f', ' µs')}, {progress.missed:,} deadlines missed",
     )
     return grid
 

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from common.errors import EXIT_CODES, InputError
 from common.messages import NODES
-from lossyloop.cli import arguments, texts
+from common.records import to_json
+from common.run_folder import FILES, REPORT
+from common.summary_text import describe
+from lossyloop.base.files import claim_folder, writing
+from lossyloop.cli import arguments
 from lossyloop.cli.arguments import Arguments, Parser, checked
-from lossyloop.cli.command import Command
 from lossyloop.cli.output import progress_bar, say, show
-from lossyloop.files import claim_folder, writing
+from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
-from plant_node.summary import describe
 
 
 def _simulate(args: Arguments) -> int:
@@ -20,9 +22,9 @@ def _simulate(args: Arguments) -> int:
     from lossyloop.simulation.simulator import run_simulation
 
     with progress_bar("simulating", always=False) as progress:
-        result = run_simulation(design, advance=lambda done: progress(done, design.steps))
-    show(result.summary, result.__str__, args.json)
-    return EXIT_CODES[result.status]
+        summary, _ = run_simulation(design, advance=lambda done: progress(done, design.steps))
+    show(to_json(summary), lambda: describe(summary), args.json)
+    return EXIT_CODES[summary.status]
 
 
 def _declare_run(parser: Parser) -> None:
@@ -39,23 +41,27 @@ def _declare_run(parser: Parser) -> None:
 
 def _run(args: Arguments) -> int:
     from lossyloop.cli.live import live_view
-    from lossyloop.running.launcher import Launch
-    from lossyloop.running.runner import run_design, write_run_report
+    from lossyloop.processes.launcher import Launch, launch
 
     settings, design = arguments.settings_of(args), arguments.design_of(args)
     with live_view(design) as progress:
-        options = Launch(settings, args.external, dict(args.address), args.cpus, say, progress)
-        summary = run_design(design, options, args.force)
+        options = Launch(
+            settings, args.external, dict(args.address), args.cpus, args.force, say, progress
+        )
+        summary = launch(design, options)
     # Compose sends this as soon as another node's container has ended, which is no reason to stop.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    show(summary, lambda: describe(summary), args.json)
-    if summary["status"] != "ok" and args.json:
-        say(f"lossyloop: {summary['status']}: {summary['reason']}")
-    if args.out and summary["status"] in ("ok", "diverged"):
-        say(f"The run is in {args.out}, and its report in {write_run_report(Path(args.out))}.")
+    show(to_json(summary), lambda: describe(summary), args.json)
+    if summary.status != "ok" and args.json:
+        say(f"lossyloop: {summary.status}: {summary.reason}")
+    if args.out and summary.status in ("ok", "diverged"):
+        from lossyloop.reports.page import report_in_folder
+
+        report_in_folder(Path(args.out))
+        say(f"The run is in {args.out}, and its report in {Path(args.out, REPORT)}.")
     elif args.out:
         say(f"The run so far is in {args.out}; lossyloop report draws it.")
-    return EXIT_CODES[summary["status"]]
+    return EXIT_CODES[summary.status]
 
 
 def _declare_node(parser: Parser) -> None:
@@ -71,8 +77,7 @@ def _declare_node(parser: Parser) -> None:
 
 def _node(args: Arguments) -> int:
     from common.sockets import check_exposure
-    from lossyloop.running.spawn import become_node
-    from plant_node.folder import FILES
+    from lossyloop.processes.spawn import become_node
 
     settings = replace(
         arguments.settings_of(args), listen=args.listen, cpu=next(iter(args.cpus), None)
@@ -132,21 +137,25 @@ def _declare_latency(parser: Parser) -> None:
 
 
 def _latency(args: Arguments) -> int:
-    from lossyloop.running.latency import latency
+    from lossyloop.processes.latency import measure_latency
+    from lossyloop.reports.run_text import latency_text
 
-    args.set += [("period", args.period)] if args.period else []
+    if args.period:
+        args.set = [*args.set, ("period", args.period)]
     design = arguments.design_of(args)
-    options = {name: getattr(args, name) for name in ("seconds", "miss_rate", "cpus", "priority")}
-    steps = design.steps if args.steps else None
-    found = latency(design, steps=steps, search=not args.no_search, progress=say, **options)
-    found["within_budget"] = None
-    if args.budget:
-        trip = found["latency_us"]["p99"]
-        found["within_budget"] = bool(
-            trip and trip <= args.budget * 1e6 and found["miss_rate"] <= args.miss_rate
-        )
-    show(found, lambda: texts.latency_text(found), args.json)
-    if found["within_budget"] is False:
+    found = measure_latency(
+        design,
+        seconds=args.seconds,
+        steps=design.steps if args.steps else None,
+        miss_rate=args.miss_rate,
+        search=not args.no_search,
+        cpus=args.cpus,
+        priority=args.priority,
+        progress=say,
+    )
+    within = found.within(args.budget) if args.budget else None
+    show(to_json(found) | {"within_budget": within}, lambda: latency_text(found), args.json)
+    if within is False:
         say(
             f"lossyloop: over the budget of {args.budget * 1e6:,.0f} µs for 99% of the round "
             f"trips and {args.miss_rate:.2%} late steps"
@@ -161,16 +170,13 @@ def _declare_replay(parser: Parser) -> None:
 
 
 def _replay(args: Arguments) -> int:
-    from lossyloop.running.replay import replay
+    from lossyloop.processes.replay import replay_run
+    from lossyloop.reports.run_text import replay_text
+    from lossyloop.results.stored_run import read_run
 
-    found = replay(args.run)
-    text = "Confirmed: {steps:,} steps, {missed:,} of them missed, give the digest {digest}."
-    if found["first_difference"] is not None:
-        text = "NOT confirmed: the record and its replay part at step {first_difference:,}."
-    elif not found["confirmed"]:
-        text = "NOT confirmed: the digest is {digest}, and the summary has {recorded_digest}."
-    show(found, lambda: text.format(**found), args.json)
-    return 0 if found["confirmed"] else EXIT_CODES["failed"]
+    found = replay_run(read_run(Path(args.run)))
+    show(to_json(found), lambda: replay_text(found), args.json)
+    return 0 if found.confirmed else EXIT_CODES["failed"]
 
 
 def _declare_report(parser: Parser) -> None:
@@ -190,43 +196,45 @@ def _report(args: Arguments) -> int:
 
 
 COMMANDS = (
-    Command(
+    Subcommand(
         "simulate",
         "run the loop compiled, at millions of steps a second",
         "--steps 1000000 --set channel.loss=0.2",
         arguments.add_scenario,
         _simulate,
     ),
-    Command(
+    Subcommand(
         "run", "run the loop as four processes", "tuned.toml --out runs/first", _declare_run, _run
     ),
-    Command(
+    Subcommand(
         "report",
         "draw one run, or compare several, on an HTML page",
         "runs/first runs/second --out both.html",
         _declare_report,
         _report,
     ),
-    Command(
+    Subcommand(
         "replay",
         "recompute a stored run and confirm its digest",
         "runs/first",
         _declare_replay,
         _replay,
     ),
-    Command(
+    Subcommand(
         "latency",
         "time the loop on this machine, beside a bare ring",
         "--period 2ms --budget 1ms",
         _declare_latency,
         _latency,
     ),
-    Command(
+    Subcommand(
         "node",
         "start one of the four processes by itself",
         "encoder design.json --address channel=127.0.0.1:6000",
         _declare_node,
         _node,
     ),
-    Command("keys", "make the keys that nodes on several hosts need", "keys", _declare_keys, _keys),
+    Subcommand(
+        "keys", "make the keys that nodes on several hosts need", "keys", _declare_keys, _keys
+    ),
 )

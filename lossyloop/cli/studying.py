@@ -1,13 +1,15 @@
 """The commands that simulate many loops: sweep and reproduce."""
 
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any
 
 from common.errors import EXIT_CODES, InputError
-from lossyloop.cli import arguments, texts
+from common.records import to_json
+from lossyloop.cli import arguments
 from lossyloop.cli.arguments import Arguments, Parser, checked, pair
-from lossyloop.cli.command import Command
 from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
 from lossyloop.scenarios.overrides import parse_value
 
@@ -54,7 +56,10 @@ def _declare_sweep(parser: Parser) -> None:
         help="repeat each point with the seeds 1 to N",
     )
     parser.add_argument(
-        "--out", metavar="DIR", help="write the CSV and the plot here; the same command resumes"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write the CSV and the plot here; the same command resumes",
     )
     parser.add_argument(
         "--jobs", type=checked(values.whole(1, 1024)), metavar="N", help="default: every core"
@@ -69,19 +74,28 @@ def _sweep(args: Arguments) -> int:
     grid = {name: grid_values(name, text) for name, text in over}
     if len(grid) < len(over):
         raise InputError("a field is swept twice; give all its values to one --over")
-    from lossyloop.studies.sweep import sweep
+    from lossyloop.reports.study_text import sweep_text
+    from lossyloop.studies.sweep import run_sweep
 
     with progress_bar("sweeping") as progress:
-        options = {name: getattr(args, name) for name in ("out", "force", "jobs", "scheduler")}
-        rows = sweep(scenario, grid, progress=progress, **options)
-    show({"rows": rows}, lambda: texts.sweep_text(rows, list(grid)), args.json)
-    say(*[f"Wrote sweep.csv and sweep.png to {args.out}."] if args.out else ())
-    return EXIT_CODES["failed" if all(row["status"] == "failed" for row in rows) else "ok"]
+        rows = run_sweep(
+            scenario,
+            grid,
+            folder=args.out,
+            force=args.force,
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            progress=progress,
+        )
+    show({"rows": [row.flat() for row in rows]}, lambda: sweep_text(rows), args.json)
+    if args.out:
+        say(f"Wrote sweep.csv and sweep.png to {args.out}.")
+    return EXIT_CODES["failed" if all(row.status == "failed" for row in rows) else "ok"]
 
 
 def _declare_reproduce(parser: Parser) -> None:
     parser.add_argument(
-        "--out", required=True, metavar="DIR", help="for the figures and the tables"
+        "--out", required=True, type=Path, metavar="DIR", help="for the figures and the tables"
     )
     parser.add_argument(
         "--steps",
@@ -95,24 +109,25 @@ def _declare_reproduce(parser: Parser) -> None:
 
 
 def _reproduce(args: Arguments) -> int:
-    from lossyloop.studies.reproduce import reproduce
+    from lossyloop.reports.study_text import comparison_text
+    from lossyloop.studies.reproduce import reproduce_paper
 
     with progress_bar("simulating") as progress:
-        rows = reproduce(args.out, steps=args.steps, force=args.force, progress=progress)
-    show({"rows": rows}, lambda: texts.comparison_text(rows), args.json)
+        rows = reproduce_paper(args.out, args.steps, args.force, progress)
+    show({"rows": list(map(to_json, rows))}, lambda: comparison_text(rows), args.json)
     say(f"Wrote the four figures and comparison.csv to {args.out}.")
     return 0
 
 
 COMMANDS = (
-    Command(
+    Subcommand(
         "sweep",
         "simulate a grid of scenarios, with the theory beside each",
         "--over channel.loss=0:0.3:0.05 --over code.descriptions=2,3 --out sweep",
         _declare_sweep,
         _sweep,
     ),
-    Command(
+    Subcommand(
         "reproduce",
         "compute the paper's figures and tables, and compare them",
         "--out paper",

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from lossyloop.arrays import Integers
+from lossyloop.base.arrays import Integers
 
 Shape = tuple[int, ...]
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from common.errors import InputError
 from common.index_map import MOST_ENTRIES
-from lossyloop.analysis.norms import Norms
-from lossyloop.arrays import Floats
-from lossyloop.coding.published import PUBLISHED
+from lossyloop.base.arrays import Floats
+from lossyloop.base.published import PUBLISHED
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.scenarios.schema import CodeSpec
+from lossyloop.systems.norms import Norms
 
 _RATIOS = (3, 5, 7, 9, 11)
 
 
-def worst_snrs(quantizer: Quantizer, step: float, snr: float) -> Floats:
+def worst_snrs(quantizer: Quantizer, delta: float, snr: float) -> Floats:
     """For each count from 1 to k, the SNR of the worst set of at least so many, at σv² = γ."""
-    noise, counts = quantizer.noise_of_sets(math.sqrt(snr) / step) * step**2, quantizer.counts
+    noise, counts = quantizer.noise_of_sets(math.sqrt(snr) / delta) * delta**2, quantizer.counts
     return np.array([snr / noise[counts >= count].max() for count in range(1, quantizer.k + 1)])
 
 
@@ -44,26 +44,26 @@ def choose_code(spec: CodeSpec, norms: Norms, sets: Floats) -> tuple[Quantizer, 
             f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}"
         )
 
-    def step_of(quantizer: Quantizer) -> float:
-        step = 1 / math.sqrt(np.average(quantizer.noise_of_sets()[1:], weights=sets[1:] + 1e-12))
+    def delta_of(quantizer: Quantizer) -> float:
+        delta = 1 / math.sqrt(np.average(quantizer.noise_of_sets()[1:], weights=sets[1:] + 1e-12))
         wanted = max(threshold, 1.0) * math.pow(10, spec.margin_db / 10)
         # Without dither the noise is not quite in proportion to Δ², hence several rounds.
         for _ in range(12 if spec.needed else 0):
-            step *= math.sqrt(worst_snrs(quantizer, step, snr)[(spec.needed or 1) - 1] / wanted)
-        return float(f"{step:.6g}")
+            delta *= math.sqrt(worst_snrs(quantizer, delta, snr)[(spec.needed or 1) - 1] / wanted)
+        return float(f"{delta:.6g}")
 
     def bits(quantizer: Quantizer) -> float:
         """Of one description, up to a constant; a coarse step wider than v saves no more."""
-        step = step_of(quantizer)
-        noise = float(sets @ quantizer.noise_of_sets()) * step**2
-        saving = math.log2(step * quantizer.ratio / math.sqrt(snr))
+        delta = delta_of(quantizer)
+        noise = float(sets @ quantizer.noise_of_sets()) * delta**2
+        saving = math.log2(delta * quantizer.ratio / math.sqrt(snr))
         return math.inf if saving > 0 else math.log2(norms.signal_variance(noise)) / 2 - saving
 
     options = _quantizers(spec)
     if spec.step:
         return options[0], spec.step
     best = min(options, key=bits)
-    return best, step_of(best)
+    return best, delta_of(best)
 
 
 def _quantizers(spec: CodeSpec) -> list[Quantizer]:

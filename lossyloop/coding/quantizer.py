@@ -1,6 +1,6 @@
 """What a code's quantizers do to a Gaussian v: their noise, and how often each index occurs.
 
-Everything here is in units of the quantizer's step.
+Everything here is in units of the quantizer's step Δ.
 """
 
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from lossyloop.arrays import Floats, Integers
+from lossyloop.base.arrays import Floats, Integers
+from lossyloop.base.published import PUBLISHED
 from lossyloop.coding.assignment import optimal_map
-from lossyloop.coding.published import PUBLISHED
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,15 @@ class Quantizer:
         elif sigma >= self.ratio**2:
             noise = np.mean(_errors(self) ** 2, axis=1) + 1 / 12
         else:
-            shares, variances = self._fit(sigma, _errors(self), _errors(self) ** 2)
-            noise = variances + ((1 - shares) * sigma) ** 2
+            slopes, variances = self._fit(sigma, _errors(self), _errors(self) ** 2)
+            noise = variances + ((1 - slopes) * sigma) ** 2
         return np.where(self.counts > 0, noise, 0.0)
 
     def by_count(self, sets: Floats) -> Floats:
-        """A matrix that averages over the sets of each size, which have these probabilities."""
+        """M[count, set] = P(set | so many arrived), of shape (k + 1, 2**k).
+
+        `sets` has the probability of each set of descriptions, and a set is a bit mask.
+        """
         weights = (self.counts == np.arange(self.k + 1)[:, None]) * (sets + 1e-300)
         averaging: Floats = weights / weights.sum(axis=1, keepdims=True)
         return averaging
@@ -60,14 +63,14 @@ class Quantizer:
         until that is wider than the map's period.
         """
         averaging = self.by_count(sets)
-        shares = np.tile(np.arange(self.k + 1) > 0, (len(sigmas), 1)).astype(float)
+        slopes = np.tile(np.arange(self.k + 1) > 0, (len(sigmas), 1)).astype(float)
         variances = np.tile(averaging @ self.noise_of_sets(), (len(sigmas), 1))
         if self.kind != "md":
-            return shares, variances
+            return slopes, variances
         mean, square = (averaging[1:] @ _errors(self) ** power for power in (1, 2))
         for i in np.flatnonzero(sigmas < self.ratio**2):
-            shares[i, 1:], variances[i, 1:] = self._fit(sigmas[i], mean, square)
-        return shares, variances
+            slopes[i, 1:], variances[i, 1:] = self._fit(sigmas[i], mean, square)
+        return slopes, variances
 
     def _fit(self, sigma: float, mean: Floats, square: Floats) -> tuple[Floats, Floats]:
         """α and the variance of q, from the mean and the mean square of w - b in each cell b."""
@@ -76,9 +79,9 @@ class Quantizer:
         edges = np.append(cells - 0.5, cells[-1] + 0.5) / sigma
         mass, moment = np.diff(special.ndtr(edges)), -sigma * np.diff(_density(edges))
         rows = (cells + period // 2) % period
-        shares = (cells + mean[:, rows]) @ moment / sigma**2
+        slopes = (cells + mean[:, rows]) @ moment / sigma**2
         power = (cells**2 + 2 * cells * mean[:, rows] + square[:, rows]) @ mass
-        return shares, np.maximum(power - (shares * sigma) ** 2, 0.0)
+        return slopes, np.maximum(power - (slopes * sigma) ** 2, 0.0)
 
     def distribution(self, weights: Floats, sigmas: Floats, half: int) -> Floats:
         """For each description, P(index) from -half to half, when v is a mixture of Gaussians."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lossyloop.arrays import Floats
+from lossyloop.base.arrays import Floats
 from lossyloop.coding.quantizer import Quantizer
 
 _RAREST_SYMBOL = 2.0**-18  # rarer ones are left to the escape

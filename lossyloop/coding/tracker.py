@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossyloop.arrays import Floats, Integers
-from lossyloop.synthesis.snr import ErrorSystem
+from lossyloop.base.arrays import Floats, Integers
+from lossyloop.systems.error_system import ErrorSystem
 
 MOST_LEVELS = 25
 _LEVELS_PER_LOSS = 8  # one total loss raises the level by this many
@@ -33,8 +33,8 @@ def fixed_tracker(m: Floats, k: int, variance: float) -> Tracker:
     return Tracker(m[None], np.ones((1, k + 1)), transitions, np.array([variance]))
 
 
-def adaptive_tracker(system: ErrorSystem, noise: Floats, odds: Floats, most: int) -> Tracker:
-    """`noise` is the variance of q and `odds` are the link's, both by count."""
+def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: int) -> Tracker:
+    """By number of descriptions, `noise` is the variance of q and `counts` its probability."""
     A, c, news = system.A, system.c, system.news @ system.news.T
 
     def variance(P: Floats) -> float:
@@ -66,21 +66,21 @@ def adaptive_tracker(system: ErrorSystem, noise: Floats, odds: Floats, most: int
             typical[level], moves[level] = P, [rung(each) for each in after]
             for count, each in enumerate(after):
                 rank = len(typical) * len(noise) + count
-                heapq.heappush(frontier, (surprise - math.log(odds[count] + 1e-6), rank, each))
+                heapq.heappush(frontier, (surprise - math.log(counts[count] + 1e-6), rank, each))
     rungs = sorted(typical)
     transitions = np.array([[rungs.index(to) for to in moves[level]] for level in rungs])
     tracker = Tracker(np.zeros(0), np.zeros(0), transitions, np.zeros(0))
-    shares = np.tile(np.arange(len(noise)) > 0, (len(rungs), 1)).astype(float)
+    slopes = np.tile(np.arange(len(noise)) > 0, (len(rungs), 1)).astype(float)
     covariances = np.array([typical[level] for level in rungs])
-    return fit_gains(tracker, system, covariances, shares, noise)
+    return fit_gains(tracker, system, covariances, slopes, noise)
 
 
 def fit_gains(
-    tracker: Tracker, system: ErrorSystem, covariances: Floats, shares: Floats, noise: Floats
+    tracker: Tracker, system: ErrorSystem, covariances: Floats, slopes: Floats, noise: Floats
 ) -> Tracker:
-    """The Kalman gains for these covariances of ε, when w = share × v + noise."""
+    """The Kalman gains for these covariances of ε, when w = slope × v + noise."""
     crossed = covariances @ system.c.T
     variances = (system.c @ crossed)[:, 0]
-    weights = shares * variances / np.maximum(shares**2 * variances + noise, 1e-300)
+    weights = slopes * variances / np.maximum(slopes**2 * variances + noise, 1e-300)
     m = system.basis @ crossed / variances[:, :, None]
     return replace(tracker, m=m, weights=weights, variances=variances[:, 0])

@@ -1,4 +1,4 @@
-"""Loss models, each as a Markov chain: a packet moves the state, then is lost with its odds."""
+"""Loss models, each as a Markov chain: a packet moves the state, then may be lost."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,14 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from common.errors import InputError
-from lossyloop.arrays import Flags, Floats
+from lossyloop.base.arrays import Flags, Floats
 from lossyloop.scenarios.schema import PathSpec
 
 
 @dataclass(frozen=True)
 class Chain:
-    transitions: Floats
-    loss: Floats  # in each state
+    transitions: Floats  # [state, next state]
+    loss: Floats  # the probability of loss in each state
 
     def stationary(self) -> Floats:
         return long_run(self.transitions)
@@ -27,7 +27,7 @@ class Chain:
         return self.mean_loss() / endings if endings else None
 
     def with_late(self, late: float) -> "Chain":
-        """The chain when a packet that is not lost is also late with these odds."""
+        """The chain when a packet that is not lost is late with this probability."""
         return Chain(self.transitions, self.loss + (1 - self.loss) * late)
 
     def scaled(self, factor: float) -> "Chain":

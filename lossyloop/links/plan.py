@@ -7,12 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from common.design_file import Json, pack_trace
 from common.errors import InputError
 from common.link import LATE, LOST, TICKS_PER_PERIOD
-from lossyloop.arrays import Flags
+from common.stored_design import ChainPath, StoredLink, StoredPath, TracePath, pack_trace
+from lossyloop.base.arrays import Flags
+from lossyloop.links.arrivals import Arrivals, arrivals_of
 from lossyloop.links.chain import Chain, chain_of, fit_gilbert, independent
-from lossyloop.links.outcomes import Outcomes, outcomes_of
 from lossyloop.links.recording import Trace, trace_of
 from lossyloop.scenarios.schema import TRACE_OPTIONS, ChannelSpec, PathSpec
 
@@ -68,8 +68,8 @@ class LinkPlan:
         ]
 
     @cached_property
-    def outcomes(self) -> Outcomes:
-        return outcomes_of(self.chains, self.k)
+    def arrivals(self) -> Arrivals:
+        return arrivals_of(self.chains, self.k)
 
     @cached_property
     def loss(self) -> float:
@@ -117,30 +117,30 @@ class LinkPlan:
         return notes
 
     @cached_property
-    def content(self) -> Json:
-        """The design file's "link"."""
+    def stored(self) -> StoredLink:
         columns = {(id(path.trace), path.column): path for path in self.played}
-        paths = [
-            {"trace": list(columns).index((id(path.trace), path.column)), "offset": path.offset}
-            if isinstance(path, Played)
-            else {
-                "transitions": path.chain.transitions.tolist(),
-                "loss": path.chain.loss.tolist(),
-                "start": path.chain.stationary().round(12).tolist(),
-                "delay": path.delay,
-                "jitter": path.jitter,
-            }
-            for path in self.paths
-        ]
-        traces = [pack_trace(path.fates(self.period).tobytes()) for path in columns.values()]
-        return {
-            "shared": len(paths) == 1,
-            "deadline": self.deadline,
-            "paths": paths,
-            "traces": traces,
-        }
+
+        def store(path: Drawn | Played) -> StoredPath:
+            if isinstance(path, Played):
+                place = list(columns).index((id(path.trace), path.column))
+                return TracePath(trace=place, offset=path.offset)
+            return ChainPath(
+                transitions=path.chain.transitions.tolist(),
+                loss=path.chain.loss.tolist(),
+                start=path.chain.stationary().round(12).tolist(),
+                delay=path.delay,
+                jitter=path.jitter,
+            )
+
+        return StoredLink(
+            shared=len(self.paths) == 1,
+            deadline=self.deadline,
+            paths=list(map(store, self.paths)),
+            traces=[pack_trace(path.fates(self.period).tobytes()) for path in columns.values()],
+        )
 
     def _late(self, path: Drawn) -> float:
+        """P(delay > deadline), for a normal delay."""
         if not path.jitter:
             return float(path.delay > self.deadline)
         return math.erfc((self.deadline - path.delay) / path.jitter / math.sqrt(2)) / 2

@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""Results as figures, as an HTML page, and as text for a terminal."""

@@ -3,21 +3,34 @@
 import base64
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
-from common.design_file import Json
 from common.errors import InputError
-from lossyloop.files import check_new, write_new
+from common.run_folder import REPORT
+from common.summary_text import comparisons, details, verdict
+from lossyloop.base.files import check_new, write_new
 from lossyloop.reports.figures import FORMATS, NARROW, WIDE, render
-from lossyloop.reports.run_figures import FIGURES, StoredRun, comparison_figure
-from lossyloop.running.runs import read_run, read_signals
-from plant_node.summary import comparisons, details, verdict
+from lossyloop.reports.run_figures import FIGURES, DrawnRun, comparison_figure
+from lossyloop.results.stored_run import read_run
 
 _Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RunText:
+    """What the page says of a run."""
+
+    name: str
+    status: str
+    verdict: str
+    warnings: list[str]
+    facts: dict[str, str]
+    scenario: str
 
 
 def report(
@@ -44,18 +57,25 @@ def report(
     return Path(out)
 
 
+def report_in_folder(folder: Path) -> DrawnRun:
+    """Write a run's own page, and return what was read for it."""
+    run = _load(folder, folder.resolve().name)
+    write_new(folder / REPORT, _page([run]), force=False)
+    return run
+
+
 def _names(folders: list[Path]) -> list[str]:
     short = [folder.resolve().name for folder in folders]
     return short if len(set(short)) == len(short) else [str(folder) for folder in folders]
 
 
-def _load(folder: Path, name: str) -> StoredRun:
-    summary, design = read_run(folder)
-    return StoredRun(name, summary, read_signals(folder, summary, design), design)
+def _load(folder: Path, name: str) -> DrawnRun:
+    run = read_run(folder)
+    return DrawnRun(name, run.summary, run.signals(), run.design)
 
 
 def _exports(
-    stored: list[StoredRun], folder: Path, formats: Sequence[str]
+    stored: list[DrawnRun], folder: Path, formats: Sequence[str]
 ) -> dict[Path, Callable[[float], Figure]]:
     drawings = {"comparison": partial(comparison_figure, stored)}
     for number, run in enumerate(stored, 1):
@@ -64,14 +84,14 @@ def _exports(
     return {folder / f"{name}.{form}": draw for name, draw in drawings.items() for form in formats}
 
 
-def _page(stored: list[StoredRun]) -> str:
+def _page(stored: list[DrawnRun]) -> str:
     started, alone = [run for run in stored if len(run.signals.u)], len(stored) == 1
     runs = [_describe(run) for run in stored]
     source = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
     template: jinja2.Template = jinja2.Template(source, autoescape=True, trim_blocks=True)
     return template.render(
         runs=runs,
-        facts=dict.fromkeys(fact for run in runs for fact in run["facts"]),
+        facts=dict.fromkeys(fact for run in runs for fact in run.facts),
         comparison=_images(partial(comparison_figure, stored), wide=True),
         sections=[
             (title, [(run.name, _images(partial(draw, run), wide=alone)) for run in started])
@@ -80,20 +100,17 @@ def _page(stored: list[StoredRun]) -> str:
     ).lstrip()
 
 
-def _describe(run: StoredRun) -> Json:
+def _describe(run: DrawnRun) -> _RunText:
     summary = run.summary
-    facts = {
-        name: f"{measured}, predicted {predicted}"
-        for name, measured, predicted in comparisons(summary)
-    }
-    return {
-        "name": run.name,
-        "status": summary["status"],
-        "verdict": verdict(summary),
-        "warnings": summary["warnings"],
-        "facts": facts | {"clock": summary.get("clock")} | dict(details(summary)),
-        "scenario": run.design.content["scenario"],
-    }
+    facts = {row.name: f"{row.measured}, predicted {row.predicted}" for row in comparisons(summary)}
+    return _RunText(
+        name=run.name,
+        status=summary.status,
+        verdict=verdict(summary),
+        warnings=summary.warnings,
+        facts=facts | {"clock": summary.clock or "-"} | dict(details(summary)),
+        scenario=run.design.stored.scenario,
+    )
 
 
 def _images(draw: Callable[[float], Figure], wide: bool) -> dict[str, str]:

@@ -3,26 +3,26 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from common.design_file import Json
-from lossyloop.arrays import Floats
+from lossyloop.base.arrays import Floats
 from lossyloop.reports.figures import BLUE, COLOURS, GREEN, GREY, RED, add_legend, new_figure
+from lossyloop.results.studies import PaperPoint
 
 _SIZE = 7.0, 5.2
 _VARIANCE = "output variance (dB)"
 
 
-def _column(points: list[Json], key: str) -> Floats:
-    return np.array([point[key] for point in points], float)
+def _column(points: list[PaperPoint], key: str) -> Floats:
+    return np.array([getattr(point, key) for point in points], float)
 
 
-def _curves(points: list[Json]) -> dict[str, list[Json]]:
+def _curves(points: list[PaperPoint]) -> dict[str | None, list[PaperPoint]]:
     return {
-        name: [p for p in points if p["curve"] == name]
-        for name in dict.fromkeys(p["curve"] for p in points)
+        name: [p for p in points if p.curve == name]
+        for name in dict.fromkeys(p.curve for p in points)
     }
 
 
-def single_description_figure(points: list[Json]) -> Figure:
+def single_description_figure(points: list[PaperPoint]) -> Figure:
     figure, (axes,) = new_figure(*_SIZE)
     for key, marks, colour, label in (
         ("rate_bound", "-", "black", "lower bound"),
@@ -43,11 +43,11 @@ def single_description_figure(points: list[Json]) -> Figure:
     return figure
 
 
-def loss_figure(points: list[Json], ceiling: float) -> Figure:
+def loss_figure(points: list[PaperPoint], ceiling: float) -> Figure:
     figure, (axes,) = new_figure(*_SIZE)
     for colour, (name, curve) in zip(COLOURS, _curves(points).items(), strict=False):
         loss, measured = 100 * _column(curve, "loss"), _column(curve, "variance_db")
-        sound = np.array([point["sound"] for point in curve])
+        sound = np.array([point.sound for point in curve])
         axes.plot(loss, _column(curve, "predicted_db"), color=colour, label=name)
         axes.plot(loss[sound], measured[sound], "o", color=colour, markersize=4)
         axes.plot(loss[~sound], measured[~sound], "o", color=colour, markersize=4, mfc="none")
@@ -60,10 +60,10 @@ def loss_figure(points: list[Json], ceiling: float) -> Figure:
     return figure
 
 
-def subsets_figure(points: list[Json]) -> Figure:
+def subsets_figure(points: list[PaperPoint]) -> Figure:
     figure, (axes,) = new_figure(*_SIZE)
     for colour, (name, curve) in zip(COLOURS, _curves(points).items(), strict=False):
-        marks = ("o-", "s--", "^:")[curve[0]["received"] - 1]
+        marks = ("o-", "s--", "^:")[(curve[0].received or 1) - 1]
         axes.plot(
             _column(curve, "sum_rate"),
             _column(curve, "variance_db"),

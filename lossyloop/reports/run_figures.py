@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
-from common.design_file import DesignFile, Json
-from lossyloop.arrays import Flags, Floats, Integers
-from lossyloop.links.recording import runs
+from common.design_file import DesignFile
+from common.summary import RunSummary
+from lossyloop.base.arrays import Flags, Floats, Integers, runs
 from lossyloop.reports.figures import (
     BLUE,
     GREEN,
@@ -22,15 +22,15 @@ from lossyloop.reports.figures import (
     literal,
     new_figure,
 )
-from lossyloop.result import Signals
+from lossyloop.results.result import Signals
 
 _SPANS = 1000
 
 
 @dataclass(frozen=True)
-class StoredRun:
+class DrawnRun:
     name: str
-    summary: Json
+    summary: RunSummary
     signals: Signals
     design: DesignFile
 
@@ -51,16 +51,16 @@ def envelope(values: Floats, starts: Integers) -> tuple[Floats, Floats]:
     return np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
 
 
-def _span_means(run: StoredRun, values: Any) -> Floats:
+def _span_means(run: DrawnRun, values: Any) -> Floats:
     sums: Floats = np.add.reduceat(values.astype(float), run.starts)
     return sums / np.diff(run.starts, append=len(values))
 
 
-def _time_axis(axes: Any, run: StoredRun) -> None:
+def _time_axis(axes: Any, run: DrawnRun) -> None:
     axes.set(xlabel="time (s)", xlim=(0, run.edges[-1]))
 
 
-def _trace(axes: Any, run: StoredRun, values: Floats, colour: str) -> None:
+def _trace(axes: Any, run: DrawnRun, values: Floats, colour: str) -> None:
     if len(run.starts) == len(values):
         axes.plot(run.edges[:-1], values, color=colour, linewidth=0.9)
     else:
@@ -68,7 +68,7 @@ def _trace(axes: Any, run: StoredRun, values: Floats, colour: str) -> None:
         axes.fill_between(run.edges[:-1], low, high, color=colour, linewidth=0.5)
 
 
-def _mark(axes: Any, run: StoredRun, flags: Flags, colour: str, label: str, row: int) -> None:
+def _mark(axes: Any, run: DrawnRun, flags: Flags, colour: str, label: str, row: int) -> None:
     """Shade these steps; where they are too many to tell apart, only a strip along the top."""
     starts, lengths = runs(np.logical_or.reduceat(flags, run.starts))
     if not len(starts):
@@ -82,7 +82,7 @@ def _mark(axes: Any, run: StoredRun, flags: Flags, colour: str, label: str, row:
     axes.broken_barh(spans, band, transform=axes.get_xaxis_transform(), label=label, **style)
 
 
-def signals_figure(run: StoredRun, width: float) -> Figure:
+def signals_figure(run: DrawnRun, width: float) -> Figure:
     figure, (top, bottom) = new_figure(width, 4.2, rows=2, sharex=True)
     signals = run.signals
     for axes, values, label, colour in (
@@ -99,7 +99,7 @@ def signals_figure(run: StoredRun, width: float) -> Figure:
     return figure
 
 
-def arrivals_figure(run: StoredRun, width: float) -> Figure:
+def arrivals_figure(run: DrawnRun, width: float) -> Figure:
     arrived = run.signals.arrived
     k = arrived.shape[1]
     figure, (axes,) = new_figure(width, 1.3 + 0.3 * k)
@@ -117,10 +117,10 @@ def arrivals_figure(run: StoredRun, width: float) -> Figure:
     return figure
 
 
-def bits_figure(run: StoredRun, width: float) -> Figure:
+def bits_figure(run: DrawnRun, width: float) -> Figure:
     figure, (axes,) = new_figure(width, 2.5)
     _trace(axes, run, np.where(run.signals.bits < 0, np.nan, run.signals.bits), "#8dbbd9")
-    measured, predicted = run.summary["sum_rate"], run.summary["predicted"].get("sum_rate")
+    measured, predicted = run.summary.sum_rate, run.summary.predicted.sum_rate
     for value, name, colour, dashes in (
         (measured, "mean", BLUE, "-"),
         (predicted, "predicted", RED, "--"),
@@ -134,7 +134,7 @@ def bits_figure(run: StoredRun, width: float) -> Figure:
     return figure
 
 
-def latency_figure(run: StoredRun, width: float) -> Figure:
+def latency_figure(run: DrawnRun, width: float) -> Figure:
     figure, (axes,) = new_figure(width, 2.7)
     trips = np.sort(run.signals.latency_us[run.signals.on_time]) / 1000
     if len(trips):
@@ -145,7 +145,7 @@ def latency_figure(run: StoredRun, width: float) -> Figure:
             lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else ""
         )
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-    if run.summary.get("clock") == "realtime":
+    if run.summary.clock == "realtime":
         period = run.design.period * 1000
         axes.axvline(period, color=RED, linestyle="--", label=f"period, {period:g} ms")
     axes.set(xlabel="round trip (ms)", ylabel="steps at least this slow")
@@ -153,7 +153,7 @@ def latency_figure(run: StoredRun, width: float) -> Figure:
     return figure
 
 
-def comparison_figure(stored: Sequence[StoredRun], width: float) -> Figure:
+def comparison_figure(stored: Sequence[DrawnRun], width: float) -> Figure:
     stacked, height = width <= NARROW, 1.0 + 0.55 * len(stored)
     shape = (2, 1) if stacked else (1, 2)
     figure, panels = new_figure(width, height * shape[0] + 0.2, *shape, sharey=True)
@@ -161,8 +161,8 @@ def comparison_figure(stored: Sequence[StoredRun], width: float) -> Figure:
     for axes, key, label in zip(
         panels, ("variance", "sum_rate"), ("variance of e", "bits per step"), strict=True
     ):
-        measured = [run.summary[key] for run in stored]
-        predicted = [run.summary["predicted"].get(key) for run in stored]
+        measured = [getattr(run.summary, key) for run in stored]
+        predicted = [getattr(run.summary.predicted, key) for run in stored]
         for values, offset, colour, name in (
             (measured, -0.2, BLUE, "measured"),
             (predicted, 0.2, GREY, "predicted"),
@@ -184,7 +184,7 @@ def comparison_figure(stored: Sequence[StoredRun], width: float) -> Figure:
     return figure
 
 
-FIGURES: dict[str, tuple[str, Callable[[StoredRun, float], Figure]]] = {
+FIGURES: dict[str, tuple[str, Callable[[DrawnRun, float], Figure]]] = {
     "signals": ("Output and control", signals_figure),
     "arrivals": ("Arrivals", arrivals_figure),
     "bits": ("Bits", bits_figure),

@@ -6,32 +6,38 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from common.design_file import Json
 from lossyloop.reports.figures import COLOURS, GREY, WIDE, add_legend, literal, new_figure
+from lossyloop.results.studies import SweepRow
 
 _MOST_LABELS = 16
 
 
-def sweep_figure(rows: list[Json], names: list[str]) -> Figure:
+def sweep_figure(rows: list[SweepRow], names: list[str]) -> Figure:
     across, *others = [name for name in names if name != "seed"] or names
     figure, (left, right) = new_figure(WIDE, 4.4, columns=2)
-    values = list(dict.fromkeys(_shown(row[across], across) for row in rows))
-    numeric = all(type(row[across]) in (int, float) for row in rows)
-    curves: dict[str, list[Json]] = defaultdict(list)
+    values = list(dict.fromkeys(_shown(row.change[across], across) for row in rows))
+    numeric = all(type(row.change[across]) in (int, float) for row in rows)
+    curves: dict[str, list[SweepRow]] = defaultdict(list)
     for row in rows:
-        curves[", ".join(f"{name} = {_shown(row[name], name)}" for name in others)].append(row)
+        curves[", ".join(f"{name} = {_shown(row.change[name], name)}" for name in others)].append(
+            row
+        )
     for number, (label, curve) in enumerate(curves.items()):
         colour = COLOURS[number % len(COLOURS)]
         x = np.array(
-            [row[across] if numeric else values.index(_shown(row[across], across)) for row in curve]
+            [
+                row.change[across] if numeric else values.index(_shown(row.change[across], across))
+                for row in curve
+            ]
         )
         order, held = (
             np.argsort(x, kind="stable"),
-            np.array([row["status"] == "ok" for row in curve]),
+            np.array([row.status == "ok" for row in curve]),
         )
         for axes, key in ((left, "variance"), (right, "sum_rate")):
             measured, predicted = (
-                np.array([row[name] for row in curve], float) for name in (key, f"predicted_{key}")
+                np.array([getattr(row, name) for row in curve], float)
+                for name in (key, f"predicted_{key}")
             )
             if key == "variance":
                 with np.errstate(divide="ignore"):
@@ -59,7 +65,7 @@ def sweep_figure(rows: list[Json], names: list[str]) -> Figure:
         axes.set(xlabel=literal(across), ylabel=label)
         axes.margins(y=0.1)
         if numeric:
-            axes.update_datalim([(row[across], 0) for row in rows], updatey=False)
+            axes.update_datalim([(row.change[across], 0) for row in rows], updatey=False)
             axes.autoscale_view()
         else:
             axes.set_xticks(

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from lossyloop.links.recording import Trace, runs
+from lossyloop.base.arrays import runs
+from lossyloop.links.recording import Trace
 from lossyloop.reports.figures import BLUE, GREY, RED, WIDE, literal, new_figure
 
 _SPANS = 300

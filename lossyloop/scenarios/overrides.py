@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from common.errors import InputError
-from lossyloop.coding.published import PUBLISHED
+from lossyloop.base.published import PUBLISHED
 from lossyloop.scenarios.schema import ALTERNATIVES, Table
 
 

@@ -11,8 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from common.design_file import check_version
-from common.errors import InputError
+from common.errors import InputError, check_version
 from lossyloop.scenarios import schema
 from lossyloop.scenarios.overrides import apply_overrides, plain
 from lossyloop.scenarios.presets import PRESETS
@@ -109,7 +108,7 @@ def specs_of(scenario: Scenario) -> Specs:
 
 
 def _read(path: Path) -> Table:
-    from channel_node.traces.text import decode_text  # with NumPy, which would slow --help
+    from lossyloop.traces.text import decode_text  # with NumPy, which would slow --help
 
     try:
         with path.open("rb") as file:

@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.index_map import LARGEST_RATIO
 from lossyloop.scenarios import values as v
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.values import Matrix
+from lossyloop.scenarios.values import GivenMatrix
 
 LARGEST_ORDER = 40
 
@@ -19,7 +19,7 @@ Spec = TypeVar("Spec")
 
 _Numbers = Annotated[tuple[float, ...] | None, v.several(v.real)]
 _Roots = Annotated[tuple[complex, ...] | None, v.several(v.root, 0)]
-_Matrix = Annotated[Matrix | None, v.matrix()]
+_Matrix = Annotated[GivenMatrix | None, v.matrix()]
 _Text = Annotated[str | None, v.text]
 
 
@@ -85,7 +85,7 @@ class PathSpec:
     burst: Annotated[float | None, v.between(1, 1e9)] = None
     gemodel: Annotated[tuple[float, ...] | None, v.netem(4)] = None
     state: Annotated[tuple[float, ...] | None, v.netem(5)] = None
-    transitions: Annotated[Matrix | None, v.matrix(v.probability)] = None
+    transitions: Annotated[GivenMatrix | None, v.matrix(v.probability)] = None
     state_loss: Annotated[tuple[float, ...] | None, v.several(v.probability, 1, 64)] = None
     delay: Annotated[float, v.duration] = 0.0
     jitter: Annotated[float, v.duration] = 0.0

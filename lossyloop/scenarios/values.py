@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-Parser = Callable[[Any], Any]
-Matrix = tuple[tuple[float, ...], ...]
+ValueParser = Callable[[Any], Any]
+GivenMatrix = tuple[tuple[float, ...], ...]
 
 _UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6}
 _NUMBER = r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*"
@@ -26,7 +26,7 @@ def positive(value: Any) -> float:
     return float(value)
 
 
-def between(least: float, most: float = math.inf) -> Parser:
+def between(least: float, most: float = math.inf) -> ValueParser:
     def parse(value: Any) -> float:
         if not least <= real(value) <= most:
             upper = f"to {most:g}" if most < math.inf else "up"
@@ -36,7 +36,7 @@ def between(least: float, most: float = math.inf) -> Parser:
     return parse
 
 
-def whole(least: int, most: int, unit: str = "") -> Parser:
+def whole(least: int, most: int, unit: str = "") -> ValueParser:
     def parse(value: Any) -> int:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
@@ -47,7 +47,7 @@ def whole(least: int, most: int, unit: str = "") -> Parser:
     return parse
 
 
-def choice(*options: str) -> Parser:
+def choice(*options: str) -> ValueParser:
     def parse(value: Any) -> str:
         if not isinstance(value, str) or value.lower() not in options:
             raise ValueError("write one of " + ", ".join(f'"{option}"' for option in options))
@@ -104,7 +104,7 @@ def period(value: Any) -> float:
     return seconds
 
 
-def odd(most: int) -> Parser:
+def odd(most: int) -> ValueParser:
     def parse(value: Any) -> int:
         number: int = whole(1, most)(value)
         if number % 2 == 0:
@@ -114,7 +114,7 @@ def odd(most: int) -> Parser:
     return parse
 
 
-def several(item: Parser, least: int = 1, most: int = 4096) -> Parser:
+def several(item: ValueParser, least: int = 1, most: int = 4096) -> ValueParser:
     """A list; a single value stands for a list of one."""
 
     def parse(value: Any) -> tuple[Any, ...]:
@@ -128,7 +128,7 @@ def several(item: Parser, least: int = 1, most: int = 4096) -> Parser:
     return parse
 
 
-def netem(most: int) -> Parser:
+def netem(most: int) -> ValueParser:
     """Probabilities in netem's order: a list, or its own words such as "1% 10%"."""
 
     def parse(value: Any) -> tuple[float, ...]:
@@ -149,12 +149,12 @@ def root(value: Any) -> complex:
     return complex(real(value))
 
 
-def matrix(item: Parser = real) -> Parser:
+def matrix(item: ValueParser = real) -> ValueParser:
     """A list of rows. A flat list is one row, and a number is 1 × 1."""
 
-    def parse(value: Any) -> Matrix:
+    def parse(value: Any) -> GivenMatrix:
         nested = isinstance(value, list) and any(isinstance(row, list) for row in value)
-        rows: Matrix = several(several(item))(value if nested else [value])
+        rows: GivenMatrix = several(several(item))(value if nested else [value])
         if len(set(map(len, rows))) > 1:
             raise ValueError("its rows differ in length; write rows of equal length")
         return rows

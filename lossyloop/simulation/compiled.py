@@ -23,14 +23,26 @@ import channel_node.step
 import decoder_node.step
 import encoder_node.step
 import plant_node.step
-from common import codes, estimate, huffman, index_map, linear, link, model, randomness
-from lossyloop.simulation import kernel
+from common import (
+    codes,
+    estimate,
+    huffman,
+    index_map,
+    linear,
+    link,
+    messages,
+    plant_model,
+    randomness,
+)
+from lossyloop.simulation import kernel, ring
 from lossyloop.simulation.forward_array import ForwardArray
 
-_MODULES = (
-    *(codes, estimate, huffman, index_map, linear, link, model, randomness),
-    *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, kernel),
+# The modules whose functions the kernel calls, and those that give it only types and constants.
+_CALLED = (
+    *(codes, estimate, huffman, index_map, linear, randomness),
+    *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, ring),
 )
+_DECLARING = link, messages, plant_model
 
 
 @cache
@@ -38,9 +50,9 @@ def compiled_block() -> Callable[..., tuple[int, int]]:
     # Nothing in a step allocates, so reference counting (_nrt) would only cost time.
     options = {"_nrt": False, "error_model": "numpy"}
     overload_method(numba.types.Integer, "bit_length")(_bit_length)
-    for module in _MODULES:
+    for module in _CALLED:
         for _, function in inspect.getmembers(module, inspect.isfunction):
-            if function.__module__ == module.__name__ and module is not kernel:
+            if function.__module__ == module.__name__:
                 register_jitable(forceinline=True, **options)(function)
     folder, previous = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
@@ -79,7 +91,8 @@ def _bit_length(value: Any) -> Any:
 
 
 def _cache_folder() -> Path | None:
-    sources = [Path(inspect.getfile(each)) for each in (*_MODULES, ForwardArray, as_arrays)]
+    involved = *_CALLED, *_DECLARING, kernel, ForwardArray, as_arrays
+    sources = [Path(inspect.getfile(each)) for each in involved]
     name = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in (Path(home, "lossyloop"), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):

@@ -2,88 +2,90 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from channel_node.step import new_channel
-from common.design_file import DesignFile, Json
-from decoder_node.step import new_decoder
+from common.design_file import DesignFile
+from common.summary import Ending, SimulationSummary, ratio
+from common.tally import Tally
 from encoder_node.node import out_of_range
-from encoder_node.step import new_encoder
-from lossyloop.arrays import Floats, Integers
+from lossyloop.base.arrays import Floats, Integers
 from lossyloop.coding.tables import huffman_lengths
-from lossyloop.result import Result, Signals, arrival_flags, unless_interrupted
+from lossyloop.results.result import Signals, arrival_flags
 from lossyloop.simulation import kernel
 from lossyloop.simulation.compiled import as_arrays, compiled_block
-from lossyloop.sources import Runnable, design_file_of
+from lossyloop.simulation.ring import new_ring
 from plant_node.node import past_limit
-from plant_node.step import new_plant
-from plant_node.tally import Tally, ratio
 
 _BLOCK = 1 << 16  # steps; long enough that threads seldom wait for Python's lock
 _BATCHES = 20  # whose means give the confidence interval
 
 
-def simulate(source: Runnable = None, *, record: bool = True) -> Result:
-    """Run the loop compiled, in this process. The digest is that of a run in lockstep.
-
-    Without `record` the result has no signals, and memory does not grow with the steps.
-    """
-    return unless_interrupted(run_simulation(design_file_of(source), record))
+class Simulated(NamedTuple):
+    summary: SimulationSummary
+    signals: Signals | None
 
 
 def run_simulation(
     design: DesignFile, record: bool = False, advance: Callable[[int], None] | None = None
-) -> Result:
+) -> Simulated:
     """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`."""
-    model, filters, code, link = design.model, design.filters, design.code, design.link
-    states = (
-        new_plant(model),
-        new_encoder(filters, code),
-        new_channel(link),
-        new_decoder(filters, code),
-    )
-    out = _outputs(design)
-    arguments = [as_arrays(each) for each in (model, filters, code, link, *states, out)]
-    block = compiled_block()
+    block, out = compiled_block(), _outputs(design)
+    arguments = as_arrays(new_ring(design)), as_arrays(out)
     block(*arguments, 0, 0)
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
-    status, reason, started = "ok", "", time.perf_counter()
+    ending, started = Ending("ok"), time.perf_counter()
     try:
-        while tally.steps < design.steps and status == "ok":
+        while tally.steps < design.steps and ending.status == "ok":
             batch = tally.steps * _BATCHES // design.steps
             end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + _BLOCK)
-            done, ending = block(*arguments, tally.steps, end - tally.steps)
+            done, stopped = block(*arguments, tally.steps, end - tally.steps)
             batches[batch] += _count(tally, out, done), done
             if record:
-                kept.append(_signals(out, done, code.k))
-            if ending == kernel.PAST_LIMIT:
-                status, reason = "diverged", past_limit(model, tally.steps - 1)
-            elif ending == kernel.OUT_OF_RANGE:
-                status, reason = "diverged", out_of_range(tally.steps)
+                kept.append(_signals(out, done, design.code.k))
+            if stopped == kernel.PAST_LIMIT:
+                ending = Ending("diverged", past_limit(design.model, tally.steps - 1))
+            elif stopped == kernel.OUT_OF_RANGE:
+                ending = Ending("diverged", out_of_range(tally.steps))
             if advance:
                 advance(tally.steps)
     except KeyboardInterrupt:
-        status, reason = "interrupted", "Ctrl-C"
+        ending = Ending("interrupted", "Ctrl-C")
     seconds = time.perf_counter() - started
-    summary = tally.summary(status, reason) | _rates(out, tally.steps)
-    summary["distortion"] = list(map(ratio, out.distortion.tolist(), tally.received))
-    summary["variance_interval"] = _interval(batches) if status == "ok" else None
-    summary["steps_per_second"] = ratio(tally.steps, seconds)
-    return Result(summary, Signals(*map(np.concatenate, zip(*kept, strict=True))) if kept else None)
+    entropy, fitted = _least_bits(out)
+    summary = replace(
+        tally.summary(SimulationSummary, ending),
+        entropy=ratio(entropy, tally.steps),
+        fitted_rate=ratio(fitted, tally.steps),
+        distortion=list(map(ratio, out.distortion.tolist(), tally.received)),
+        variance_interval=_interval(batches) if ending.status == "ok" else None,
+        steps_per_second=ratio(tally.steps, seconds),
+    )
+    signals = Signals(*map(np.concatenate, zip(*kept, strict=True))) if kept else None
+    return Simulated(summary, signals)
 
 
 def _outputs(design: DesignFile) -> Any:
     model, code = design.model, design.code
-    half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // len(code.tables.half))
-    d, e = (_BLOCK, len(model.output) - len(model.x0)), (_BLOCK, len(model.error))
-    floats = (np.zeros(shape) for shape in (d, (_BLOCK,), e, (_BLOCK,), (_BLOCK,)))
-    wholes = (np.zeros(size, np.int64) for size in (_BLOCK, _BLOCK, code.k))
-    received = np.zeros(code.k + 1, np.int64)
-    indices = np.zeros(len(code.tables.half) * (2 * half + 1), np.int64)
-    return kernel.Outputs._make([*floats, *wholes, np.zeros(code.k + 1), received, indices, half])
+    tables = len(code.tables.half)
+    half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // tables)
+    zeros: Any = np.zeros  # arrays, where the kernel's types say lists
+    return kernel.Outputs(
+        d=zeros((_BLOCK, len(model.output) - len(model.x0))),
+        y=zeros(_BLOCK),
+        e=zeros((_BLOCK, len(model.error))),
+        square=zeros(_BLOCK),
+        u=zeros(_BLOCK),
+        arrived=zeros(_BLOCK, np.int64),
+        bits=zeros(_BLOCK, np.int64),
+        distortion=zeros(code.k + 1),
+        received=zeros(code.k + 1, np.int64),
+        indices=zeros(tables * (2 * half + 1), np.int64),
+        half=half,
+    )
 
 
 def _count(tally: Tally, out: Any, done: int) -> float:
@@ -104,15 +106,15 @@ def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
     return y, e, u, arrived, bits, np.ones(done, bool), np.full(done, np.nan)
 
 
-def _rates(out: Any, steps: int) -> Json:
-    """Bits a step at the indices' entropy, and with Huffman tables fitted to this very run."""
+def _least_bits(out: Any) -> tuple[float, float]:
+    """The run's bits at the indices' entropy, and with Huffman tables fitted to this very run."""
     entropy = fitted = 0.0
     for row in out.indices.reshape(-1, 2 * out.half + 1):
         counts: Integers = row[row > 0]
         if len(counts):
             entropy += float(counts @ np.log2(counts.sum() / counts))
             fitted += float(counts @ np.maximum(huffman_lengths(counts.tolist()), 1))
-    return {"entropy": ratio(entropy, steps), "fitted_rate": ratio(fitted, steps)}
+    return entropy, fitted
 
 
 def _interval(batches: Floats) -> list[float] | None:

@@ -3,19 +3,19 @@
 import math
 
 from common.codes import MOST_DESCRIPTIONS
-from common.design_file import Json
 from common.errors import InputError
 from lossyloop.analysis.limits import iid_loss_limit
-from lossyloop.assessment import spectral_radius
-from lossyloop.blueprint import Blueprint
+from lossyloop.building.assessment import spectral_radius
+from lossyloop.building.blueprint import Blueprint
 from lossyloop.formulas import rate
 from lossyloop.scenarios.scenario import Scenario
+from lossyloop.scenarios.schema import Table
 
 
 def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> str:
     """`widest` has the most descriptions allowed; `cheapest` is the least rate that was stable."""
     blueprint = Blueprint(widest)
-    link, k = blueprint.link, blueprint.quantizer.k
+    arrivals, k = blueprint.plan.arrivals, blueprint.quantizer.k
     if budget < cheapest < math.inf:
         return (
             f"{budget:g} bits are too few: the plant needs "
@@ -32,8 +32,8 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
         )
     cause = (
         f"No code with up to {k} descriptions is mean-square stable at any rate: all are lost in "
-        f"{link.outcomes.counts[0]:.2%} of the steps, and the spectral radius is "
-        f"{spectral_radius(blueprint, link.outcomes):.3g}."
+        f"{arrivals.counts[0]:.2%} of the steps, and the spectral radius is "
+        f"{spectral_radius(blueprint, arrivals):.3g}."
     )
     mends = [f"i.i.d. loss under {iid_loss_limit(blueprint.coded):.1%}"]
     wider = (
@@ -50,7 +50,7 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
     return f"{cause} It would be stable with: {'; or '.join(mends)}."
 
 
-def _stable(scenario: Scenario, changes: Json) -> bool:
+def _stable(scenario: Scenario, changes: Table) -> bool:
     try:
         return Blueprint(scenario.replace(changes)).prediction.variance is not None
     except InputError:

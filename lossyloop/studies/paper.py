@@ -4,7 +4,7 @@ Channels", and the figures that it publishes for them.
 
 import math
 
-from common.design_file import Json
+from lossyloop.results.studies import CodeChoice
 
 SNR = 133
 LEAST_SNR = 15
@@ -15,18 +15,19 @@ LOSSES = [
     percent / 100 for percent in (0, 1, 2, 4, 5, 6, 8, 10, 12, 15, 18, 20, 24, 27, 30, 33, 36, 39)
 ]
 
-MD_32 = {"kind": "md", "descriptions": 3, "ratio": 7, "map": "published", "step": SUBSET_STEPS[5]}
+MD_32 = CodeChoice(kind="md", descriptions=3, ratio=7, map="published", step=SUBSET_STEPS[5])
 
-# The paper gives no steps for the last three. These bring each to the sum rate that it states.
-CODES: dict[str, Json] = {
-    "(2,1) independent": {"kind": "independent", "descriptions": 2, "step": 4},
-    "(3,2) independent": {"kind": "independent", "descriptions": 3, "step": 12},
-    "(2,1) MD": {"kind": "md", "descriptions": 2, "ratio": 3, "map": "published", "step": 1.33},
+CODES = {
+    "(2,1) independent": CodeChoice(kind="independent", descriptions=2, step=4),
+    "(3,2) independent": CodeChoice(kind="independent", descriptions=3, step=12),
+    "(2,1) MD": CodeChoice(kind="md", descriptions=2, ratio=3, map="published", step=1.33),
     "(3,2) MD": MD_32,
-    "(2,1) repetition": {"kind": "repetition", "descriptions": 2, "step": 4.2},
-    "(3,1) repetition": {"kind": "repetition", "descriptions": 3, "step": 70},
-    "single description": {"kind": "independent", "descriptions": 1, "step": 0.36},
+    "(2,1) repetition": CodeChoice(kind="repetition", descriptions=2, step=4.2),
+    "(3,1) repetition": CodeChoice(kind="repetition", descriptions=3, step=70),
+    "single description": CodeChoice(kind="independent", descriptions=1, step=0.36),
 }
+# The paper gives no steps for these. Ours are chosen to bring each to the sum rate that it states.
+FITTED = "(2,1) repetition", "(3,1) repetition", "single description"
 
 # In dB, for 1, 2 and 3 descriptions, by the n of SUBSET_STEPS.
 MEASURED_DISTORTION = {

@@ -9,22 +9,22 @@ import threading
 from collections.abc import Generator, Mapping
 from concurrent import futures
 
-from common.design_file import Json
 from common.errors import InputError, RunError, missing_extra
-from lossyloop.blueprint import Blueprint
+from common.summary import SimulationSummary
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.writer import write_design
 from lossyloop.scenarios.scenario import Scenario
 from lossyloop.simulation.compiled import compiled_block
 from lossyloop.simulation.simulator import run_simulation
 
 Point = tuple[Scenario, Mapping[str, object]]  # a scenario, and changes to it
+Answer = SimulationSummary | str  # or why the point was refused
 
 _designing = threading.Lock()  # neither cvxpy nor setting up Numba is thread-safe
 _CONNECT_SECONDS = 10
 
 
-def simulate_point(point: Point, cancelled: threading.Event | None = None) -> Json:
-    """The simulator's summary, or only a status and a reason if the point is refused."""
-
+def simulate_point(point: Point, cancelled: threading.Event | None = None) -> Answer:
     def check(_steps: int) -> None:
         if cancelled and cancelled.is_set():
             raise KeyboardInterrupt
@@ -32,22 +32,22 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> Js
     try:
         with _designing:
             compiled_block()
-            design = Blueprint(point[0].replace(point[1])).file()
+            design = write_design(Blueprint(point[0].replace(point[1])))
     except InputError as error:
-        return {"status": "failed", "reason": str(error)}
+        return str(error)
     return run_simulation(design, advance=check).summary
 
 
 def simulate_points(
     points: Mapping[int, Point], jobs: int | None = None, scheduler: str | None = None
-) -> Generator[tuple[int, Json], None, None]:
-    """Each point's number and summary, as they finish."""
+) -> Generator[tuple[int, Answer], None, None]:
+    """Each point's number and answer, as they finish."""
     return _on_cluster(points, scheduler) if scheduler else _on_threads(points, jobs)
 
 
 def _on_threads(
     points: Mapping[int, Point], jobs: int | None
-) -> Generator[tuple[int, Json], None, None]:
+) -> Generator[tuple[int, Answer], None, None]:
     cancelled = threading.Event()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = futures.ThreadPoolExecutor(jobs or cores)
@@ -62,7 +62,7 @@ def _on_threads(
 
 def _on_cluster(
     points: Mapping[int, Point], address: str
-) -> Generator[tuple[int, Json], None, None]:
+) -> Generator[tuple[int, Answer], None, None]:
     """The scheduler gives a dead worker's points to another."""
     try:
         import distributed
@@ -84,8 +84,7 @@ def _on_cluster(
         except Exception as error:  # whatever a cluster can raise: no workers, or one without us
             raise RunError(
                 f"the cluster at {address} failed: {type(error).__name__}: {error}; it needs "
-                "workers "
-                "with lossyloop installed. The same command resumes the sweep"
+                "workers with lossyloop installed. The same command resumes the sweep"
             ) from None
 
 
@@ -96,5 +95,5 @@ class _Sealed:
         self.point = point
 
 
-def _on_worker(sealed: _Sealed) -> Json:
+def _on_worker(sealed: _Sealed) -> Answer:
     return simulate_point(sealed.point)

@@ -9,75 +9,67 @@ import hashlib
 import itertools
 import json
 import math
-import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from common.design_file import Json, check_version
-from common.errors import InputError
-from lossyloop.files import claim_folder, csv_text, write_new, writing
+from common.errors import InputError, check_version
+from common.records import Json
+from lossyloop.base.files import claim_folder, csv_text, write_new, writing
+from lossyloop.results.studies import SweepRow
 from lossyloop.scenarios.overrides import plain
-from lossyloop.scenarios.scenario import Scenario, Source, load_scenario, specs_of
-from lossyloop.scenarios.schema import check_name
-from lossyloop.studies.pool import simulate_points
+from lossyloop.scenarios.scenario import Scenario, specs_of
+from lossyloop.scenarios.schema import Table, check_name
+from lossyloop.studies.pool import Answer, simulate_points
 
 FORMAT, VERSION = "lossyloop-sweep", 1
 DEFAULT_STEPS = 100_000
 MOST_POINTS = 100_000
 _PLAN, _JOURNAL, _TABLE, _PLOT = _FILES = "sweep.json", "rows.jsonl", "sweep.csv", "sweep.png"
-_MEASURED = ("steps", "variance", "variance_db", "sum_rate", "entropy", "loss", "digest")
+
+Grid = dict[str, list[Any]]  # the values of each field, by dotted name
 
 
-def sweep(
-    scenario: Source,
+def run_sweep(
+    base: Scenario,
     over: Mapping[str, Iterable[Any]],
     *,
-    out: str | os.PathLike[str] | None = None,
-    force: bool = False,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-) -> list[dict[str, Any]]:
-    """Simulate every combination of the values in `over`, such as `{"channel.loss": [0, 0.1]}`.
-
-    Returns a row for each, in the grid's order. With `out`, a sweep that was cut off resumes.
-    """
-    base, grid = (
-        load_scenario(scenario),
-        {name: plain(list(values)) for name, values in over.items()},
-    )
+    folder: Path | None,
+    force: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> list[SweepRow]:
+    """The arguments are those of `lossyloop.sweep`."""
+    grid = {name: plain(list(values)) for name, values in over.items()}
     base = base.replace({"steps": specs_of(base).run.steps or DEFAULT_STEPS})
     changes = _combinations(grid)
-    folder = None if out is None else Path(out)
     rows = _start_or_resume(folder, base, grid, force) if folder else {}
     progress(len(rows), len(changes))
     points = {i: (base, change) for i, change in enumerate(changes) if i not in rows}
     with contextlib.closing(simulate_points(points, jobs, scheduler)) as results:
-        for number, summary in results if points else ():
-            rows[number] = _row(number, changes[number], summary)
+        for number, answer in results if points else ():
+            rows[number] = _row(number, changes[number], answer)
             if folder:
                 with writing(folder), (folder / _JOURNAL).open("a", encoding="utf-8") as journal:
-                    journal.write(json.dumps(rows[number]) + "\n")
+                    journal.write(_line(rows[number]))
             progress(len(rows), len(changes))
     ordered = [rows[number] for number in range(len(changes))]
     if folder and (points or not (folder / _PLOT).exists()):
         from lossyloop.reports.figures import render  # Matplotlib
         from lossyloop.reports.sweep_figure import sweep_figure
 
-        write_new(folder / _TABLE, csv_text(ordered), force=True)
+        write_new(folder / _TABLE, csv_text([row.flat() for row in ordered]), force=True)
         write_new(folder / _PLOT, render(sweep_figure(ordered, list(grid)), "png"), force=True)
     return ordered
 
 
-def open_sweep(folder: str | os.PathLike[str]) -> list[dict[str, Any]]:
-    """The rows that a stored sweep has finished, in the grid's order."""
-    _read_plan(Path(folder))
-    rows = _read_journal(Path(folder))
+def read_sweep(folder: Path) -> list[SweepRow]:
+    rows = _read_journal(folder, list(_read_plan(folder)["over"]))
     return [rows[number] for number in sorted(rows)]
 
 
-def _combinations(grid: Mapping[str, list[Any]]) -> list[Json]:
+def _combinations(grid: Grid) -> list[Table]:
     if not grid:
         raise InputError("nothing to sweep; add --over, such as --over channel.loss=0:0.3:0.05")
     for name, values in grid.items():
@@ -96,27 +88,43 @@ def _combinations(grid: Mapping[str, list[Any]]) -> list[Json]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
-def _row(number: int, change: Json, summary: Json) -> Json:
-    predicted = summary.get("predicted", {})
-    low, high = summary.get("variance_interval") or (None, None)
-    return {
-        "point": number,
-        **change,
-        "status": summary["status"],
-        **{name: summary.get(name) for name in _MEASURED if name not in change},
-        "variance_low": low,
-        "variance_high": high,
-        "predicted_variance": predicted.get("variance"),
-        "predicted_sum_rate": predicted.get("sum_rate"),
-        "stable": predicted.get("stable"),
-        "tail_index": predicted.get("tail_index"),
-        "reason": summary["reason"],
+def _row(number: int, change: Table, answer: Answer) -> SweepRow:
+    if isinstance(answer, str):
+        return SweepRow(point=number, change=change, status="failed", reason=answer)
+    low, high = answer.variance_interval or (None, None)
+    return SweepRow(
+        point=number,
+        change=change,
+        status=answer.status,
+        steps=answer.steps,
+        variance=answer.variance,
+        variance_db=answer.variance_db,
+        sum_rate=answer.sum_rate,
+        entropy=answer.entropy,
+        loss=answer.loss,
+        digest=answer.digest,
+        variance_low=low,
+        variance_high=high,
+        predicted_variance=answer.predicted.variance,
+        predicted_sum_rate=answer.predicted.sum_rate,
+        stable=answer.predicted.stable,
+        tail_index=answer.predicted.tail_index,
+        reason=answer.reason,
+    )
+
+
+def _line(row: SweepRow) -> str:
+    return json.dumps(row.flat()) + "\n"
+
+
+def _start_or_resume(folder: Path, base: Scenario, grid: Grid, force: bool) -> dict[int, SweepRow]:
+    plan = {
+        "format": FORMAT,
+        "version": VERSION,
+        "scenario": base.to_dict(),
+        "over": grid,
+        "traces": _trace_hashes(base, grid),
     }
-
-
-def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> dict[int, Json]:
-    plan = {"format": FORMAT, "version": VERSION, "scenario": base.to_dict(), "over": grid}
-    plan["traces"] = _trace_hashes(base, grid)
     if force or not (folder / _PLAN).exists():
         claim_folder(folder, _FILES, force)
         write_new(folder / _PLAN, json.dumps(plan, indent=1) + "\n", force=False)
@@ -126,15 +134,13 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Json, force: bool) -> d
             f"{folder} holds a sweep of another scenario, grid or trace; name a new folder, or "
             "add --force"
         )
-    rows = _read_journal(folder)
+    rows = _read_journal(folder, list(grid))
     # Rewritten, so that new rows do not follow half a line.
-    write_new(
-        folder / _JOURNAL, "".join(json.dumps(row) + "\n" for row in rows.values()), force=True
-    )
+    write_new(folder / _JOURNAL, "".join(map(_line, rows.values())), force=True)
     return rows
 
 
-def _trace_hashes(base: Scenario, grid: Json) -> list[str]:
+def _trace_hashes(base: Scenario, grid: Grid) -> list[str]:
     hashes = []
     for trace in [*specs_of(base).channel.traces, *grid.get("channel.trace", [])]:
         with (
@@ -153,16 +159,18 @@ def _read_plan(folder: Path) -> Json:
     if not isinstance(plan, dict) or plan.get("format") != FORMAT:
         raise InputError(f"{folder} has no readable {_PLAN}; name a folder made by sweep --out")
     check_version(plan.get("version"), VERSION, str(folder / _PLAN))
+    if not isinstance(plan.get("over"), dict):
+        raise InputError(f"{folder / _PLAN} lacks its grid, the key over; restore the file")
     return plan
 
 
-def _read_journal(folder: Path) -> dict[int, Json]:
+def _read_journal(folder: Path, names: list[str]) -> dict[int, SweepRow]:
     path, rows = folder / _JOURNAL, {}
     *lines, _cut_off = (path.read_bytes() if path.exists() else b"").split(b"\n")
     for number, line in enumerate(lines, 1):
         try:
-            row = json.loads(line)
-            rows[int(row["point"])] = row
+            row = SweepRow.from_flat(json.loads(line), names)
+            rows[row.point] = row
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path}: line {number} is damaged; delete that line") from None
     return rows

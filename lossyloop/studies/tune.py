@@ -10,20 +10,20 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from scipy import optimize
 
 from common.codes import MOST_DESCRIPTIONS
-from common.design_file import Json
 from common.errors import InputError
-from lossyloop.blueprint import Blueprint
-from lossyloop.coding.published import PUBLISHED
-from lossyloop.result import unless_interrupted
-from lossyloop.scenarios.scenario import Scenario, Source, load_scenario, specs_of
+from common.summary import decibels, heavy_tailed
+from lossyloop.base.published import PUBLISHED
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.writer import write_design
+from lossyloop.results.result import unless_interrupted
+from lossyloop.results.studies import CodeChoice, RankedCode, VarianceSource
+from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
-from plant_node.tally import decibels, heavy_tailed
 
 _RATIOS = (3, 5, 7)
 _FINALISTS = 4
@@ -34,42 +34,34 @@ _SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of t
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Tuned:
     scenario: Scenario | None  # the winner; None if nothing is stable within the budget
-    ranking: list[dict[str, Any]]  # the winner, then the runners-up
+    ranking: list[RankedCode]  # the winner, then the runners-up
     reason: str = ""  # why there is no winner, and what would give one
-
-    def to_dict(self) -> dict[str, Any]:
-        winner = self.ranking[0] if self.ranking else dict.fromkeys(("variance", "sum_rate"))
-        return winner | {"runners_up": self.ranking[1:], "reason": self.reason}
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    code: Json
+    code: CodeChoice  # without its step
     snr: float
     step: float
     variance: float = math.inf
     sum_rate: float = math.inf
+    source: VarianceSource = "analysis"
 
     def scenario(self, base: Scenario) -> Scenario:
-        table = base.to_dict() | {"code": self.code | {"step": self.step}}
+        table = base.to_dict() | {"code": replace(self.code, step=self.step).table()}
         return load_scenario(table, {"loop.snr": self.snr})
 
 
-def tune(
-    scenario: Source,
-    rate: float,
-    *,
-    max_descriptions: int = 3,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-) -> Tuning:
-    """Choose kind, k, ratio, step, SNR and adaptivity for at most `rate` bits a step."""
+def tune_code(
+    base: Scenario, rate: float, max_descriptions: int, progress: Callable[[int, int], None]
+) -> Tuned:
+    """The arguments are those of `lossyloop.tune`."""
     if not 0 < rate <= 100:
         raise InputError(f"--rate {rate:g}: write the bits a step, above 0 and up to 100")
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
-    base = load_scenario(scenario)
     starts = list(_starts(base, max_descriptions))
     total, stepped = len(starts) + 2 * _FINALISTS, []
     for done, start in enumerate(starts):
@@ -84,10 +76,10 @@ def tune(
     progress(total, total)
     if not finalists:
         cheapest = min(candidate.sum_rate for candidate in stepped)
-        widest = max(starts, key=lambda candidate: candidate.code["descriptions"]).scenario(base)
-        return Tuning(None, [], why_nothing_is_stable(widest, rate, cheapest))
+        widest = max(starts, key=lambda candidate: candidate.code.descriptions).scenario(base)
+        return Tuned(None, [], why_nothing_is_stable(widest, rate, cheapest))
     finalists.sort(key=lambda candidate: candidate.variance)
-    return Tuning(finalists[0].scenario(base), [_describe(each) for each in finalists])
+    return Tuned(finalists[0].scenario(base), [_describe(each) for each in finalists])
 
 
 def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
@@ -96,32 +88,26 @@ def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
     adaptive = [False, True] if loop.feedback == "ack" and loop.on_loss == "zero" else [False]
     for code in _codes(most, adaptive):
         try:
-            blueprint = Blueprint(load_scenario(base.to_dict() | {"code": code}))
+            blueprint = Blueprint(load_scenario(base.to_dict() | {"code": code.table()}))
         except InputError as error:  # a link with a path for each description fixes k
             refusal = error
             continue
         found = True
-        yield _Candidate(code, blueprint.synthesis.snr, blueprint.step)
+        yield _Candidate(code, blueprint.synthesis.snr, blueprint.delta)
     if refusal and not found:
         raise refusal
 
 
-def _codes(most: int, adaptive: list[bool]) -> Iterator[Json]:
+def _codes(most: int, adaptive: list[bool]) -> Iterator[CodeChoice]:
     for k in range(1, most + 1):
-        kinds: list[Json] = [{"kind": "independent"}]
+        kinds = [CodeChoice(kind="independent", descriptions=k)]
         if k > 1:
-            kinds += [{"kind": "repetition"}, *({"kind": "md", "ratio": r} for r in _RATIOS)]
-        for kind in kinds:
-            yield from (kind | {"descriptions": k, "adaptive": flag} for flag in adaptive)
+            kinds.append(CodeChoice(kind="repetition", descriptions=k))
+            kinds += [CodeChoice(kind="md", descriptions=k, ratio=ratio) for ratio in _RATIOS]
+        yield from (replace(kind, adaptive=flag) for kind in kinds for flag in adaptive)
     for k, ratio in PUBLISHED:
         if k <= most:
-            yield {
-                "kind": "md",
-                "ratio": ratio,
-                "map": "published",
-                "descriptions": k,
-                "adaptive": False,
-            }
+            yield CodeChoice(kind="md", descriptions=k, ratio=ratio, map="published")
 
 
 def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
@@ -140,7 +126,7 @@ def _fit_step(
     evaluate: Callable[[Scenario, _Candidate], _Candidate] = _predict,
 ) -> _Candidate:
     """The finest step whose rate fits, by the secant method; failing that, the cheapest tried."""
-    k, target = start.code["descriptions"], rate - 1.5 * _SLACK
+    k, target = start.code.descriptions, rate - 1.5 * _SLACK
     tried, slope = [evaluate(base, start)], -float(k)  # bits for each doubling of the step
     while len(tried) < 12 and _SLACK / 2 < abs(tried[-1].sum_rate - target) < math.inf:
         last = tried[-1]
@@ -191,24 +177,27 @@ def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
     seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
     changes = {"seed": seed, "steps": _STEPS, "channel.repeat": True}
     blueprint = Blueprint(candidate.scenario(base).replace(changes))
-    steps = max(_STEPS, blueprint.link.steps_per_pass() or 0)
-    summary = unless_interrupted(run_simulation(blueprint.file().with_steps(steps))).summary
-    predicted = blueprint.prediction.variance
-    if summary["status"] != "ok" or predicted is None:
+    steps = max(_STEPS, blueprint.plan.steps_per_pass() or 0)
+    summary = unless_interrupted(run_simulation(write_design(blueprint).with_steps(steps)).summary)
+    predicted, interval = blueprint.prediction.variance, summary.variance_interval
+    if not (predicted and interval and summary.variance and summary.sum_rate):
         return replace(candidate, variance=math.inf, sum_rate=math.inf)
+    counted = replace(candidate, sum_rate=summary.sum_rate)
+    if blueprint.plan.played:
+        return replace(counted, variance=summary.variance, source="trace")
     # Without dither the analysis is close but not exact, so a sound measurement overrules it.
-    low, high = summary["variance_interval"]
-    sound = not heavy_tailed(blueprint.tail_index)
-    overruled = sound and not low / 1.02 <= predicted <= high * 1.02
-    variance = summary["variance"] if blueprint.link.played or overruled else predicted
-    return replace(candidate, variance=variance, sum_rate=summary["sum_rate"])
+    low, high = interval
+    if heavy_tailed(blueprint.tail_index) or low / 1.02 <= predicted <= high * 1.02:
+        return replace(counted, variance=predicted, source="analysis")
+    return replace(counted, variance=summary.variance, source="simulation")
 
 
-def _describe(candidate: _Candidate) -> Json:
-    return {
-        "variance": candidate.variance,
-        "variance_db": decibels(candidate.variance),
-        "sum_rate": candidate.sum_rate,
-        "snr": candidate.snr,
-        "code": candidate.code | {"step": candidate.step},
-    }
+def _describe(candidate: _Candidate) -> RankedCode:
+    return RankedCode(
+        variance=candidate.variance,
+        variance_db=decibels(candidate.variance),
+        variance_source=candidate.source,
+        sum_rate=candidate.sum_rate,
+        snr=candidate.snr,
+        code=replace(candidate.code, step=candidate.step),
+    )

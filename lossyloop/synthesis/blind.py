@@ -1,9 +1,17 @@
 """Filters for an encoder that never learns of losses.
 
-To such a loop, losing everything with probability P is a gain of 1 - P and white noise η of
-variance P (1 - P) σw². So the variance of e is a function of six H2 norms, from (n, q, η) to
-(v, e). It is minimised over all four gains, from the filters for `ack`, raising P in stages
-that each start from a stable loop. The optimum is local, and has no certificate.
+Let everything be lost with probability P. The decoder's w is then (1 - P) × what was sent, plus
+an error η that is uncorrelated from step to step. So the loop has the second moments of a linear
+one, with the inputs n (the plant's noise), q (the noise of all k descriptions) and η. With a_b the
+squared H2 norm from input a to output b, and `extra` the mean further noise of partial arrivals:
+
+    σv² = n_v + q_v σq² + η_v ση²
+    ση² = P (1 - P) (σv² + σq²) + extra
+    σe² = n_e + q_e σq² + η_e ση²
+
+The first two give ση², which is finite while P (1 - P) η_v < 1. BFGS minimises ln σe² over the
+gains (l, c, m, K), from those for `ack`, raising P in stages that each start from a stable loop.
+The optimum is local, and has no certificate.
 """
 
 import math
@@ -13,12 +21,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from lossyloop.analysis.loop import Gains, whole_loop
-from lossyloop.analysis.norms import norms_of
-from lossyloop.arrays import Floats
-from lossyloop.synthesis.equations import Unsolved, gramian, radius, tidy
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import Unsolved, gramian, radius, tidy
 from lossyloop.synthesis.filters import Synthesis
 from lossyloop.synthesis.lqg import MARGIN
+from lossyloop.systems.loop import Gains, whole_loop
+from lossyloop.systems.norms import norms_of
 
 _STAGES = 25
 _UNSTABLE = 1e3  # stands for the logarithm of an infinite variance
@@ -32,12 +40,12 @@ class _Problem:
     outage: float  # P
 
     def gains(self, x: Floats) -> Gains:
-        """x holds each gain over the size that it has for `ack`."""
+        """x, of shape (4 n,), holds l, c, m and K, each over the norm that it has for `ack`."""
         parts = zip(x.reshape(4, -1), astuple(self.start.gains), strict=True)
         return Gains(*(part.reshape(old.shape) * np.linalg.norm(old) for part, old in parts))
 
     def system(self, x: Floats) -> Floats:
-        """The mean loop, from [ξ; n; q; η] to [ξ'; v; e]."""
+        """The mean loop M = [A B; C D], from [ξ; n; q; η] to [ξ'; v; e]. ξ has 4 n entries."""
         gains = self.gains(x)
         loop = whole_loop(self.start.lqg.model, gains, ack=False)
         following, e = loop.closed(gains.m, 1 - self.outage)
@@ -49,7 +57,11 @@ class _Problem:
         )
 
     def log_variance(self, norms: Floats) -> float:
-        """With v rescaled so that σv² = γ for σq² = 1, as the code's step assumes."""
+        """ln σe², from the norms [[n_v, q_v, η_v], [n_e, q_e, η_e]].
+
+        The code's Δ assumes that σv² = γ for σq² = 1, so its noises are in units of
+        n_v / (γ - q_v).
+        """
         (n_v, q_v, eta_v), (n_e, q_e, eta_e) = norms
         flicker = self.outage * (1 - self.outage)
         if flicker * eta_v >= 1 or q_v >= self.start.snr:
@@ -60,7 +72,12 @@ class _Problem:
         return math.log(n_e + q_e * q + eta_e * eta)
 
     def cost(self, x: Floats) -> tuple[float, Floats]:
-        """The logarithm of the variance, and its gradient."""
+        """ln σe², and its gradient in x.
+
+        With X the Gramian reached from an input and Y that seen at an output, the norm between
+        them has the derivative 2 diag(Y, I) M diag(X, I) in M, where each I covers only that
+        input or output.
+        """
         system, order = self.system(x), len(x)
         A, B, C = system[:order, :order], system[:order, order:], system[order:, :order]
         inputs = slice(order, -2), slice(-2, -1), slice(-1, None)
@@ -97,6 +114,7 @@ class _Problem:
 
 
 def _bordered(block: Floats, ones: slice, size: int) -> Floats:
+    """A square matrix with `block` at its top left, and 1 on the diagonal at `ones`."""
     diagonal = np.zeros(size)
     diagonal[ones] = 1
     matrix = np.diag(diagonal)
@@ -126,13 +144,13 @@ def _search(start: Synthesis, noise: float, extra: float, outage: float) -> Gain
             break
     l, c, m, K = astuple(problem.gains(x))
     try:
-        norms = norms_of(whole_loop(start.lqg.model, Gains(l, c, m, K), ack=False), m)
+        norms = norms_of(whole_loop(start.lqg.model, problem.gains(x), ack=False), m)
     except Unsolved:  # stable only thanks to the losses, which is no use
         return start.gains
     if norms.noise_to_v >= start.snr:
         return start.gains
     scale = 1 / math.sqrt(norms.noise_at(start.snr))
-    return Gains(tidy(l), tidy(c * scale), tidy(m / scale), tidy(K))
+    return Gains(l=tidy(l), c=tidy(c * scale), m=tidy(m / scale), K=tidy(K))
 
 
 def _improve(problem: _Problem, x: Floats, iterations: int) -> Floats:
@@ -151,6 +169,8 @@ def _improve(problem: _Problem, x: Floats, iterations: int) -> Floats:
 
 
 def _stable_up_to(problem: _Problem, x: Floats, outage: float) -> float:
+    """The highest P, up to `outage`, at which the gains x hold. By bisection of its logarithm."""
+
     def stable(p: float) -> bool:
         return _Problem(problem.start, problem.noise, problem.extra, p).cost(x)[0] < _UNSTABLE
 

@@ -13,8 +13,8 @@ import warnings
 
 import numpy as np
 
-from lossyloop.synthesis.equations import Unsolved
-from lossyloop.synthesis.snr import ErrorSystem
+from lossyloop.base.equations import Unsolved
+from lossyloop.systems.error_system import ErrorSystem
 
 
 def rate_bound(system: ErrorSystem, snr: float) -> float:

@@ -10,15 +10,16 @@ import numpy as np
 from scipy import optimize
 
 from common.errors import InputError
-from lossyloop.analysis.loop import Gains, whole_loop
-from lossyloop.analysis.norms import Norms, norms_of
+from lossyloop.base.equations import Unsolved, tidy
 from lossyloop.formulas import rate
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
-from lossyloop.synthesis.equations import Unsolved, tidy
 from lossyloop.synthesis.lqg import Lqg, design_lqg
-from lossyloop.synthesis.plant import Plant, build_plant
-from lossyloop.synthesis.snr import ErrorSystem, spend_snr
+from lossyloop.synthesis.snr import spend_snr
+from lossyloop.systems.error_system import ErrorSystem
+from lossyloop.systems.loop import Gains, whole_loop
+from lossyloop.systems.norms import Norms, norms_of
+from lossyloop.systems.plant import Plant, build_plant
 
 CERTIFIED_WITHIN = 1e-4  # bits a sample, and as a share of the variance
 
@@ -73,7 +74,7 @@ def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
 def _at_snr(spec: PlantSpec, period: float, snr: float) -> Synthesis:
     plant, lqg = plant_and_lqg(spec, period)
     c, m, error = spend_snr(lqg, snr)
-    gains = Gains(lqg.l, tidy(c), tidy(m), lqg.K)
+    gains = Gains(l=lqg.l, c=tidy(c), m=tidy(m), K=lqg.K)
     # The whole loop, with the gains as they will be stored, must do what the reduced one says.
     norms = norms_of(whole_loop(lqg.model, gains, ack=True), gains.m)
     found = norms.signal_variance(1.0), norms.variance(1.0)

@@ -1,63 +1,16 @@
 """The gains c and m, which spend the SNR γ.
 
-With ε = xe - xd, and noise q of variance σv²/γ:
-
-    v = c ε,   ε⁺ = ε - m (v + q),   ε' = A ε⁺ + news ν,   cost = E[(θ ε⁺)²]
-
+They minimise the cost of the error system (systems/error_system.py).
 For a fixed c the best m is a Kalman gain, and for a fixed m the best c is a regulator's gain.
 Improving each in turn never raises the cost. The certificate shows that the end is the optimum.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from lossyloop.arrays import Floats
-from lossyloop.synthesis.equations import Unsolved, gramian_factor, stabilizing_gain, whitening
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import Unsolved, stabilizing_gain, whitening
 from lossyloop.synthesis.lqg import Lqg
-
-
-@dataclass(frozen=True)
-class ErrorSystem:
-    """The system above. Its state z stands for ε = basis z, and z = projection ε."""
-
-    A: Floats
-    news: Floats
-    theta: Floats
-    c: Floats
-    m: Floats
-    basis: Floats
-    projection: Floats
-
-    def transposed(self) -> "ErrorSystem":
-        """The adjoint, whose covariance is the cost's sensitivity and whose m is c."""
-        return ErrorSystem(self.A.T, self.theta.T, self.news.T, self.m.T, self.c.T, *self._bases())
-
-    def with_gains(self, c: Floats, m: Floats) -> "ErrorSystem":
-        return ErrorSystem(self.A, self.news, self.theta, c, m, *self._bases())
-
-    def _bases(self) -> tuple[Floats, Floats]:
-        return self.basis, self.projection
-
-    def noise_gain(self) -> float:
-        """‖S - 1‖², the variance of v for each unit of q's."""
-        closed = self.A - self.A @ self.m @ self.c
-        return float(np.sum((self.c @ gramian_factor(closed, self.A @ self.m)) ** 2))
-
-    def covariance_root(self, snr: float) -> Floats:
-        """A square root of the covariance of ε, before w."""
-        closed = self.A - self.A @ self.m @ self.c
-        signal, noise = (gramian_factor(closed, g) for g in (self.news, self.A @ self.m))
-        headroom = snr - float(np.sum((self.c @ noise) ** 2))
-        if headroom <= 0:
-            raise Unsolved
-        return np.hstack([signal, noise * np.sqrt(np.sum((self.c @ signal) ** 2) / headroom)])
-
-    def cost(self, snr: float) -> float:
-        root = self.covariance_root(snr)
-        signal = self.theta @ (root - self.m @ self.c @ root)
-        noise = self.theta @ self.m * np.linalg.norm(self.c @ root)
-        return float(np.sum(signal**2) + np.sum(noise**2) / snr)
+from lossyloop.systems.error_system import ErrorSystem
 
 
 def spend_snr(lqg: Lqg, snr: float) -> tuple[Floats, Floats, ErrorSystem]:
@@ -85,7 +38,9 @@ def _feasible_start(lqg: Lqg, snr: float) -> ErrorSystem:
         weight = 10.0**-exponent
         # The gain that stabilises A - m (c A) also stabilises A - (A m) c.
         m = -stabilizing_gain(A.T, (c @ A).T, weight).T
-        system = ErrorSystem(A, lqg.news, lqg.theta, c, m, identity, identity)
+        system = ErrorSystem(
+            A=A, news=lqg.news, theta=lqg.theta, c=c, m=m, basis=identity, projection=identity
+        )
         if system.noise_gain() < lqg.min_snr + 0.9 * (snr - lqg.min_snr):
             return system
     raise Unsolved
@@ -104,11 +59,11 @@ def _whiten(system: ErrorSystem, snr: float) -> ErrorSystem:
     root, adjoint = system.covariance_root(snr), system.transposed().covariance_root(snr)
     basis, projection = whitening(root, adjoint, 1e-7)
     return ErrorSystem(
-        projection @ system.A @ basis,
-        projection @ system.news,
-        system.theta @ basis,
-        system.c @ basis,
-        projection @ system.m,
-        basis,
-        projection,
+        A=projection @ system.A @ basis,
+        news=projection @ system.news,
+        theta=system.theta @ basis,
+        c=system.c @ basis,
+        m=projection @ system.m,
+        basis=basis,
+        projection=projection,
     )

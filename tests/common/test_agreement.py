@@ -39,7 +39,8 @@ class Ring:
             if place == lost_before:
                 return None
             try:
-                message = node.handle(message, gate.admit(message.step, message.missed))
+                gate.admit(message.step, message.missed)
+                message = node.handle(message)
             except Dropped:
                 return None
         return message
@@ -106,7 +107,8 @@ def test_the_gate_drops_what_is_not_due(step, missed, reason):
         gate.admit(each, 0)
     with pytest.raises(Dropped, match=reason):
         gate.admit(step, missed)
-    assert gate.admit(5, 0) == 0
+    gate.admit(5, 0)
+    assert gate.last == 5
 
 
 def test_a_first_hello_that_differs_is_refused_by_name():
@@ -120,7 +122,7 @@ def test_fuzzed_bitstrings_are_counted_and_give_a_finite_input():
     unused = 0
     for step in range(5000):
         bits = tuple(generator.randbytes(generator.choice([1, 1, 2, 9, 300])) for _ in range(3))
-        command = decoder.handle(Slot(step, 0, bits), 0)
+        command = decoder.handle(Slot(step, 0, bits))
         unused += 3 - command.used.bit_count()
         assert abs(command.u) < 1e12
     assert decoder.dropped == {"corrupt": unused}
@@ -136,7 +138,7 @@ def test_the_channel_holds_a_slot_until_its_outcome_is_known(delay, held, surviv
     )
     slept = []
     channel, packets = ChannelNode(design, slept.append), Packets(0, 0, (b"\x02",) * 3)
-    in_lockstep = channel.handle(packets, 0)
+    in_lockstep = channel.handle(packets)
     channel.realtime = True
-    assert channel.handle(packets, 0) == in_lockstep == Slot(0, 0, (survivor,) * 3)
+    assert channel.handle(packets) == in_lockstep == Slot(0, 0, (survivor,) * 3)
     assert slept == [held]

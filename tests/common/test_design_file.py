@@ -32,7 +32,7 @@ def test_other_files_are_refused(text, message):
 
 
 def test_a_damaged_file_is_refused_or_runs_safely():
-    original, generator = design_file({"channel.burst": 1.2}).content, random.Random(1)
+    original, generator = json.loads(design_file({"channel.burst": 1.2}).text()), random.Random(1)
     refused = 0
     for _ in range(400):
         parent = content = copy.deepcopy(original)
@@ -50,5 +50,5 @@ def test_a_damaged_file_is_refused_or_runs_safely():
         except InputError:
             refused += 1
         else:
-            assert run_simulation(design.with_steps(50)).status in ("ok", "diverged")
+            assert run_simulation(design.with_steps(50)).summary.status in ("ok", "diverged")
     assert refused > 200

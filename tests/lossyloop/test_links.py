@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lossyloop
-from lossyloop.links.recording import runs
+from lossyloop.base.arrays import runs
 from tests.helpers import MILD, designed, scenario
 
 

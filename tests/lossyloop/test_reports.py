@@ -4,13 +4,16 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
 import lossyloop
+from common.summary import RunSummary, Summary
 from lossyloop.reports import page
-from lossyloop.reports.run_figures import StoredRun, signals_figure
+from lossyloop.reports.run_figures import DrawnRun, signals_figure
+from lossyloop.simulation.simulator import run_simulation
 from tests.helpers import design_file, scenario
 
 HOSTILE = "<img src=x onerror=alert(1)> $^$ & <b>"
@@ -79,8 +82,9 @@ def test_figures_export_in_three_formats(folders, cli, here):
 
 def test_a_million_steps_make_a_small_page_that_keeps_the_peaks():
     design = design_file({"steps": 10**6, "channel.loss": 0.2})
-    result = lossyloop.simulate(design)
-    run = StoredRun("long", result.summary, result.signals, design)
+    result = run_simulation(design, record=True)
+    figures = {each.name: getattr(result.summary, each.name) for each in fields(Summary)}
+    run = DrawnRun("long", RunSummary(**figures), result.signals, design)
     assert len(page._page([run]).encode()) < 5e6
     drawn = signals_figure(run, 9).axes[0].collections[0].get_paths()[0].vertices[:, 1]
     assert (drawn.min(), drawn.max()) == (np.min(result.signals.y), np.max(result.signals.y))

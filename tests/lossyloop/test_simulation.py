@@ -74,6 +74,7 @@ def test_misuse_of_the_encoder_and_decoder():
             misuse()
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_even_where_home_is_unwritable(tmp_path):
     script = (
         "import lossyloop; lossyloop.simulate();"

@@ -76,6 +76,7 @@ def test_an_interrupted_sweep_resumes(start, cli, here):
     assert "another scenario" in cli(*command, "--set=code.step=2").err
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(start, addresses):
     host, port = addresses["plant"].removeprefix("tcp://").split(":")
     dask = {"program": (sys.executable, "-m", "dask"), "stderr": -3}

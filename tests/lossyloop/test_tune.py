@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import lossyloop
 from benchmarks.tuning import best_of_the_paper, sound_variance
-from tests.helpers import CODES, ROOT, scenario
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.results.studies import CodeChoice
+from lossyloop.studies import tune
+from tests.helpers import CODES, MILD, ROOT, scenario
 
 
 def decibels(variance):
@@ -19,11 +24,20 @@ def test_the_estimator_finds_an_exact_variance_in_heavy_tails():
 
 # The paper's codes at 7.1 bits, from a separate prototype, and the gain that is promised.
 @pytest.mark.parametrize(
-    ("loss", "paper", "gain"), [(0.05, -1.80, 0), (0.1, -1.05, 0), (0.2, 1.42, 1), (0.3, 5.23, 1)]
+    ("loss", "paper", "gain"),
+    [
+        (0.2, 1.42, 1),
+        *(
+            pytest.param(*row, marks=pytest.mark.slow)
+            for row in ((0.05, -1.80, 0), (0.1, -1.05, 0), (0.3, 5.23, 1))
+        ),
+    ],
 )
 def test_tuning_beats_the_papers_codes(loss, paper, gain):
     tuned = lossyloop.tune(scenario({"channel.loss": loss}), 7.1)
     baseline, claimed = decibels(best_of_the_paper(loss)), tuned.ranking[0]["variance_db"]
+    assert tuned.ranking[0]["variance_source"] == "analysis"
+    assert claimed == pytest.approx(decibels(lossyloop.design(tuned.scenario).variance))
     assert baseline == pytest.approx(paper, abs=0.06)
     assert claimed <= min(baseline, paper) - gain
     assert decibels(sound_variance(tuned.scenario, loss, 7, 10**6)) == pytest.approx(
@@ -41,6 +55,7 @@ def test_the_winner_on_a_trace_is_written_as_a_scenario(cli):
         "tune", *link, "--rate", 4, "--max-descriptions", 2, "--write", "deep/best.toml", "--json"
     ).json
     again = cli("simulate", "deep/best.toml", "--steps", 10**6, "--json").json
+    assert found["variance_source"] == "trace"
     assert again["variance"] == pytest.approx(found["variance"], rel=0.02)
     assert again["sum_rate"] == pytest.approx(4, abs=0.03)
     assert all(found["variance"] <= other["variance"] for other in found["runners_up"])
@@ -58,3 +73,28 @@ def test_when_nothing_is_stable_it_says_what_would_be(cli, here, flags, advice):
     assert (answer.code, answer.json["variance"]) == (1, None)
     assert advice in answer.json["reason"]
     assert not (here / "best.toml").exists()
+
+
+def test_fitting_the_snr_finds_the_best_on_a_grid():
+    base, code = scenario(), CodeChoice(kind="independent", descriptions=3)
+
+    def stepped(snr):
+        return tune._fit_step(base, tune._Candidate(code, snr, np.sqrt(snr)), 7.1)
+
+    best = min(stepped(snr).variance for snr in (20, 25, 30, 40, 55, 75, 100))
+    start = stepped(16.5)
+    assert start.variance > 1.02 * best
+    fitted = tune._fit_snr(base, start, 7.1)
+    assert fitted.variance <= 1.003 * best
+    assert 7.08 < fitted.sum_rate <= 7.1
+
+
+def test_a_measured_variance_is_called_measured():
+    base, code = scenario(MILD), CodeChoice(kind="md", descriptions=2, ratio=5)
+    coarse = tune._Candidate(code, 20, 6)
+    measured = tune._measure(base, coarse)
+    assert measured.source == "simulation"
+    assert measured.variance != pytest.approx(
+        Blueprint(coarse.scenario(base)).prediction.variance, rel=0.02
+    )
+    assert tune._measure(base, replace(coarse, step=0.5)).source == "analysis"

@@ -1,24 +1,16 @@
 import numpy as np
 import pytest
 
-from lossyloop.running.latency import shortest_period
+from common.histogram import Histogram
+from lossyloop.processes.latency import shortest_period
 from plant_node.clock import Pacer
-from plant_node.histogram import Histogram
-
-
-class FakeClock:
-    """Every sleep lasts 0.1 ms too long."""
-
-    time = 100.0
-
-    def sleep(self, seconds):
-        self.time += seconds + 1e-4
+from tests.fakes import FakeClock
 
 
 @pytest.mark.parametrize("stall", [0.0, 0.013, 0.0365, 0.5])
 def test_no_drift_and_no_burst_after_a_stall(stall):
     clock = FakeClock()
-    pacer, sent = Pacer(0.01, lambda: clock.time, clock.sleep), {}
+    pacer, sent = Pacer(0.01, clock), {}
     for step in range(1000):
         if pacer.wait_for(step) is not None:
             sent[step] = clock.time
@@ -31,7 +23,7 @@ def test_no_drift_and_no_burst_after_a_stall(stall):
 @pytest.mark.parametrize(("woke", "own_fault"), [(0.0101, False), (0.03, True)])
 def test_an_overrun_is_told_from_a_miss(woke, own_fault):
     clock = FakeClock()
-    pacer = Pacer(0.01, lambda: clock.time, clock.sleep)
+    pacer = Pacer(0.01, clock)
     clock.time = pacer.due(0) + woke
     assert pacer.overslept(0) == own_fault
 
@@ -41,7 +33,7 @@ def test_percentiles_are_within_a_percent():
     histogram = Histogram()
     histogram.add(durations.tolist())
     expected = np.percentile(durations, [50, 99, 99.9, 100]) / 1000
-    assert list(histogram.microseconds().values()) == pytest.approx(expected, rel=0.01)
+    assert list(vars(histogram.microseconds()).values()) == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("least", [0.0007, 0.003, 0.05])

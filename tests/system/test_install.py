@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -8,6 +9,11 @@ import lossyloop
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def without_this_tree(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH")
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -35,3 +41,31 @@ def test_a_clean_install_runs_from_anywhere(tmp_path, source):
     assert not list(environment.rglob("*.nbi")), "compiled code was cached inside the install"
     missing = command("run", "--device=serial")
     assert (missing.returncode, 'pip install ".[serial]"' in missing.stderr) == (2, True)
+
+
+def test_the_lowest_versions_allowed_do_the_main_job(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [
+        each
+        for name, group in project["optional-dependencies"].items()
+        if name != "dev"
+        for each in group
+    ]
+    lowest = [each.replace(">=", "==") for each in project["dependencies"] + extras]
+    assert all("==" in each for each in lowest)
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    subprocess.run([tmp_path / "env/bin/pip", "install", "--quiet", ROOT, *lowest], check=True)
+
+    def command(*arguments):
+        program = tmp_path / "env/bin/lossyloop"
+        return json.loads(subprocess.check_output([program, *arguments, "--json"], cwd=tmp_path))
+
+    link = ROOT / "examples/pendulum.toml", "--trace", ROOT / "examples/synthetic-ping.log"
+    assert command("design")["nominal_variance"] == pytest.approx(0.678341, rel=2e-6)
+    assert command("tune", *link, "--rate=6", "--write=tuned.toml")["sum_rate"] <= 6
+    run = command("run", "tuned.toml", "--clock=lockstep", "--out=r")
+    assert run["digest"] == command("simulate", "tuned.toml")["digest"]
+    assert (tmp_path / "r/report.html").exists()
+    assert len(command("sweep", "--over=channel.loss=0,0.1", "--out=s")["rows"]) == 2
+    script = "import distributed, serial, lossyloop; lossyloop.design().filters('control')"
+    subprocess.run([tmp_path / "env/bin/python", "-c", script], cwd=tmp_path, check=True)

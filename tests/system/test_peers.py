@@ -123,7 +123,7 @@ async def test_the_plant_does_too(start, design, addresses, context):
     )
     await peer.send("plant", await peer.expect(Hello))
     for step in range(STEPS):
-        command = decoder.handle(await peer.expect(Slot), 0)
+        command = decoder.handle(await peer.expect(Slot))
         wrong = (
             command._replace(u=float("nan")),
             command._replace(step=10**15),

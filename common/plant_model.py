@@ -1,0 +1,14 @@
+"""What the design file says of the plant. Each row multiplies the column [x; d; u]."""
+
+from typing import NamedTuple
+
+from common.linear import Matrix, Vector
+
+
+class PlantModel(NamedTuple):
+    dynamics: Matrix  # the next x: [A B1 B2]
+    error: Matrix  # e: [C1 D11 D12]
+    output: Vector  # y: [C2 D21], which u does not enter
+    x0: Vector
+    limit: float  # the loop is lost when |e| passes this
+    disturbance_key: int

@@ -1,0 +1,88 @@
+"""The run folder, written while the run goes on, so that it opens whenever the run ends."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.design_file import DesignFile
+from common.errors import RunError
+from common.records import to_json
+from common.rows import Row, Words, format_row, header
+from common.summary import RunSummary
+
+FORMAT = "lossyloop-run"
+VERSION = 1
+FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
+SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
+
+
+@dataclass(frozen=True)
+class RunFacts:
+    """What is known of a run before its first step."""
+
+    clock: str | None = None
+    device: str | None = None
+
+
+def error_width(design: DesignFile, device: str | None) -> int:
+    """How many components e has. A device's e is its y."""
+    return 1 if device else len(design.model.error)
+
+
+class RunFolder:
+    """Until the run ends, summary.json holds little but the `facts` and `"complete": false`."""
+
+    def __init__(self, path: Path, design: DesignFile, facts: RunFacts) -> None:
+        self._path, self._shape = path, (error_width(design, facts.device), design.code.k)
+        with _writing(path):
+            path.mkdir(parents=True, exist_ok=True)
+            self._steps = (path / STEPS).open("xb", buffering=0)
+            (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
+            (path / DESIGN).write_text(design.text(), encoding="utf-8")
+        write_summary(path, facts)
+        self._append(header(*self._shape))
+
+    def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
+        self._append("".join([format_row(row, words, *self._shape) for row, words in rows]))
+
+    def close(self, summary: RunSummary) -> None:
+        self._steps.close()
+        write_summary(self._path, summary)
+
+    def _append(self, lines: str) -> None:
+        """All of the lines or none."""
+        data, size = lines.encode(), self._steps.tell()
+        with _writing(self._path):
+            try:
+                while data:
+                    data = data[os.write(self._steps.fileno(), data) :]
+            except OSError:
+                self._steps.truncate(size)
+                raise
+
+
+def write_summary(folder: Path, summary: RunSummary | RunFacts) -> None:
+    """Replace summary.json in one move."""
+    draft = folder / f"{SUMMARY}.part"
+    head = {"format": FORMAT, "version": VERSION, "complete": isinstance(summary, RunSummary)}
+    text = json.dumps(head | to_json(summary), indent=1, allow_nan=False)
+    with _writing(folder):
+        try:
+            draft.write_text(text + "\n", encoding="utf-8")
+            draft.replace(folder / SUMMARY)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write the run folder {folder}: {error.strerror}; "
+            "make room, or give --out a new folder that you can write to"
+        ) from None

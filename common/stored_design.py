@@ -1,0 +1,107 @@
+"""The keys of the design file, as typed records. docs/files.md says what each one means."""
+
+import base64
+import zlib
+from dataclasses import dataclass
+from typing import Literal
+
+from common.linear import Matrix, Vector
+from common.records import Json, Variant
+from common.summary import Forecast
+
+
+@dataclass(frozen=True, kw_only=True)
+class Seeds:
+    disturbance: int
+    dither: int
+    loss: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredPlant:
+    A: Matrix
+    B1: Matrix
+    C1: Matrix
+    D11: Matrix
+    B2: Vector
+    C2: Vector
+    D12: Vector
+    D21: Vector
+    x0: Vector
+    limit: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredFilters:
+    feedback: Literal["ack", "none"]
+    on_loss: Literal["zero", "hold"]
+    A: Matrix
+    B: Vector
+    C: Vector
+    l: Vector
+    c: Vector
+    K: Vector
+    m: Matrix
+    weights: Matrix
+    transitions: list[list[int]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredCode:
+    kind: str
+    descriptions: int
+    ratio: int
+    centroids: bool
+    step: float
+    map: list[list[int]]
+    tables: list[list[int]]
+
+
+class StoredPath(Variant):
+    @classmethod
+    def kind_of(cls, data: Json) -> type[Variant]:
+        return TracePath if "trace" in data else ChainPath
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainPath(StoredPath):
+    transitions: Matrix
+    loss: Vector
+    start: Vector
+    delay: float = 0.0
+    jitter: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TracePath(StoredPath):
+    trace: int  # its place in `traces`
+    offset: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredLink:
+    shared: bool
+    deadline: float
+    paths: list[StoredPath]
+    traces: list[str]  # from `pack_trace`
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredDesign:
+    steps: int
+    period: float
+    seeds: Seeds
+    prediction: Forecast
+    scenario: str
+    plant: StoredPlant
+    filters: StoredFilters
+    code: StoredCode
+    link: StoredLink
+
+
+def pack_trace(fates: bytes) -> str:
+    return base64.b64encode(zlib.compress(fates)).decode()
+
+
+def unpack_trace(text: str, longest: int) -> bytes:
+    return zlib.decompressobj().decompress(base64.b64decode(text), longest)

@@ -1,0 +1,90 @@
+"""A summary as text for a terminal: the verdict, then measured beside predicted."""
+
+from typing import NamedTuple
+
+from common.summary import RunSummary, SimulationSummary, Summary
+from common.text import number, table, variance_text, wrapped
+
+
+class Compared(NamedTuple):
+    name: str
+    measured: str
+    predicted: str
+
+
+def verdict(summary: Summary) -> str:
+    """How the run ended, in a sentence."""
+    if summary.status != "ok":
+        endings = {"diverged": "The loop diverged", "interrupted": "The run was interrupted"}
+        ending = endings.get(summary.status, "The run failed")
+        return f"{ending} after {summary.steps:,} steps: {summary.reason}."
+    sentence = f"The loop held for all {summary.steps:,} steps"
+    if summary.loss is not None:
+        sentence += f" at {summary.loss:.1%} packet loss"
+    if isinstance(summary, RunSummary) and summary.late:
+        sentence += f", counting {summary.late:,} steps that missed their deadline"
+    return sentence + "."
+
+
+def describe(summary: Summary) -> str:
+    if not summary.steps:
+        return verdict(summary)
+    predicted = "predicted for the fitted model" if summary.predicted.fitted else "predicted"
+    rows = table([("", "measured", predicted), *comparisons(summary), *details(summary)])
+    warnings = [wrapped(f"Warning: {warning}") for warning in summary.warnings]
+    return "\n\n".join(filter(None, [verdict(summary), "\n".join(rows), "\n".join(warnings)]))
+
+
+def comparisons(summary: Summary) -> list[Compared]:
+    forecast = summary.predicted
+    variance = "unstable" if forecast.stable is False else variance_text(forecast.variance)
+    return [
+        Compared("variance of e", variance_text(summary.variance), variance),
+        Compared(
+            "bits per step", number(summary.sum_rate, ".3f"), number(forecast.sum_rate, ".3f")
+        ),
+        Compared("packet loss", number(summary.loss, ".2%"), number(forecast.loss, ".2%")),
+    ]
+
+
+def details(summary: Summary) -> list[tuple[str, str]]:
+    """The other figures that this summary has."""
+    arrivals = ", ".join(f"{steps:,} with {i}" for i, steps in enumerate(summary.received))
+    rows = {
+        "largest |e|": number(summary.peak, ".4g"),
+        "steps, by arrivals": arrivals,
+        "trace played": number(summary.trace_passes, ".3g", " times"),
+    }
+    if isinstance(summary, SimulationSummary):
+        rows |= _simulation_details(summary)
+    if isinstance(summary, RunSummary):
+        rows |= _run_details(summary)
+    rows["speed"] = number(summary.steps_per_second, ",.0f", " steps per second")
+    rows["digest"] = summary.digest or ""
+    return [(name, text) for name, text in rows.items() if text not in ("", "-")]
+
+
+def _simulation_details(summary: SimulationSummary) -> dict[str, str]:
+    return {
+        "95% interval": " to ".join(f"{end:.4g}" for end in summary.variance_interval or ()),
+        "distortion by arrivals": ", ".join(number(value, ".4g") for value in summary.distortion),
+        "entropy": number(summary.entropy, ".3f", " bits per step"),
+        "fitted Huffman": number(summary.fitted_rate, ".3f", " bits per step"),
+    }
+
+
+def _run_details(summary: RunSummary) -> dict[str, str]:
+    rows = {"on the wire": number(summary.wire_bytes_per_step, ".1f", " bytes per step")}
+    trip = summary.latency_us
+    if trip.max is not None:
+        median, most, worst = (number(t, ",.0f", " µs") for t in (trip.p50, trip.p99, trip.max))
+        rows["round trip"] = f"median {median}, 99% {most}, worst {worst}"
+    if summary.clock == "realtime":
+        misses, overruns = number(summary.deadline_misses, ","), number(summary.overruns, ",")
+        rows["deadlines"] = f"{misses} commands late, {overruns} overruns of the plant itself"
+    rows["messages dropped"] = ", ".join(
+        f"{count:,} {reason} at the {node}"
+        for node, counts in summary.dropped.items()
+        for reason, count in counts.items()
+    )
+    return rows

@@ -1,0 +1,107 @@
+"""The running totals behind a summary, kept alike by the plant and by the simulator."""
+
+import hashlib
+import math
+import struct
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeVar
+
+from common.design_file import DesignFile
+from common.huffman import count_bits
+from common.rows import Row, Words
+from common.summary import Ending, Forecast, Summary, decibels, heavy_tailed, ratio
+
+ROUGH = (
+    "This code's coarse step is wider than its signal, which the analysis can only approximate. "
+    "Trust a long simulation over the predicted variance and rate."
+)
+
+_Kind = TypeVar("_Kind", bound=Summary)
+
+
+class Tally:
+    def __init__(self, design: DesignFile) -> None:
+        self._design = design
+        self.steps = 0
+        self.measured = 0  # steps with an e
+        self.squares = 0.0
+        self.largest_square = 0.0
+        self.coded = 0  # steps whose bitstrings are known
+        self.bits = 0
+        self.received = [0] * (design.code.k + 1)
+        self.timings: Counter[str] = Counter()
+        self.digest = hashlib.sha256()  # of every u, as little-endian doubles
+
+    def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
+        for row, words in rows:
+            self.squares += row.square
+            self.largest_square = max(self.largest_square, row.square)
+            self.measured += bool(row.e)
+            self.received[row.arrived.bit_count()] += 1
+            self.timings[row.timing] += 1
+            if words:
+                self.coded += 1
+                self.bits += count_bits(words)
+        self.steps += len(rows)
+        self.digest.update(struct.pack(f"<{len(rows)}d", *[row.u for row, _ in rows]))
+
+    def summary(self, kind: type[_Kind], ending: Ending) -> _Kind:
+        """The figures that every kind of summary has. The caller adds those of its own kind."""
+        k, variance = self._design.code.k, ratio(self.squares, self.measured)
+        erased = sum((k - count) * steps for count, steps in enumerate(self.received))
+        return kind(
+            status=ending.status,
+            reason=ending.reason,
+            steps=self.steps,
+            variance=variance,
+            variance_db=decibels(variance),
+            peak=ratio(math.sqrt(self.largest_square), min(self.measured, 1)),
+            sum_rate=ratio(self.bits, self.coded),
+            loss=ratio(erased, k * self.steps),
+            received=self.received,
+            digest=self.digest.hexdigest(),
+            trace_passes=self._trace_passes(),
+            predicted=self._design.stored.prediction,
+            warnings=self._warnings(),
+        )
+
+    def _warnings(self) -> list[str]:
+        warnings = _doubts(self._design.stored.prediction)
+        late = self.timings.total() - self.timings["ok"]
+        if late > self.steps / 100:
+            warnings.append(
+                f"{late:,} of {self.steps:,} steps had no command in time. They count as lost, and "
+                "the prediction leaves them out. Lengthen the period (lossyloop latency finds one "
+                "that holds), or use --clock lockstep."
+            )
+        if any(self._design.model.x0):
+            warnings.append("The measured figures include the recovery from plant.x0.")
+        return warnings
+
+    def _trace_passes(self) -> float | None:
+        link = self._design.link
+        shortest = min(filter(None, link.trace_length), default=0)
+        return ratio(self.steps * (link.k if link.shared else 1), shortest)
+
+
+def _doubts(forecast: Forecast) -> list[str]:
+    tail = forecast.tail_index
+    if forecast.stable is False:
+        link = "the model fitted to the trace" if forecast.fitted else "this link"
+        return [
+            f"The loop is not mean-square stable on {link}: a longer run meets longer outages, "
+            "and its variance grows without bound."
+        ]
+    if heavy_tailed(tail) and forecast.fitted:
+        return [
+            "The prediction is for the model fitted to the trace, whose rare outages can be longer "
+            f"than any recorded (tail index {tail:.2f}). The measurement is for the recording."
+        ]
+    if heavy_tailed(tail):
+        return [
+            f"The tail index is {tail:.2f}, under 4: rare outages carry the variance, so the "
+            "measured value and any interval around it are unsound, and most often too low. "
+            "Trust the predicted value."
+        ]
+    return [ROUGH] if forecast.rough else []

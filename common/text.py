@@ -1,0 +1,40 @@
+"""Numbers and tables as text for a terminal."""
+
+import textwrap
+from collections.abc import Sequence
+
+from common.summary import decibels
+
+Cells = tuple[str, ...]
+_WIDTH = 96
+
+
+def number(value: float | None, form: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"
+
+
+def variance_text(variance: float | None) -> str:
+    if not variance:
+        return "-" if variance is None else "0"
+    return f"{variance:.4g} ({decibels(variance):+.2f} dB)"
+
+
+def root_text(z: complex) -> str:
+    """A pole or zero, short."""
+    real = z.real if abs(z.real) > 1e-12 else 0.0
+    return f"{real:.6g}" if abs(z.imag) <= 1e-7 * abs(z) else f"{real:.6g}{z.imag:+.6g}j"
+
+
+def table(rows: Sequence[Cells]) -> list[str]:
+    """Rows of cells in aligned columns. A row's last cell may run past its column."""
+    columns = max(map(len, rows))
+    widths = [max((len(r[i]) for r in rows if len(r) > i + 1), default=0) for i in range(columns)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH)
+
+
+def paragraphs(*texts: str) -> str:
+    return "\n\n".join(wrapped(text) for text in texts if text)

@@ -1,0 +1,97 @@
+"""The tail index: the α in P(|e| > x) ~ x^(-α).
+
+Moments of e under the α-th are finite, and the rest are not. So α is the root of
+
+    g(α) = lim (1/n) ln E|A(n) ... A(2) A(1) ξ|^α,
+
+where A(i) is the jump system's matrix at step i. g(2) is the logarithm of its spectral radius.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import optimize
+
+from lossyloop.analysis.jump import JumpSystem
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import radius
+from lossyloop.links.arrivals import Arrivals
+
+_HIGHEST_MOMENT = 16.0
+_PARTICLES, _STEPS, _SETTLING = 400, 120, 30
+
+
+def outage_tail_index(arrivals: Arrivals, growth: float) -> float | None:
+    """α = ln(1/P) / ln(growth), for a loop that only coasts through an outage.
+
+    `growth` is the size of the plant's largest pole. An outage lasts n steps with a probability
+    like Pⁿ, where P is the spectral radius of kernel[0], so g(α) = ln P + α ln(growth).
+    None if e has no such tail.
+    """
+    persistence = radius(arrivals.kernel[0])
+    if growth <= 1 + 1e-6 or persistence < 1e-300:
+        return None
+    return max(0.0, math.log(1 / persistence) / math.log(growth))
+
+
+def sampled_tail_index(system: JumpSystem) -> float | None:
+    """The root of g, for loops that do more harm in an outage than coast.
+
+    An estimate, good to a few percent. None above 16.
+    """
+    sampled = partial(_moment_growth, _foresighted(system), system.arrivals)
+    # Slow modes bias the sample in proportion to α. At α = 2 the growth is known, and so the bias.
+    bias = (sampled(2.0) - math.log(max(system.spectral_radius(), 1e-12))) / 2
+
+    def growth(alpha: float) -> float:
+        return sampled(alpha) - bias * alpha
+
+    low, high = (2.0, _HIGHEST_MOMENT) if growth(2.0) < 0 else (0.05, 2.0)
+    if growth(high) < 0:
+        return None
+    return 0.0 if growth(low) > 0 else float(optimize.brentq(growth, low, high, rtol=5e-3))
+
+
+def _foresighted(system: JumpSystem) -> Floats:
+    """The modes in coordinates where |ξ|² is the growth still to come.
+
+    That is R A[c] R⁻¹, of shape (k + 1, N, N), where R' R = W and W ∝ Σ P(c) A[c]' W A[c].
+    Otherwise a loss whose harm shows only steps later is resampled away before it does.
+    """
+    A, weight = system.A[0], np.eye(system.order)
+    for _ in range(200):
+        weight = np.tensordot(system.arrivals.counts, A.mT @ weight @ A, 1)
+        weight = weight / max(np.abs(weight).max(), 1e-300) + 1e-12 * np.eye(system.order)
+    sizes, axes = np.linalg.eigh(weight)
+    root = (axes * np.sqrt(np.maximum(sizes, 1e-12))).T
+    modes: Floats = root @ A @ np.linalg.inv(root)
+    return modes
+
+
+def _moment_growth(modes: Floats, arrivals: Arrivals, alpha: float) -> float:
+    """g(α), from particles (ξ, s) with |ξ| = 1.
+
+    Each tries every count c and next state s', with the weight kernel[c, s, s'] |modes[c] ξ|^α.
+    The mean weight of a step estimates exp g(α), and the next particles are drawn by weight.
+    """
+    generator = np.random.default_rng(0)
+    moves = arrivals.kernel.transpose(1, 0, 2)
+    x = generator.normal(size=(_PARTICLES, modes.shape[-1], 1))
+    states = generator.choice(len(moves), _PARTICLES, p=arrivals.states)
+    total = 0.0
+    for step in range(_STEPS):
+        after = modes @ x[:, None]
+        sizes = np.maximum(np.linalg.norm(after, axis=(2, 3)), 1e-150)
+        weights = moves[states] * (sizes[:, :, None] / sizes.max()) ** alpha
+        cumulative = np.cumsum(weights)
+        if not cumulative[-1]:
+            return -1.0
+        if step >= _SETTLING:
+            total += math.log(cumulative[-1] / _PARTICLES) + alpha * math.log(sizes.max())
+        picks = (np.arange(_PARTICLES) + generator.random()) / _PARTICLES * cumulative[-1]
+        parents, counts, states = np.unravel_index(
+            np.searchsorted(cumulative, picks), weights.shape
+        )
+        x = after[parents, counts] / sizes[parents, counts, None, None]
+    return total / (_STEPS - _SETTLING)

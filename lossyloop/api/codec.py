@@ -1,0 +1,74 @@
+"""The encoder and the decoder on their own, for a user's own loop."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from common.errors import InputError, RunError
+from common.huffman import from_text, to_text
+from common.messages import Sample, Slot, to_bitstring, to_word
+from common.node import Diverged
+from decoder_node.node import DecoderNode
+from encoder_node.node import EncoderNode
+from lossyloop.api.sources import Runnable, design_file_of
+
+
+class Encoder:
+    """y in, k bitstrings out. With `feedback = "ack"`, acknowledge each step before the next."""
+
+    def __init__(self, design: Runnable = None) -> None:
+        self._node = EncoderNode(design_file_of(design))
+        self._step = 0
+        self._acknowledged: tuple[int, float] | None = (0, 0.0)
+
+    def encode(self, y: float) -> tuple[str, ...]:
+        """The step's descriptions, each a text of 0s and 1s."""
+        if not math.isfinite(y):
+            raise InputError(f"y = {y}: give a finite number")
+        if self._acknowledged is None:
+            raise InputError(
+                'with feedback = "ack", call acknowledge() between two calls of encode()'
+            )
+        try:
+            packets = self._node.handle(Sample(self._step, 0, float(y), *self._acknowledged))
+        except Diverged as error:
+            raise RunError(str(error)) from None
+        self._step += 1
+        if self._node.design.filters.ack:
+            self._acknowledged = None
+        return tuple(to_text(to_word(bits)) for bits in packets.bitstrings)
+
+    def acknowledge(self, used: Sequence[bool], u: float) -> None:
+        """Tell which descriptions made the last u (`Decoder.used`), and the input applied."""
+        _check_length("used", used, self._node.design.code.k)
+        if not math.isfinite(u):
+            raise InputError(f"u = {u}: give a finite number")
+        self._acknowledged = sum(1 << j for j, flag in enumerate(used) if flag), float(u)
+
+
+class Decoder:
+    """The bitstrings that arrived in, u out. Call it once a step, even when none did."""
+
+    def __init__(self, design: Runnable = None) -> None:
+        self._node = DecoderNode(design_file_of(design))
+        self._step = 0
+        self.used: tuple[bool, ...] = ()
+        """Which descriptions made the last u. A corrupt one is not used."""
+
+    def decode(self, bitstrings: Sequence[str | None]) -> float:
+        """`bitstrings` has k entries, with None for each that was lost."""
+        k = self._node.design.code.k
+        _check_length("bitstrings", bitstrings, k)
+        for bits in bitstrings:
+            if bits is not None and not (isinstance(bits, str) and re.fullmatch("[01]*", bits)):
+                raise InputError(f"{bits!r} is not a bitstring; give a text of 0s and 1s, or None")
+        arrived = tuple(to_bitstring(from_text(bits) if bits else 0) for bits in bitstrings)
+        command = self._node.handle(Slot(self._step, 0, arrived))
+        self._step += 1
+        self.used = tuple(bool(command.used >> j & 1) for j in range(k))
+        return command.u
+
+
+def _check_length(name: str, values: Sequence[object], k: int) -> None:
+    if isinstance(values, str) or len(values) != k:
+        raise InputError(f"{name} needs {k} entries, one for each description")

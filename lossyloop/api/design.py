@@ -1,0 +1,92 @@
+"""`design`, and the Design that it returns."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from common.design_file import DesignFile
+from common.errors import InputError, missing_extra
+from common.records import to_json
+from lossyloop.base.arrays import Floats
+from lossyloop.base.files import write_new
+from lossyloop.building.assessment import Assessment, assess
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.writer import write_design
+from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
+from lossyloop.systems.norms import Norms
+from lossyloop.systems.transfer import polynomials, transfer_functions
+
+
+class Design:
+    """The filters and the code for a scenario, and what they will do on its link."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._blueprint = Blueprint(scenario)
+        self._file = write_design(self._blueprint)
+
+    @property
+    def stable(self) -> bool:
+        """Whether the loop is mean-square stable on its link."""
+        return self.variance is not None
+
+    @property
+    def variance(self) -> float | None:
+        """The predicted mean square of e; None if the loop is unstable."""
+        return self._blueprint.prediction.variance
+
+    @property
+    def sum_rate(self) -> float | None:
+        """The predicted bits a step; None if the loop is unstable."""
+        return self._blueprint.prediction.sum_rate
+
+    @property
+    def norms(self) -> Norms:
+        """The squared H2 norms that `lossyloop.formulas` takes."""
+        return self._blueprint.norms
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole analysis, as `lossyloop design --json` prints it."""
+        return to_json(self._assessment)
+
+    def filters(self, library: Literal["scipy", "control"] = "scipy") -> dict[str, Any]:
+        """F, L, L_w, L_y and S, as state-space systems of SciPy or python-control."""
+        if library == "scipy":
+            from scipy.signal import StateSpace
+        elif library == "control":
+            try:
+                from control import StateSpace
+            except ImportError:
+                raise missing_extra("control") from None
+        else:
+            raise InputError(f'library = {library!r}: write "scipy" or "control"')
+        systems = transfer_functions(self._blueprint.synthesis.lqg.model, self._blueprint.gains)
+        return {name: StateSpace(*system, dt=self._file.period) for name, system in systems.items()}
+
+    def write(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write the design file, from which nodes on any host start."""
+        write_new(Path(path), self._file.text(), force)
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        return assess(self._blueprint, self._file)
+
+
+def design(scenario: Source = None) -> Design:
+    """Synthesise and certify the filters, and build the code."""
+    return Design(load_scenario(scenario))
+
+
+def file_of(design: Design) -> DesignFile:
+    return design._file
+
+
+def assessment_of(design: Design) -> Assessment:
+    return design._assessment
+
+
+def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:
+    blueprint = design._blueprint
+    systems = transfer_functions(blueprint.synthesis.lqg.model, blueprint.gains)
+    return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

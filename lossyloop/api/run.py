@@ -1,0 +1,101 @@
+"""The four processes: `run` and `latency`; and what a run stored: `open_run` and `replay`."""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from common.errors import InputError
+from common.records import to_json
+from common.settings import PATIENCE, WAIT, Settings
+from lossyloop.api.sources import Runnable, design_file_of
+from lossyloop.processes.latency import measure_latency
+from lossyloop.processes.launcher import Launch, launch
+from lossyloop.processes.replay import replay_run
+from lossyloop.results.result import Result, result_of, unless_interrupted
+from lossyloop.results.stored_run import read_run
+
+
+def run(
+    source: Runnable = None,
+    *,
+    clock: Literal["realtime", "lockstep"] = "realtime",
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    device: str | None = None,
+    device_options: Mapping[str, str] | None = None,
+    safe_input: float = 0.0,
+    external: Collection[str] = (),
+    addresses: Mapping[str, str] | None = None,
+    keys: str | os.PathLike[str] | None = None,
+    insecure: bool = False,
+    wait: float = WAIT,
+    patience: float = PATIENCE,
+    cpus: Sequence[int] = (),
+    priority: int | None = None,
+) -> Result:
+    """Run the loop as four processes. The arguments are the flags of `lossyloop run`.
+
+    The result has signals when there is a folder `out` to keep them in.
+    """
+    if clock not in ("realtime", "lockstep"):
+        raise InputError(f'clock = {clock!r}: write "realtime" or "lockstep"')
+    settings = Settings(
+        keys=None if keys is None else os.fspath(keys),
+        insecure=insecure,
+        wait=wait,
+        patience=patience,
+        priority=priority,
+        realtime=clock == "realtime",
+        out=None if out is None else os.fspath(out),
+        device=device,
+        device_options=dict(device_options or {}),
+        safe_input=safe_input,
+    )
+    options = Launch(settings, external, addresses or {}, cpus, force)
+    summary = unless_interrupted(launch(design_file_of(source), options))
+    if out is None:
+        return result_of(summary)
+    from lossyloop.reports.page import report_in_folder  # Matplotlib, for runs with a folder only
+
+    return result_of(summary, report_in_folder(Path(out)).signals, Path(out))
+
+
+def open_run(folder: str | os.PathLike[str]) -> Result:
+    """The summary and the signals of a stored run, even of one that was cut off."""
+    stored = read_run(Path(folder))
+    return result_of(stored.summary, stored.signals(), stored.folder)
+
+
+def replay(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """`confirmed` says whether every y, bitstring and u, and the digest, came out as recorded."""
+    return to_json(replay_run(read_run(Path(folder))))
+
+
+def latency(
+    source: Runnable = None,
+    *,
+    seconds: float = 2.0,
+    steps: int | None = None,
+    miss_rate: float = 0.01,
+    search: bool = True,
+    cpus: Sequence[int] = (),
+    priority: int | None = None,
+    progress: Callable[[str], None] = lambda line: None,
+) -> dict[str, Any]:
+    """Time the loop and the bare ring at the scenario's period, each for `seconds` or `steps`.
+
+    With `search`, also find the shortest period at which at most `miss_rate` of the steps are
+    missed or overrun.
+    """
+    found = measure_latency(
+        design_file_of(source),
+        seconds=seconds,
+        steps=steps,
+        miss_rate=miss_rate,
+        search=search,
+        cpus=cpus,
+        priority=priority,
+        progress=progress,
+    )
+    return to_json(found)

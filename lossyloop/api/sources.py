@@ -1,0 +1,37 @@
+"""Whatever a user names as the loop to run, as the design file that the nodes read."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from common.design_file import DesignFile, parse_design
+
+if TYPE_CHECKING:
+    from lossyloop.api.design import Design
+    from lossyloop.scenarios.scenario import Source
+
+# A Design, a design file's path, or anything that `load_scenario` takes.
+Runnable: TypeAlias = "Design | DesignFile | Source"
+
+
+def stored_design(source: object) -> DesignFile | None:
+    """The design file at this path, if that is what it is. No TOML starts with a brace."""
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113
+        return None
+    try:
+        with Path(source).open("rb") as file:
+            if file.read(64).translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()[:1] != b"{":
+                return None
+        return parse_design(Path(source).read_bytes(), str(source))
+    except OSError:
+        return None  # reading it as a scenario gives the message
+
+
+def design_file_of(source: Runnable) -> DesignFile:
+    if isinstance(source, DesignFile):
+        return source
+    if stored := stored_design(source):
+        return stored
+    from lossyloop.api.design import Design, design, file_of  # SciPy, which a stored design spares
+
+    return file_of(source if isinstance(source, Design) else design(source))

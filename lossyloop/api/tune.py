@@ -1,0 +1,36 @@
+"""`tune`, and the Tuning that it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
+from lossyloop.studies.tune import Tuned, tune_code
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The best codes within a budget of bits."""
+
+    scenario: Scenario | None  # the winner; None if nothing is stable within the budget
+    ranking: list[dict[str, Any]]  # the winner, then the runners-up
+    reason: str = ""  # why there is no winner, and what would give one
+
+    def to_dict(self) -> dict[str, Any]:
+        winner = self.ranking[0] if self.ranking else dict.fromkeys(("variance", "sum_rate"))
+        return winner | {"runners_up": self.ranking[1:], "reason": self.reason}
+
+
+def tune(
+    scenario: Source,
+    rate: float,
+    *,
+    max_descriptions: int = 3,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tuning:
+    """Choose kind, k, ratio, step, SNR and adaptivity for at most `rate` bits a step."""
+    return tuning_of(tune_code(load_scenario(scenario), rate, max_descriptions, progress))
+
+
+def tuning_of(tuned: Tuned) -> Tuning:
+    return Tuning(tuned.scenario, [each.flat() for each in tuned.ranking], tuned.reason)

@@ -1,0 +1,1 @@
+"""Arrays, files, matrix equations and the published maps."""

@@ -1,0 +1,1 @@
+"""From a scenario to its design file, and what the analysis says of it."""

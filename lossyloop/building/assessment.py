@@ -1,0 +1,214 @@
+"""All that `lossyloop design` says about a blueprint. The fields are its JSON keys."""
+
+import math
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from common.design_file import DesignFile
+from common.summary import decibels
+from common.tally import ROUGH
+from lossyloop.analysis import limits
+from lossyloop.analysis.excursions import outage_excursion
+from lossyloop.base.arrays import runs
+from lossyloop.base.equations import radius
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.coding.choice import least_needed, worst_snrs
+from lossyloop.formulas import rate
+from lossyloop.links.arrivals import Arrivals, arrivals_of
+from lossyloop.links.chain import independent
+from lossyloop.results.result import unless_interrupted
+from lossyloop.systems.norms import Norms
+from lossyloop.systems.plant import zeros_of
+
+_AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodeAssessment:
+    kind: str
+    descriptions: int
+    step: float
+    ratio: int | None
+    map: str | None
+    adaptive: bool
+    needed: int | None  # k′
+    margin_db: float | None
+    snr_by_count: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class IidAssessment:
+    """The same loop under i.i.d. loss at the link's mean rate."""
+
+    stable: bool
+    variance: float | None
+    spectral_radius: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    start: int
+    steps: int
+    excursion: float | None  # the rms of e at its peak; None if beyond all range
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceAssessment:
+    """The recording itself, played once through the compiled loop."""
+
+    steps: int
+    lost_at_step: int | None
+    peak: float | None
+    variance: float | None
+    limit: float
+    worst_outage: Outage | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    poles: list[list[float]]  # each as [real, imaginary]
+    zeros: list[list[float]]
+    period: float
+    min_snr: float
+    min_rate: float
+    floor_variance: float
+    snr: float
+    nominal_variance: float  # of the filters for `ack`, like the bound
+    rate_bound: float
+    certified: bool
+    feedback: str
+    filters: str
+    gains: dict[str, list[float]]
+    norms: Norms
+    code: CodeAssessment
+    loss: float
+    mean_burst: float | None
+    total_loss: float
+    stable: bool
+    spectral_radius: float
+    variance: float | None
+    variance_db: float | None
+    sum_rate: float | None
+    signal_variance: float | None
+    loss_limit: float | None
+    iid_loss_limit: float
+    tail_index: float | None
+    iid: IidAssessment | None  # for a link with memory
+    bursts_deny_stability: bool
+    trace: TraceAssessment | None
+    notes: list[str]
+
+
+def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
+    synthesis, plan, prediction = blueprint.synthesis, blueprint.plan, blueprint.prediction
+    stable = prediction.variance is not None
+    memory = any(len(chain.loss) > 1 for chain in plan.chains)
+    iid = _without_memory(blueprint) if memory else None
+    iid_limit = limits.iid_loss_limit(blueprint.coded)
+    notes = list(synthesis.lqg.notes)
+    if blueprint.rough:
+        notes.append(ROUGH)
+    return Assessment(
+        poles=_roots(list(np.linalg.eigvals(synthesis.plant.A))),
+        zeros=_roots(zeros_of(synthesis.plant)),
+        period=file.period,
+        min_snr=synthesis.lqg.min_snr,
+        min_rate=rate(synthesis.lqg.min_snr),
+        floor_variance=synthesis.lqg.floor,
+        snr=synthesis.snr,
+        nominal_variance=synthesis.nominal_variance,
+        rate_bound=synthesis.rate_bound,
+        certified=blueprint.certified,
+        feedback=blueprint.specs.loop.feedback,
+        filters="optimal" if blueprint.certified else "blind",
+        gains={name: gain.ravel().tolist() for name, gain in asdict(blueprint.gains).items()},
+        norms=blueprint.norms,
+        code=_code(blueprint),
+        loss=plan.loss,
+        mean_burst=plan.chains[0].mean_burst() if memory else None,
+        total_loss=float(plan.arrivals.counts[0]),
+        stable=stable,
+        spectral_radius=spectral_radius(blueprint, plan.arrivals),
+        variance=prediction.variance,
+        variance_db=decibels(prediction.variance),
+        sum_rate=prediction.sum_rate,
+        signal_variance=prediction.signal_variance,
+        loss_limit=limits.loss_limit(blueprint.coded, plan.chains) if memory else iid_limit,
+        iid_loss_limit=iid_limit,
+        tail_index=blueprint.tail_index,
+        iid=iid,
+        bursts_deny_stability=bool(iid and iid.stable and not stable),
+        trace=_trace(blueprint, file) if plan.played else None,
+        notes=notes,
+    )
+
+
+def spectral_radius(blueprint: Blueprint, arrivals: Arrivals) -> float:
+    """Of the whole loop: the jump system's, or that of the parts that no loss reaches."""
+    model, gains = blueprint.synthesis.lqg.model, blueprint.gains
+    jumping = blueprint.coded.on(arrivals).spectral_radius()
+    untouched = [model.A + model.B @ gains.K]
+    if blueprint.ack:
+        untouched.append(model.A - model.A @ gains.l @ model.C)
+    return round(max(jumping, *(radius(matrix) ** 2 for matrix in untouched)), 8)
+
+
+def _roots(roots: list[complex]) -> list[list[float]]:
+    return [[float(z.real), float(z.imag)] for z in sorted(roots, key=lambda z: (-abs(z), -z.imag))]
+
+
+def _code(blueprint: Blueprint) -> CodeAssessment:
+    quantizer, threshold = blueprint.quantizer, blueprint.norms.noise_to_v
+    snrs = worst_snrs(quantizer, blueprint.delta, blueprint.synthesis.snr)
+    needed = least_needed(snrs, threshold)
+    md = quantizer.kind == "md"
+    return CodeAssessment(
+        kind=quantizer.kind,
+        descriptions=quantizer.k,
+        step=blueprint.delta,
+        ratio=quantizer.ratio if md else None,
+        map=blueprint.specs.code.map if md else None,
+        adaptive=blueprint.specs.code.adaptive,
+        needed=needed,
+        margin_db=decibels(snrs[needed - 1] / threshold) if needed and threshold else None,
+        snr_by_count=snrs.tolist(),
+    )
+
+
+def _without_memory(blueprint: Blueprint) -> IidAssessment:
+    same_rate = arrivals_of([independent(blueprint.plan.loss)], blueprint.plan.k)
+    moments = blueprint.coded.on(same_rate).moments()
+    return IidAssessment(
+        stable=moments is not None,
+        variance=moments.variance if moments else None,
+        spectral_radius=spectral_radius(blueprint, same_rate),
+    )
+
+
+def _trace(blueprint: Blueprint, file: DesignFile) -> TraceAssessment:
+    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
+
+    plan = blueprint.plan
+    steps = math.ceil(max(len(p.trace.lost) for p in plan.played) * len(plan.paths) / plan.k)
+    played = unless_interrupted(run_simulation(file.with_steps(steps + _AFTERMATH)).summary)
+    lost = played.status == "diverged"
+    return TraceAssessment(
+        steps=steps,
+        lost_at_step=played.steps - 1 if lost else None,
+        peak=played.peak,
+        variance=None if lost else played.variance,
+        limit=file.model.limit,
+        worst_outage=_worst_outage(blueprint, steps),
+    )
+
+
+def _worst_outage(blueprint: Blueprint, steps: int) -> Outage | None:
+    outages = blueprint.plan.total_losses(steps)
+    if outages is None or not outages.any():
+        return None
+    starts, lengths = runs(outages)
+    start, length = int(starts[np.argmax(lengths)]), int(lengths.max())
+    m, noise = blueprint.gains.m, float(blueprint.noise[-1])
+    excursion = outage_excursion(blueprint.whole, m, noise, length)
+    return Outage(start=start, steps=length, excursion=excursion)

@@ -1,0 +1,92 @@
+"""A blueprint as its design file."""
+
+import numpy as np
+
+from common.design_file import DesignFile, build_design
+from common.linear import Vector
+from common.stored_design import Seeds, StoredCode, StoredDesign, StoredFilters, StoredPlant
+from common.summary import Forecast
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import tidy
+from lossyloop.building.blueprint import Blueprint
+
+
+def write_design(blueprint: Blueprint) -> DesignFile:
+    run = blueprint.specs.run
+    _ = blueprint.synthesis.rate_bound  # refuses a synthesis that does not meet it
+    stored = StoredDesign(
+        steps=blueprint.steps,
+        period=run.period,
+        seeds=Seeds(disturbance=run.seed, dither=run.seed, loss=run.seed),
+        prediction=_forecast(blueprint),
+        scenario=blueprint.scenario.to_toml(),
+        plant=_plant(blueprint),
+        filters=_filters(blueprint),
+        code=_code(blueprint),
+        link=blueprint.plan.stored,
+    )
+    return build_design(stored)
+
+
+def _forecast(blueprint: Blueprint) -> Forecast:
+    prediction = blueprint.prediction
+    return Forecast(
+        stable=prediction.variance is not None,
+        variance=prediction.variance,
+        sum_rate=prediction.sum_rate,
+        loss=blueprint.plan.loss,
+        tail_index=blueprint.tail_index,
+        fitted=bool(blueprint.plan.played),
+        rough=blueprint.rough,
+    )
+
+
+def _plant(blueprint: Blueprint) -> StoredPlant:
+    plant = blueprint.synthesis.plant
+    return StoredPlant(
+        A=plant.A.tolist(),
+        B1=plant.B1.tolist(),
+        C1=plant.C1.tolist(),
+        D11=plant.D11.tolist(),
+        B2=_flat(plant.B2),
+        C2=_flat(plant.C2),
+        D12=_flat(plant.D12),
+        D21=_flat(plant.D21),
+        x0=_flat(plant.x0),
+        limit=blueprint.limit,
+    )
+
+
+def _filters(blueprint: Blueprint) -> StoredFilters:
+    model, gains, tracker = blueprint.synthesis.lqg.model, blueprint.gains, blueprint.coded.tracker
+    return StoredFilters(
+        feedback="ack" if blueprint.ack else "none",
+        on_loss="hold" if blueprint.coded.hold else "zero",
+        A=model.A.tolist(),
+        B=_flat(model.B),
+        C=_flat(model.C),
+        l=_flat(gains.l),
+        c=_flat(gains.c),
+        K=_flat(gains.K),
+        m=[_flat(tidy(m)) for m in tracker.m],
+        weights=np.round(tracker.weights, 8).tolist(),
+        transitions=tracker.transitions.tolist(),
+    )
+
+
+def _code(blueprint: Blueprint) -> StoredCode:
+    quantizer = blueprint.quantizer
+    return StoredCode(
+        kind=quantizer.kind,
+        descriptions=quantizer.k,
+        ratio=quantizer.ratio,
+        centroids=quantizer.centroids,
+        step=blueprint.delta,
+        map=quantizer.tuples.tolist(),
+        tables=blueprint.prediction.tables,
+    )
+
+
+def _flat(matrix: Floats) -> Vector:
+    values: Vector = matrix.ravel().tolist()
+    return values

@@ -1,0 +1,74 @@
+"""The link a step at a time: how many descriptions arrive, and the state that it is left in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.errors import InputError
+from lossyloop.base.arrays import Floats
+from lossyloop.links.chain import Chain, long_run
+
+MOST_STATES = 300
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    kernel: Floats  # [count, state, next state]: P(that count, and that move)
+    states: Floats  # the long-run share of each state
+    sets: Floats  # the long-run share of each set of descriptions
+
+    @property
+    def counts(self) -> Floats:
+        """The long-run share of steps with 0 ... k descriptions."""
+        shares: Floats = self.kernel.sum(axis=2) @ self.states
+        return shares
+
+
+def arrivals_of(chains: Sequence[Chain], k: int) -> Arrivals:
+    """One chain carries all k descriptions in turn. With k chains, each has its own."""
+    kernel, sets = _shared(chains[0], k) if len(chains) == 1 else _separate(chains)
+    return Arrivals(kernel, long_run(kernel.sum(axis=0)), sets)
+
+
+def _packet(chain: Chain) -> tuple[Floats, Floats]:
+    """The moves on which a packet is lost, and those on which it arrives."""
+    return chain.transitions * chain.loss, chain.transitions * (1 - chain.loss)
+
+
+def _one_more(lost: Floats, arrived: Floats) -> Floats:
+    after, before = ((0, 1), (0, 0), (0, 0)), ((1, 0), (0, 0), (0, 0))
+    return np.pad(lost, after) + np.pad(arrived, before)
+
+
+def _shared(chain: Chain, k: int) -> tuple[Floats, Floats]:
+    lost, arrived = _packet(chain)
+    kernel, sets = np.eye(len(lost))[None], chain.stationary()[None]
+    for _ in range(k):
+        kernel = _one_more(kernel @ lost, kernel @ arrived)
+        sets = np.vstack([sets @ lost, sets @ arrived])
+    return kernel, sets.sum(axis=1)
+
+
+def _separate(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
+    """Joint states that differ only by swapping paths of the same model are merged."""
+    kernel, sets = np.ones((1, 1, 1)), np.ones(1)
+    labels: list[tuple[tuple[bytes, int], ...]] = [()]
+    for chain in chains:
+        model = chain.transitions.tobytes() + chain.loss.tobytes()
+        joint = [
+            tuple(sorted([*old, (model, i)])) for old in labels for i in range(len(chain.loss))
+        ]
+        labels = list(dict.fromkeys(joint))
+        if len(labels) > MOST_STATES:
+            raise InputError(
+                f"the channel's paths have more than {MOST_STATES} joint states; "
+                "give fewer states, or the same model to several paths"
+            )
+        merge = np.array([[state == label for label in labels] for state in joint], float)
+        kernel = _one_more(
+            *(np.kron(kernel, moves[None]).astype(float) for moves in _packet(chain))
+        )
+        kernel = kernel[:, [joint.index(label) for label in labels]] @ merge
+        sets = np.append(sets * chain.mean_loss(), sets * (1 - chain.mean_loss()))
+    return kernel, sets

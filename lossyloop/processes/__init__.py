@@ -1,0 +1,1 @@
+"""The four processes, from a design file: launching, timing and replaying them."""

@@ -1,0 +1,85 @@
+"""Child processes that speak JSON lines, and do not outlive the block that started them."""
+
+import contextlib
+import json
+import os
+import selectors
+import signal
+import subprocess
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from types import TracebackType
+
+from common.news import parse_news
+
+
+@dataclass(frozen=True)
+class Exited:
+    how: str  # such as "was killed by SIGKILL"
+
+
+class Children:
+    def __init__(self, *kinds: type) -> None:
+        """`kinds` are the records that the children may send."""
+        self._kinds = kinds
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._buffers: dict[str, bytes] = {}
+        self._selector = selectors.DefaultSelector()
+
+    def __enter__(self) -> "Children":
+        return self
+
+    def __exit__(self, _kind: object, _error: object, _trace: TracebackType | None) -> None:
+        for process in self._processes.values():
+            assert process.stdin
+            process.stdin.close()
+        for process in self._processes.values():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.3)
+            with process:
+                process.kill()
+        self._selector.close()
+
+    @property
+    def running(self) -> set[str]:
+        return set(self._buffers)
+
+    def start(self, name: str, command: Sequence[str], descriptors: Sequence[int] = ()) -> None:
+        """Out of the terminal's reach, so that after Ctrl-C the order of stopping is ours."""
+        pipe = subprocess.PIPE
+        process = self._processes[name] = subprocess.Popen(
+            command, 0, stdin=pipe, stdout=pipe, pass_fds=descriptors, start_new_session=True
+        )
+        assert process.stdout
+        self._buffers[name] = b""
+        self._selector.register(process.stdout, selectors.EVENT_READ, name)
+
+    def tell(self, name: str, news: object) -> None:
+        stdin = self._processes[name].stdin
+        assert stdin
+        with contextlib.suppress(BrokenPipeError):
+            stdin.write(json.dumps(news).encode() + b"\n")
+
+    def listen(self, seconds: float) -> Iterator[tuple[str, object]]:
+        """What the children say within this time. The last of each is Exited."""
+        for key, _ in self._selector.select(seconds):
+            name, data = key.data, os.read(key.fd, 1 << 16)
+            *lines, self._buffers[name] = (self._buffers[name] + data).split(b"\n")
+            for line in lines:
+                if line.startswith(b"{"):
+                    yield name, parse_news(line, self._kinds)
+            if not data:
+                self._selector.unregister(key.fileobj)
+                del self._buffers[name]
+                yield name, Exited(self._ending(name))
+
+    def _ending(self, name: str) -> str:
+        try:
+            code = self._processes[name].wait(1)
+        except subprocess.TimeoutExpired:
+            return "closed its output"
+        return (
+            f"was killed by {signal.Signals(-code).name}"
+            if code < 0
+            else f"exited with code {code}"
+        )

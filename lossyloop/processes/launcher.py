@@ -1,0 +1,174 @@
+"""Starts the nodes, tells each where its peers are, and ends them all when one ends."""
+
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from common.design_file import DesignFile
+from common.errors import InputError, RunError
+from common.messages import NODES
+from common.news import Decoded, Encoded, Ended, Listening, Progress
+from common.process import following
+from common.run_folder import FILES, SUMMARY, RunFacts, write_summary
+from common.run_tally import RunTally
+from common.settings import DEFAULT_ADDRESSES, Settings
+from common.sockets import check_exposure, endpoint
+from common.summary import Ending, RunSummary, decibels
+from lossyloop.base.files import claim_folder
+from lossyloop.processes.children import Children, Exited
+from lossyloop.processes.spawn import node_command, share_design
+from lossyloop.results.stored_run import read_run
+
+_NEWS = Listening, Progress, Encoded, Decoded, RunSummary, Ended
+_GRACE = 1.8  # seconds for the nodes to end by themselves
+
+
+@dataclass(frozen=True)
+class Launch:
+    settings: Settings = field(default_factory=Settings)
+    external: Collection[str] = ()  # nodes that the user starts
+    addresses: Mapping[str, str] = field(default_factory=dict)  # those that the user chose
+    cpus: Sequence[int] = ()  # dealt to the nodes in ring order
+    force: bool = False  # replace the results in the run folder
+    say: Callable[[str], None] = lambda line: None
+    progress: Callable[[Progress], None] = lambda news: None
+
+
+def launch(design: DesignFile, options: Launch) -> RunSummary:
+    """Run the loop to its end, and return the summary. Ctrl-C ends it as `interrupted`."""
+    _check(options)
+    if options.settings.out:
+        claim_folder(Path(options.settings.out), FILES, options.force)
+    with share_design(design) as file, Children(*_NEWS) as children:
+        supervisor = _Supervisor(design, options, children)
+        for name in supervisor.ours:
+            command = node_command(name, supervisor.settings_of(name), file)
+            children.start(name, command, [file.fileno()])
+        return supervisor.supervise()
+
+
+def _check(options: Launch) -> None:
+    settings = options.settings
+    for name in (*options.external, *options.addresses):
+        if name not in NODES:
+            raise InputError(f"{name!r} is not a node; write one of {', '.join(NODES)}")
+    if set(options.external) == set(NODES):
+        raise InputError("every node is external, so there is nothing to start; leave one out")
+    if "plant" in options.external and (settings.out or settings.device):
+        raise InputError(
+            "--out and --device are the plant's, and the plant is external; remove them"
+        )
+    for address in options.addresses.values():
+        check_exposure(address, settings)
+
+
+class _Supervisor:
+    def __init__(self, design: DesignFile, options: Launch, children: Children) -> None:
+        self._design, self._options, self._children = design, options, children
+        self.ours = [name for name in NODES if name not in options.external]
+        # Free ports are found by binding port 0, but a user's program needs ports that it knows.
+        free = dict.fromkeys(NODES, "tcp://127.0.0.1:0")
+        self._addresses = (DEFAULT_ADDRESSES if options.external else free) | dict(
+            options.addresses
+        )
+        self._listening: set[str] = set()
+        self._endings: dict[str, Ending] = {}
+        self._summary: RunSummary | None = None
+        self._progress: Progress | None = None
+        self._relayed = RunTally(design, RunFacts())  # from the encoder's and the decoder's totals
+        self._warnings: list[str] = []
+        self._cause: Ending | None = None
+        self._deadline = float("inf")
+
+    def settings_of(self, name: str) -> Settings:
+        cpus = self._options.cpus
+        cpu = cpus[NODES.index(name) % len(cpus)] if cpus else None
+        return replace(self._options.settings, addresses=self._addresses, supervised=True, cpu=cpu)
+
+    def supervise(self) -> RunSummary:
+        while self._children.running and time.monotonic() < self._deadline:
+            try:
+                for name, news in self._children.listen(0.1):
+                    self._hear(name, news)
+            except KeyboardInterrupt:
+                self._stop(Ending("interrupted", "Ctrl-C"))
+        ending = self._endings.get("plant") if self._summary else None
+        ending = ending or self._cause or Ending("failed", "the nodes did not end")
+        if ending.status == "refused":
+            raise InputError(ending.reason)
+        if len(self._listening) < len(self.ours) and ending.status == "failed":
+            raise RunError(ending.reason)
+        summary = self._summary or self._salvage(ending)
+        return replace(summary, warnings=summary.warnings + self._warnings)
+
+    def _hear(self, name: str, news: object) -> None:
+        match news:
+            case Listening():
+                self._addresses[name] = news.address
+                self._warnings += news.warnings
+                self._listening.add(name)
+                if len(self._listening) == len(self.ours) and not self._cause:
+                    self._introduce()
+            case Progress():
+                self._progress = news
+                self._options.progress(news)
+            case Encoded():
+                self._relayed.coded, self._relayed.bits = news.samples, news.bits
+            case Decoded():
+                self._relayed.received, self._relayed.steps = news.received, sum(news.received)
+            case RunSummary():
+                self._summary = news
+            case Ended():
+                self._endings[name] = Ending(news.status, news.reason)
+            case Exited():
+                died = Ending("failed", f"the {name} node {news.how}")
+                self._stop(self._endings.get(name, died))
+
+    def _introduce(self) -> None:
+        for name in self.ours:
+            self._children.tell(name, self._addresses)
+        for name in self._options.external:
+            peer = following(name)
+            addresses = {node: endpoint(address) for node, address in self._addresses.items()}
+            line = (
+                f"Waiting for your {name}: bind its inbox (PULL) at {addresses[name]} and connect "
+                f"its outbox (PUSH) to the {peer} at {addresses[peer]}."
+            )
+            if name in ("encoder", "channel"):
+                line += f" Reports go to {addresses['plant']}."
+            self._options.say(line)
+
+    def _stop(self, ending: Ending) -> None:
+        """The first cause stands. A run that ended well needs no word: the Stop is on its way."""
+        if self._cause:
+            return
+        self._cause, self._deadline = ending, time.monotonic() + _GRACE
+        if len(self._listening) < len(self.ours):
+            self._deadline = 0.0
+        elif ending.status in ("ok", "diverged"):
+            self._deadline += self._options.settings.patience * ("plant" in self._children.running)
+        else:
+            for name in {"plant"} & self._children.running or self._children.running:
+                self._children.tell(name, ending)
+
+    def _salvage(self, ending: Ending) -> RunSummary:
+        """A summary without the plant's: it was killed, or it is the user's program."""
+        out = self._options.settings.out
+        if out and (Path(out) / SUMMARY).exists():
+            summary = read_run(Path(out), ending).summary
+            write_summary(Path(out), summary)
+            return summary
+        summary = self._relayed.run_summary(ending)
+        if known := self._progress:
+            summary = replace(
+                summary,
+                steps=known.steps,
+                variance=known.variance,
+                variance_db=decibels(known.variance),
+                sum_rate=known.sum_rate,
+                received=known.received,
+                loss=None,
+                trace_passes=None,
+            )
+        return replace(summary, digest=None, deadline_misses=None, overruns=None)

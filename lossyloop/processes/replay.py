@@ -1,0 +1,74 @@
+"""Recomputes a stored run from its design, its erasures and its misses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from common.rows import Row, Words
+from common.tally import Tally
+from lossyloop.results.stored_run import StoredRun
+from lossyloop.simulation.ring import Happened, new_ring, run_step
+from plant_node.step import draw_disturbance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replayed:
+    confirmed: bool  # every y, bitstring and u, and the digest, came out as recorded
+    steps: int
+    missed: int
+    digest: str
+    recorded_digest: str | None
+    first_difference: int | None
+
+
+def replay_run(run: StoredRun) -> Replayed:
+    """A device cannot be run again, so its readings are taken from the record."""
+    model, device = run.design.model, bool(run.summary.device)
+    ring, tally, difference = new_ring(run.design), Tally(run.design), None
+    d = [0.0] * (len(model.output) - len(model.x0))
+    for row, words, seen in _seen_by_encoder(run.rows()):
+        happened = Happened(
+            encoded=seen and row.timing != "skip",
+            taken=row.timing == "ok",
+            arrived=row.arrived,
+            device=device,
+            y=row.y or 0.0,
+            applied=row.applied,
+        )
+        draw_disturbance(model, row.step, d)
+        stepped = run_step(ring, row.step, d, happened)
+        y: float | None = stepped.y
+        e = tuple(ring.plant.e)
+        if device:
+            y, e = row.y, () if row.y is None else (row.y,)
+        sent = tuple(ring.sent) if happened.encoded else ()
+        same = (row.y, row.e, row.u) == (y, e, stepped.u) and words in ((), sent)
+        if difference is None and not (same and stepped.in_range):
+            difference = row.step
+        if not stepped.in_range:
+            break
+        tally.add([(row._replace(u=stepped.u), sent)])
+    digest = tally.digest.hexdigest()
+    return Replayed(
+        confirmed=difference is None and digest == run.summary.digest,
+        steps=tally.steps,
+        missed=tally.steps - tally.timings["ok"],
+        digest=digest,
+        recorded_digest=run.summary.digest,
+        first_difference=difference,
+    )
+
+
+def _seen_by_encoder(rows: Iterator[tuple[Row, Words]]) -> Iterator[tuple[Row, Words, bool]]:
+    """A missed step without bitstrings never reached the encoder, unless its report was lost.
+
+    That shows in the next step taken, which then has no bitstrings either.
+    """
+    missed: list[tuple[Row, Words]] = []
+    for row, words in rows:
+        if row.timing != "ok":
+            missed.append((row, words))
+            continue
+        yield from ((*each, bool(each[1]) or not words) for each in missed)
+        missed.clear()
+        yield row, words, True
+    yield from ((*each, bool(each[1])) for each in missed)

@@ -1,0 +1,33 @@
+"""Starting a node's process, with its design in a file that has no name to leave behind."""
+
+import os
+import sys
+import tempfile
+from dataclasses import replace
+from typing import IO, NoReturn
+
+from common.design_file import DesignFile
+from common.settings import Settings
+from lossyloop.base.files import writing
+
+
+def share_design(design: DesignFile) -> IO[bytes]:
+    with writing("a temporary file"):
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        file.write(design.text().encode())
+        file.flush()
+    return file
+
+
+def node_command(name: str, settings: Settings, design: IO[bytes]) -> list[str]:
+    """-P keeps the current folder, and any common.py in it, off the module path."""
+    settings = replace(settings, design_descriptor=design.fileno())
+    return [sys.executable, "-P", "-m", f"{name}_node", settings.to_json()]
+
+
+def become_node(name: str, design: DesignFile, settings: Settings) -> NoReturn:
+    """Replace this process, so that the node keeps its id and none of its libraries."""
+    file = share_design(design)
+    os.set_inheritable(file.fileno(), True)
+    sys.stderr.flush()
+    os.execv(sys.executable, node_command(name, settings, file))

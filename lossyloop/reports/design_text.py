@@ -1,0 +1,150 @@
+"""What `lossyloop design` prints."""
+
+import math
+from collections.abc import Iterable
+
+from common.summary import heavy_tailed
+from common.text import Cells, number, paragraphs, root_text, table, variance_text
+from lossyloop.base.arrays import Floats
+from lossyloop.building.assessment import Assessment, CodeAssessment, TraceAssessment
+from lossyloop.reports.study_text import code_name
+
+_LONGEST_FILTER = 8  # coefficients; a longer transfer function is left to the API
+_GAINS = {"l": "Kalman gain l", "c": "encoder gain c", "m": "decoder gain m", "K": "control gain K"}
+Polynomials = dict[str, tuple[Floats, Floats]]
+
+
+def design_text(found: Assessment, polynomials: Polynomials) -> str:
+    body = _sections(
+        (f"Plant, in z, at a period of {found.period * 1000:g} ms", _plant_rows(found)),
+        (f"Filters, for an SNR of {found.snr:.6g}", _filter_rows(found, polynomials)),
+        ("Code", _code_rows(found.code)),
+        (
+            "Link, as the Markov model fitted to the trace" if found.trace else "Link",
+            _link_rows(found),
+        ),
+        ("The trace itself, played once", _trace_rows(found.trace)),
+    )
+    return f"{body}\n\n{paragraphs(_design_verdict(found), *found.notes)}"
+
+
+def _sections(*parts: tuple[str, list[Cells]]) -> str:
+    """Titled tables that share their columns."""
+    lines = iter(table([row for _, rows in parts for row in rows]))
+    return "\n\n".join(
+        "\n".join([title, *(next(lines) for _ in rows)]) for title, rows in parts if rows
+    )
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return "[" + ", ".join(f"{value + 0:.6g}" for value in values) + "]"
+
+
+def _plant_rows(found: Assessment) -> list[Cells]:
+    def roots(pairs: list[list[float]]) -> str:
+        return ", ".join(root_text(complex(*pair)) for pair in pairs) or "none"
+
+    return [
+        ("poles", roots(found.poles)),
+        ("zeros", roots(found.zeros)),
+        ("least SNR", f"{found.min_snr:.6g}"),
+        ("least rate", f"{found.min_rate:.6g} bits per step"),
+        ("floor", f"{found.floor_variance:.6g}, the variance of e over a perfect link"),
+    ]
+
+
+def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
+    rows: list[Cells]
+    if found.certified:
+        bound = f"{found.rate_bound:.6g} bits at that variance = ½ log2(1 + SNR): certified"
+        rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("rate bound", bound)]
+    else:
+        rows = [
+            ("nominal variance", f"{found.norms.variance(1.0):.6g}"),
+            ("not certified", "a local optimum, for an encoder without feedback on this link"),
+        ]
+    rows += [(_GAINS[name], _numbers(gain)) for name, gain in found.gains.items()]
+    for name, (num, den) in polynomials.items():
+        if len(den) <= _LONGEST_FILTER:
+            rows.append((f"{name}(z)", f"{_numbers(num)} / {_numbers(den)}"))
+    norms = found.norms
+    return [
+        *rows,
+        ("‖S-1‖²", f"{norms.noise_to_v:.6g}, from quantization noise to v: the SNR to stay above"),
+        ("‖L_y P21 S‖²", f"{norms.disturbance_to_v:.6g}, from the disturbance to v"),
+        ("‖P12 F S‖²", f"{norms.noise_to_e:.6g}, from quantization noise to e"),
+    ]
+
+
+def _code_rows(code: CodeAssessment) -> list[Cells]:
+    stabilizing = "no, not even with all descriptions, at the design's SNR"
+    if code.needed:
+        margin = number(code.margin_db, ".2f", " dB")
+        stabilizing = f"({code.descriptions}, {code.needed}), with an SNR margin of {margin}"
+    snrs = ", ".join(f"{count}: {snr:.4g}" for count, snr in enumerate(code.snr_by_count, 1))
+    return [("kind", code_name(code)), ("SNR by arrivals", snrs), ("stabilizing", stabilizing)]
+
+
+def _link_rows(found: Assessment) -> list[Cells]:
+    bursts = f", in bursts of {found.mean_burst:.3g} on average" if found.mean_burst else ""
+    limit = "stable at any loss" if found.loss_limit is None else f"{found.loss_limit:.2%}"
+    if found.iid:
+        limit += f" with such bursts, {found.iid_loss_limit:.2%} if i.i.d."
+    tail = "none" if found.tail_index is None else f"{found.tail_index:.2f}"
+    if heavy_tailed(found.tail_index):
+        tail += " (under 4: simulated variances mislead)"
+    return [
+        (
+            "packet loss",
+            f"{found.loss:.2%}{bursts}; all lost in {found.total_loss:.3%} of steps",
+        ),
+        ("spectral radius", f"{found.spectral_radius:.5f}"),
+        ("loss limit", limit),
+        ("variance of e", variance_text(found.variance) if found.stable else "unbounded"),
+        ("bits per step", number(found.sum_rate, ".3f")),
+        ("tail index", tail),
+    ]
+
+
+def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
+    if not trace:
+        return []
+    rows: list[Cells] = [("steps", f"{trace.steps:,}")]
+    if outage := trace.worst_outage:
+        excursion = (
+            "beyond all range" if outage.excursion is None else f"{outage.excursion:.4g} rms"
+        )
+        rows += [("worst outage", f"{outage.steps:,} steps, from step {outage.start:,}")]
+        rows += [("its excursion of e", excursion)]
+    else:
+        rows += [("worst outage", "none")]
+    return [
+        *rows,
+        (
+            "largest |e|",
+            f"{number(trace.peak, '.4g')}, against a loop.limit of {trace.limit:.3g}",
+        ),
+    ]
+
+
+def _design_verdict(found: Assessment) -> str:
+    trace = found.trace
+    link = "the fitted model" if trace else "this link"
+    verdict = f"The loop is {'' if found.stable else 'NOT '}mean-square stable on {link}."
+    if found.iid and found.bursts_deny_stability:
+        verdict += (
+            f" I.i.d. loss at the same {found.loss:.1%} would have promised stability "
+            f"(spectral radius {found.iid.spectral_radius:.3f}); the bursts deny it."
+        )
+    if trace and trace.lost_at_step is not None:
+        return f"{verdict} On the trace itself it is LOST at step {trace.lost_at_step:,}."
+    if not trace:
+        return verdict
+    excursion = (trace.worst_outage.excursion or math.inf) if trace.worst_outage else 0.0
+    if 4 * excursion > trace.limit:
+        probability = math.erfc(trace.limit / excursion / math.sqrt(2))
+        return (
+            f"{verdict} It survives the trace itself with this seed's noise, but its worst outage "
+            f"passes loop.limit with a probability of about {probability:.2g}."
+        )
+    return f"{verdict} It survives the trace itself."

@@ -1,0 +1,57 @@
+"""What `lossyloop tune`, `sweep` and `reproduce` print."""
+
+from collections import Counter
+
+from common.summary import heavy_tailed
+from common.text import Cells, number, table, variance_text
+from lossyloop.building.assessment import CodeAssessment
+from lossyloop.results.studies import CodeChoice, Comparison, RankedCode, SweepRow
+
+_SOURCES = {"analysis": "predicted", "simulation": "simulated", "trace": "on the trace"}
+
+
+def code_name(code: CodeChoice | CodeAssessment) -> str:
+    single = code.descriptions == 1
+    parts = ["single description" if single else f"{code.kind}, k = {code.descriptions}"]
+    if code.ratio:
+        parts.append(f"ratio {code.ratio}")
+    if code.map == "published":
+        parts.append("published map")
+    if code.adaptive:
+        parts.append("adaptive")
+    return ", ".join([*parts, f"step {code.step:.5g}"])
+
+
+def tuning_text(ranking: list[RankedCode]) -> str:
+    rows: list[Cells] = [("", "variance of e", "", "bits, counted", "SNR", "code")]
+    for place, each in enumerate(ranking):
+        variance = variance_text(each.variance), _SOURCES[each.variance_source]
+        figures = *variance, f"{each.sum_rate:.3f}", f"{each.snr:.4g}"
+        rows.append(("runner-up" if place else "winner", *figures, code_name(each.code)))
+    return "\n".join(table(rows))
+
+
+def comparison_text(rows: list[Comparison]) -> str:
+    cells: list[Cells] = [("table", "quantity", "paper", "ours", "verdict")]
+    for row in rows:
+        verdict = f"{row.verdict}: {row.note}" if row.note else row.verdict
+        cells.append((row.table, row.quantity, f"{row.published:g}", f"{row.ours:.5g}", verdict))
+    count = Counter(row.verdict for row in rows)
+    total = (
+        f"Of {len(rows)} values, {count['agrees']} agree with the paper, {count['differs']} "
+        f"differ, and {count['fitted']} were fitted to it."
+    )
+    return "\n".join([*table(cells), "", total])
+
+
+def sweep_text(rows: list[SweepRow]) -> str:
+    cells: list[Cells] = [(*rows[0].change, "variance", "predicted", "bits", "predicted", "status")]
+    for row in rows:
+        status = f"{row.status}: {row.reason}" if row.reason else row.status
+        if row.status == "ok" and heavy_tailed(row.tail_index):
+            status += " (heavy tails: trust the prediction)"
+        predicted = "unstable" if row.stable is False else number(row.predicted_variance, ".4g")
+        variances = number(row.variance, ".4g"), predicted
+        rates = number(row.sum_rate, ".3f"), number(row.predicted_sum_rate, ".3f")
+        cells.append((*map(str, row.change.values()), *variances, *rates, status))
+    return "\n".join(table(cells))

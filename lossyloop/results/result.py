@@ -1,0 +1,79 @@
+"""What a simulation or a run gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from common.records import from_json, to_json
+from common.summary import RunSummary, SimulationSummary, Summary
+from common.summary_text import describe
+from lossyloop.base.arrays import Flags, Floats, Integers
+
+_Kind = TypeVar("_Kind", bound=Summary)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """A row for each step."""
+
+    y: Floats
+    e: Floats  # a column for each component
+    u: Floats
+    arrived: Flags  # a column for each description
+    bits: Integers  # of all k descriptions; -1 where the encoder reported none
+    on_time: Flags  # whether the command reached the plant within the period
+    latency_us: Floats  # NaN where it did not, and in a simulation
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any]  # what --json prints
+    signals: Signals | None = field(default=None, repr=False)
+    folder: Path | None = None
+
+    @property
+    def status(self) -> str:
+        """ok, diverged, interrupted or failed."""
+        return str(self.summary["status"])
+
+    @property
+    def variance(self) -> float | None:
+        """The mean square of e."""
+        return self._number("variance")
+
+    @property
+    def sum_rate(self) -> float | None:
+        """Bits a step, over all descriptions."""
+        return self._number("sum_rate")
+
+    @property
+    def digest(self) -> str | None:
+        """SHA-256 of every u."""
+        return self.summary.get("digest")
+
+    def _number(self, key: str) -> float | None:
+        return self.summary.get(key)
+
+    def __str__(self) -> str:
+        kind = RunSummary if "latency_us" in self.summary else SimulationSummary
+        return describe(from_json(kind, self.summary))
+
+
+def result_of(
+    summary: Summary, signals: Signals | None = None, folder: Path | None = None
+) -> Result:
+    return Result(to_json(summary), signals, folder)
+
+
+def arrival_flags(sets: Integers, k: int) -> Flags:
+    """Sets of descriptions, each a bit mask, as a column for each description."""
+    return (sets[:, None] >> np.arange(k) & 1).astype(bool)
+
+
+def unless_interrupted(summary: _Kind) -> _Kind:
+    """A command reports Ctrl-C in its summary, but a user's program should get it as usual."""
+    if summary.status == "interrupted":
+        raise KeyboardInterrupt
+    return summary

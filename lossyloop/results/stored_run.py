@@ -1,0 +1,93 @@
+"""Reading a run folder back."""
+
+import itertools
+import json
+import math
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from common import run_folder as names
+from common.design_file import DesignFile, parse_design
+from common.errors import InputError, check_version
+from common.huffman import count_bits
+from common.records import from_json
+from common.rows import Row, Words, read_rows
+from common.run_folder import RunFacts, error_width
+from common.run_tally import RunTally
+from common.summary import Ending, RunSummary
+from lossyloop.results.result import Signals, arrival_flags
+
+_BROKEN_OFF = Ending("interrupted", "its record breaks off there")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    design: DesignFile
+    summary: RunSummary
+
+    def rows(self) -> Iterator[tuple[Row, Words]]:
+        return read_rows(self.folder / names.STEPS, self.design.code.k)
+
+    def signals(self) -> Signals:
+        width = error_width(self.design, self.summary.device)
+        values, unknown = array("d"), (math.nan,) * width
+        for row, words in self.rows():
+            bits = count_bits(words) if words else -1
+            y, latency = (math.nan if value is None else value for value in (row.y, row.latency))
+            on_time = row.timing == "ok"
+            values.extend((y, row.u, row.arrived, bits, on_time, latency, *(row.e or unknown)))
+        table = np.frombuffer(values).reshape(-1, 6 + width)
+        return Signals(
+            y=table[:, 0],
+            e=table[:, 6:],
+            u=table[:, 1],
+            arrived=arrival_flags(table[:, 2].astype(int), self.design.code.k),
+            bits=table[:, 3].astype(int),
+            on_time=table[:, 4] > 0,
+            latency_us=table[:, 5] / 1000,
+        )
+
+
+def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
+    """If the plant did not live to write its summary, the rows give one, with this ending."""
+    stored = _stored_summary(folder)
+    design = parse_design(_read(folder, names.DESIGN), str(folder / names.DESIGN))
+    if isinstance(stored, RunSummary):
+        return StoredRun(folder, design, stored)
+    tally, rows = RunTally(design, stored), read_rows(folder / names.STEPS, design.code.k)
+    while batch := list(itertools.islice(rows, 4096)):
+        tally.add(batch)
+        tally.latency.add([row.latency for row, _ in batch if row.latency])
+    return StoredRun(folder, design, tally.run_summary(unfinished))
+
+
+def _stored_summary(folder: Path) -> RunSummary | RunFacts:
+    path, text = folder / names.SUMMARY, _read(folder, names.SUMMARY)
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError):
+        stored = None
+    if not isinstance(stored, dict) or stored.get("format") != names.FORMAT:
+        raise InputError(f"{path} is not a run's summary; restore the file")
+    check_version(stored.get("version"), names.VERSION, str(folder))
+    try:
+        if stored.get("complete"):
+            return from_json(RunSummary, stored)
+        return from_json(RunFacts, stored)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}; restore the file") from None
+
+
+def _read(folder: Path, name: str) -> bytes:
+    try:
+        (folder / names.STEPS).open("rb").close()
+        return (folder / name).read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename}: {error.strerror}; name a folder made by run --out"
+        ) from None

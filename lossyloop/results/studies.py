@@ -1,0 +1,106 @@
+"""What `tune`, `sweep` and `reproduce` find."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from common.records import Json, from_json, to_json
+from lossyloop.scenarios.schema import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodeChoice:
+    """The keys of a scenario's [code]."""
+
+    kind: str
+    ratio: int | None = None
+    map: str | None = None
+    descriptions: int
+    adaptive: bool = False
+    step: float | None = None
+
+    def table(self) -> Table:
+        return {key: value for key, value in to_json(self).items() if value is not None}
+
+
+# The exact analysis; a simulation of a random link; or one of the recording.
+VarianceSource = Literal["analysis", "simulation", "trace"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedCode:
+    variance: float
+    variance_db: float | None
+    variance_source: VarianceSource
+    sum_rate: float
+    snr: float
+    code: CodeChoice
+
+    def flat(self) -> Json:
+        return to_json(self) | {"code": self.code.table()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepRow:
+    point: int
+    change: Table  # the grid's values at this point, by dotted name
+    status: str
+    steps: int | None = None
+    variance: float | None = None
+    variance_db: float | None = None
+    sum_rate: float | None = None
+    entropy: float | None = None
+    loss: float | None = None
+    digest: str | None = None
+    variance_low: float | None = None
+    variance_high: float | None = None
+    predicted_variance: float | None = None
+    predicted_sum_rate: float | None = None
+    stable: bool | None = None
+    tail_index: float | None = None
+    reason: str
+
+    def flat(self) -> Json:
+        """As it is stored, with a column for each of the grid's fields. Those come first."""
+        figures = to_json(self)
+        del figures["change"]
+        return {"point": self.point} | self.change | figures | self.change
+
+    @classmethod
+    def from_flat(cls, row: Any, names: list[str]) -> "SweepRow":
+        """Raises ValueError, KeyError or TypeError for anything that `flat` did not make."""
+        figures = {each.name for each in fields(cls)} - set(names)
+        known = {key: row[key] for key in row if key in figures}
+        return from_json(cls, known | {"change": {name: row[name] for name in names}})
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperPoint:
+    """A simulation in one of the paper's figures. Each figure uses some of the optional fields."""
+
+    curve: str | None = None
+    loss: float | None = None
+    received: int | None = None
+    step: float | None = None
+    status: str
+    sum_rate: float
+    fitted_rate: float
+    entropy: float
+    variance_db: float | None
+    predicted_variance: float | None
+    predicted_db: float | None
+    sound: bool  # the tails are light enough for the measured variance to mean something
+    rate_bound: float | None = None
+    distortion: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """A value that the paper publishes, beside ours."""
+
+    table: str
+    quantity: str
+    published: float
+    ours: float
+    tolerance: float
+    verdict: Literal["agrees", "differs", "fitted"]  # fitted: we chose a parameter to match it
+    note: str

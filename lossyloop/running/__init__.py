@@ -1,1 +1,0 @@
-"""The four processes: launching, timing, and reading back what they recorded."""

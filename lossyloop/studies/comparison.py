@@ -1,0 +1,168 @@
+"""Our figures beside the paper's, each with a verdict."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from lossyloop import formulas
+from lossyloop.base.published import PUBLISHED
+from lossyloop.building.assessment import spectral_radius
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.coding.quantizer import Quantizer
+from lossyloop.results.studies import Comparison, PaperPoint
+from lossyloop.scenarios.scenario import Scenario
+from lossyloop.studies import paper
+
+
+def compare(base: Scenario, points: dict[str, list[PaperPoint]]) -> list[Comparison]:
+    return [
+        *_single_description(points["single"]),
+        *_distortions(points["subsets"]),
+        *_efficiencies(base, points["loss"]),
+        *_stability(base),
+        *_maps(),
+    ]
+
+
+def _row(
+    table: str, quantity: str, published: float, ours: float, within: float, why: str = ""
+) -> Comparison:
+    """`why` explains a difference that is known to be the paper's."""
+    agrees = abs(ours - published) <= within
+    return Comparison(
+        table=table,
+        quantity=quantity,
+        published=published,
+        ours=round(ours, 5),
+        tolerance=within,
+        verdict="agrees" if agrees else "differs",
+        note="" if agrees else why,
+    )
+
+
+def _single_description(points: list[PaperPoint]) -> Iterator[Comparison]:
+    over_bound = [point.entropy - (point.rate_bound or math.nan) for point in points]
+    over_entropy = [point.fitted_rate - point.entropy for point in points]
+    over_fitted = [point.sum_rate - point.fitted_rate for point in points]
+    table = "single description"
+    yield _row(
+        table,
+        "mean entropy over the bound (bits)",
+        paper.ENTROPY_GAP,
+        float(np.mean(over_bound)),
+        0.05,
+    )
+    half = paper.HUFFMAN_GAP / 2
+    yield _row(
+        table,
+        "most Huffman over entropy (bits; 0 to 0.15)",
+        half,
+        max(over_entropy),
+        half,
+    )
+    yield _row(
+        table,
+        "most Gaussian over fitted table (bits)",
+        0,
+        max(over_fitted),
+        0.01,
+    )
+
+
+def _distortions(points: list[PaperPoint]) -> Iterator[Comparison]:
+    for n, step in paper.SUBSET_STEPS.items():
+        for count in (1, 2, 3):
+            noise = [p.distortion for p in points if (p.step, p.received) == (step, count)]
+            where, formula = f"step 2√12/{n} (dB)", formulas.md_noise(step, 7, 3, count)
+            published = (
+                paper.MEASURED_DISTORTION[n][count - 1],
+                paper.FORMULA_DISTORTION[n][count - 1],
+            )
+            yield _row(
+                "measured distortion",
+                f"D{count}, {where}",
+                published[0],
+                10 * math.log10(np.mean(np.array(noise, float))),
+                0.1,
+            )
+            yield _row(
+                "distortion by formula",
+                f"σ²({count}), {where}",
+                published[1],
+                10 * math.log10(formula),
+                0.1,
+            )
+
+
+def _efficiencies(base: Scenario, points: list[PaperPoint]) -> Iterator[Comparison]:
+    def measured(name: str, loss: float) -> float:
+        return next(p.sum_rate for p in points if (p.curve, p.loss) == (name, loss))
+
+    for name, (efficiency, sum_rate, by_formula) in paper.EFFICIENCY.items():
+        code, ours = paper.CODES[name], measured(name, 0)
+        blueprint = Blueprint(base.replace({"code": code.table()}))
+        signal = blueprint.prediction.signal_variance or math.nan
+        row = _row("sum rate", f"{name} (bits)", sum_rate, ours, 0.03)
+        if name in paper.FITTED and row.verdict == "agrees":
+            why = "the paper gives no step, and ours was chosen to give this rate"
+            row = replace(row, verdict="fitted", note=why)
+        yield row
+        if by_formula:
+            formula = formulas.md_sum_rate(
+                signal, blueprint.delta, blueprint.quantizer.ratio, code.descriptions
+            )
+            yield _row("sum rate by formula", f"{name} (bits)", by_formula, formula, 0.03)
+        tabulated = formulas.practical_efficiency(
+            12 * signal / blueprint.delta**2, ours, as_tabulated=True
+        )
+        defined = formulas.practical_efficiency(signal / blueprint.noise[-1], ours)
+        yield _row("efficiency as tabulated", name, efficiency, tabulated, 0.01)
+        why = "the paper's table subtracts the space-filling loss that its formula adds"
+        if code.kind == "independent":
+            why += ", and takes one description's SNR"
+        yield _row("efficiency by formula", name, efficiency, defined, 0.01, why)
+    why = "the codes' sum rates are equal only without loss"
+    yield _row(
+        "sum rate under loss",
+        "(3,2) MD at 10% (bits)",
+        paper.EFFICIENCY["(3,2) MD"][1],
+        measured("(3,2) MD", 0.1),
+        0.03,
+        why,
+    )
+
+
+def _stability(base: Scenario) -> Iterator[Comparison]:
+    for loss, published in paper.SPECTRAL_RADII.items():
+        blueprint = Blueprint(base.replace({"code": paper.MD_32.table(), "channel.loss": loss}))
+        ours = spectral_radius(blueprint, blueprint.plan.arrivals)
+        yield _row("spectral radius", f"k = 3 at {loss:.0%} loss", published, ours, 0.0005)
+    noise = [
+        paper.SNR,
+        *(formulas.md_noise(paper.SUBSET_STEPS[5], 7, 3, count) for count in (1, 2, 3)),
+    ]
+    limit = optimize.brentq(
+        lambda loss: formulas.average_noise(noise, loss) - paper.SNR / paper.LEAST_SNR, 0, 1
+    )
+    why = "with σ²(0) = σv², the corollary as stated does not give the 37% quoted"
+    yield _row("corollary", "loss limit of (3,2) MD", paper.COROLLARY_LIMIT, limit, 0.01, why)
+
+
+def _maps() -> Iterator[Comparison]:
+    for k, ratio in PUBLISHED:
+        published, ours = (
+            float(Quantizer("md", k, ratio, flag).noise_of_sets()[1 << np.arange(k)].mean())
+            for flag in (True, False)
+        )
+        why = "the paper's cost ignores a tuple's spread; ours minimises this error itself"
+        yield _row(
+            "index assignment",
+            f"noise of one description, k = {k}, ratio {ratio} (Δ²)",
+            round(published, 5),
+            ours,
+            0.001,
+            why,
+        )

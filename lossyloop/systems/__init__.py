@@ -1,0 +1,1 @@
+"""Plants, and the loop around them, as linear systems."""

@@ -1,0 +1,6 @@
+"""Recorded links, read as their tools saved them: patterns, tables, ping output and RTP."""
+
+from lossyloop.traces.reader import read_trace
+from lossyloop.traces.reading import Reading, TraceOptions
+
+__all__ = ["Reading", "TraceOptions", "read_trace"]

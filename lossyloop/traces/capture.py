@@ -1,0 +1,106 @@
+"""The frames of a pcap or pcapng file, each with its link type.
+
+dpkt parses the headers, but the walk over them is ours: its readers pass over a cut in silence,
+and give every interface of a pcapng file the link type of the first.
+"""
+
+import struct
+from collections.abc import Iterator
+
+from dpkt import pcap, pcapng
+
+from common.errors import InputError
+from lossyloop.traces.reading import Notes
+from lossyloop.traces.wording import cut_off
+
+_PCAPNG = b"\n\r\r\n"
+_BIG_ENDIAN_MARK, _LITTLE_ENDIAN_MARK = b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a"
+_BIG_ENDIAN_BLOCKS = {
+    pcapng.PCAPNG_BT_IDB: pcapng.InterfaceDescriptionBlock,
+    pcapng.PCAPNG_BT_EPB: pcapng.EnhancedPacketBlock,
+    pcapng.PCAPNG_BT_PB: pcapng.PacketBlock,
+}
+_LITTLE_ENDIAN_BLOCKS = {
+    pcapng.PCAPNG_BT_IDB: pcapng.InterfaceDescriptionBlockLE,
+    pcapng.PCAPNG_BT_EPB: pcapng.EnhancedPacketBlockLE,
+    pcapng.PCAPNG_BT_PB: pcapng.PacketBlockLE,
+}
+_PCAP_LITTLE_ENDIAN = (pcap.PMUDPCT_MAGIC, pcap.PMUDPCT_MAGIC_NANO, pcap.PACPDOM_MAGIC)
+_LINK_TYPE_BITS = 0xFFFF  # the others describe checksums
+_LONGEST_FRAME = 2**20
+_SHORTEST_BLOCK = 12
+
+
+def is_capture(data: bytes) -> bool:
+    """Tell whether the data start as pcap or pcapng."""
+    is_pcapng = data.startswith(_PCAPNG) and data[8:12] in (_BIG_ENDIAN_MARK, _LITTLE_ENDIAN_MARK)
+    return is_pcapng or int.from_bytes(data[:4]) in pcap.MAGIC_TO_PKT_HDR
+
+
+def read_frames(data: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
+    """Yield the link type and the bytes of each frame, up to any cut."""
+    if not is_capture(data):
+        raise InputError("not a pcap or pcapng file; save the capture as one of these")
+    is_pcapng = data.startswith(_PCAPNG)
+    notes.understood.append("a pcapng capture" if is_pcapng else "a pcap capture")
+    count = 0
+    try:
+        for frame in _pcapng_frames(data) if is_pcapng else _pcap_frames(data):
+            count += 1
+            yield frame
+    except EOFError:
+        notes.warnings.append(cut_off(f"frame {count + 1}"))
+
+
+def _pcap_frames(data: bytes) -> Iterator[tuple[int, bytes]]:
+    magic = int.from_bytes(data[:4])
+    file_header = pcap.LEFileHdr if magic in _PCAP_LITTLE_ENDIAN else pcap.FileHdr
+    frame_header = pcap.MAGIC_TO_PKT_HDR[magic]
+    link_type = file_header(_take(data, 0, file_header.__hdr_len__)).linktype & _LINK_TYPE_BITS
+    start = file_header.__hdr_len__
+    while start < len(data):
+        length = frame_header(_take(data, start, frame_header.__hdr_len__)).caplen
+        if length > _LONGEST_FRAME:
+            raise _damaged(start)
+        start += frame_header.__hdr_len__
+        yield link_type, _take(data, start, length)
+        start += length
+
+
+def _pcapng_frames(data: bytes) -> Iterator[tuple[int, bytes]]:
+    start, little_endian = 0, False
+    link_types: list[int] = []
+    while start < len(data):
+        head = _take(data, start, _SHORTEST_BLOCK)
+        if head.startswith(_PCAPNG):  # a new section, with its own byte order and interfaces
+            little_endian, link_types = head[8:] == _LITTLE_ENDIAN_MARK, []
+        blocks = _LITTLE_ENDIAN_BLOCKS if little_endian else _BIG_ENDIAN_BLOCKS
+        kind, length = struct.unpack_from("<II" if little_endian else ">II", head)
+        if length < _SHORTEST_BLOCK or length % 4:
+            raise _damaged(start)
+        body = _take(data, start, length)
+        if body[-4:] != body[4:8]:
+            raise _damaged(start)
+        if kind in blocks:
+            block = blocks[kind]()
+            if length < block.__hdr_len__:
+                raise _damaged(start)
+            block.unpack_hdr(body)  # the options are of no use here
+            if kind == pcapng.PCAPNG_BT_IDB:
+                link_types.append(block.linktype)
+            elif block.iface_id < len(link_types):
+                offset = block.__hdr_len__ - 4  # dpkt's header includes the closing length
+                yield link_types[block.iface_id], body[offset : offset + block.caplen]
+            else:
+                raise _damaged(start)
+        start += length
+
+
+def _take(data: bytes, start: int, length: int) -> bytes:
+    if start + length > len(data):
+        raise EOFError
+    return data[start : start + length]
+
+
+def _damaged(offset: int) -> InputError:
+    return InputError(f"the capture is damaged at byte {offset:,}; copy or export it again")

@@ -1,0 +1,121 @@
+"""The cells of one column, read as sequence numbers, flags or seconds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+
+from common.errors import InputError
+from lossyloop.traces.columns import Column
+from lossyloop.traces.flags import FATE_WORDS, LOST_WORDS, bit_of, lost_bit_in_legend
+from lossyloop.traces.names import Role, unit_of
+from lossyloop.traces.numbers import find_decimal_mark, parse_number
+from lossyloop.traces.reading import UNITS_PER_SECOND, Notes, TraceOptions
+from lossyloop.traces.rows import Rows
+from lossyloop.traces.wording import option, quote
+
+_NO_VALUE = LOST_WORDS | {"", "-", "*", "nan", "na", "n/a", "#n/a", "null", "none", "inf"}
+_LARGEST_SEQUENCE_NUMBER = 10**18
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Reads columns, and notes how it understood them."""
+
+    rows: Rows
+    options: TraceOptions
+    notes: Notes
+
+    def without_lost_value(self) -> "Cells":
+        """Return a reader for columns to which the option `lost` does not apply."""
+        return replace(self, options=replace(self.options, lost=None))
+
+    def sequence_numbers(self, column: Column) -> Iterator[tuple[int, int]]:
+        """Yield each row's line and sequence number."""
+        mark = self._decimal_mark(column)
+        for line, cell in self.rows.cells(column.index):
+            number = parse_number(cell, mark)
+            if not number or not 0 <= number[0] <= _LARGEST_SEQUENCE_NUMBER or number[0] % 1:
+                mend = f"correct it, or check {option('decimal')}"
+                raise _bad_cell(line, column, cell, f"is not a sequence number; {mend}")
+            yield line, int(number[0])
+
+    def losses(self, column: Column, role: Role) -> Iterator[bool]:
+        """Yield whether each row's flag means lost."""
+        given = self.options.lost.lower() if self.options.lost else None
+        lost_bit = bit_of(given) if given else self._lost_bit(role)
+
+        @lru_cache
+        def is_lost(cell: str) -> bool | None:
+            if cell == given or cell in FATE_WORDS:
+                return cell == given or cell in LOST_WORDS
+            if lost_bit is not None:
+                return None if bit_of(cell) is None else bit_of(cell) == lost_bit
+            return False if given else None
+
+        has_bits = False
+        for line, cell in self.rows.cells(column.index):
+            lost = is_lost(cell)
+            if lost is None:
+                mend = f"correct it, or give the value that means lost with {option('lost')}"
+                raise _bad_cell(line, column, cell, f"does not say lost or received; {mend}")
+            has_bits = has_bits or cell not in FATE_WORDS
+            yield lost
+        meaning = given or (lost_bit if has_bits else "a word such as 'lost'")
+        self.notes.understood.append(f"in column {column}, {meaning} means lost")
+
+    def seconds(self, column: Column) -> Iterator[tuple[int, Decimal | None]]:
+        """Yield each row's line and its delay or time, which is None where there is none."""
+        mark, column_unit = self._decimal_mark(column), self._unit(column)
+        given = (self.options.lost or "").lower()
+        sentinel = parse_number(given, mark)
+        for line, cell in self.rows.cells(column.index):
+            number = parse_number(cell, mark)
+            if cell in _NO_VALUE or cell == given or (number and number == sentinel):
+                yield line, None
+            elif number and (unit := number[1] or column_unit):
+                yield line, number[0] / UNITS_PER_SECOND[unit]
+            elif number:
+                mend = f"give it with {option('unit')}: {', '.join(UNITS_PER_SECOND)}"
+                raise _bad_cell(line, column, cell, f"has no unit; {mend}")
+            elif (moment := _seconds_since_epoch(cell)) is not None:
+                yield line, moment
+            else:
+                mend = f"correct it, or if it marks a loss, give it with {option('lost')}"
+                raise _bad_cell(line, column, cell, f"is not a number or an ISO time; {mend}")
+
+    def _lost_bit(self, role: Role) -> int | None:
+        if role is Role.STATUS:
+            return lost_bit_in_legend("\n".join(self.rows.layout.preamble))
+        return int(role is Role.LOST)
+
+    def _unit(self, column: Column) -> str | None:
+        named = unit_of(column.name)
+        unit = self.options.unit or named
+        if named and unit != named:
+            self.notes.warnings.append(f"column {column} is read in {unit}, against its name")
+        self.notes.understood.append(f"column {column} is in {unit or 'the units of its cells'}")
+        return unit
+
+    def _decimal_mark(self, column: Column) -> str:
+        commas_in_cells = ('"' if self.rows.layout.separator == "," else ",") in self.rows.text
+        cells = self.rows.cells(column.index) if commas_in_cells else ()
+        mark = self.options.decimal or find_decimal_mark(cells)
+        if mark == ",":
+            self.notes.understood.append(f"column {column} has decimal commas")
+        return mark
+
+
+def _seconds_since_epoch(cell: str) -> Decimal | None:
+    try:
+        moment = datetime.fromisoformat(cell.upper())
+    except ValueError:
+        return None
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
+    return Decimal(since // timedelta(microseconds=1)).scaleb(-6)
+
+
+def _bad_cell(line: int, column: Column, cell: str, problem: str) -> InputError:
+    return InputError(f"line {line}, column {column}: {quote(cell)} {problem}")

@@ -1,0 +1,79 @@
+"""What a column's name says about its content and its unit."""
+
+import re
+from enum import StrEnum
+
+from lossyloop.traces.flags import LOST_WORDS, RECEIVED_WORDS
+
+
+class Role(StrEnum):
+    """What a column holds. The values are worded for messages."""
+
+    SEQUENCE = "sequence numbers"
+    LOST = "lost flags"
+    RECEIVED = "received flags"
+    STATUS = "statuses"
+    DELAY = "delays"
+    SEND_TIME = "send times"
+    RECEIVE_TIME = "receive times"
+
+
+FLAG_ROLES = (Role.LOST, Role.RECEIVED, Role.STATUS)
+UNIT_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": ("s", "sec", "secs", "seconds"),
+        "ms": ("ms", "msec", "msecs", "millis", "milliseconds"),
+        "us": ("us", "μs", "usec", "usecs", "micros", "microseconds"),
+        "ns": ("ns", "nsec", "nsecs", "nanos", "nanoseconds"),
+    }.items()
+    for spelling in spellings
+}
+
+_WORD = re.compile(r"[A-Z]?[a-zμ]+|[A-Z]+(?![a-z])")
+_MOST_WORDS = 3
+_SEQUENCE = {"seq", "sequence", "seqno", "seqnr", "seqnum", "sn"}
+_PACKET = {"packet", "pkt", "message", "msg"}
+_NUMBER = {"id", "no", "nr", "num", "number", "index", "counter"}
+_DELAY = {"delay", "delays", "latency", "rtt", "owd", "roundtrip", "trip"}
+_STATISTIC = {"avg", "mean", "min", "max", "std", "stddev", "jitter", "variation", "rate", "total"}
+_SEND = {"send", "sent", "tx", "pub", "publish", "transmit", "departure"}
+_RECEIVE = {"receive", "received", "recv", "rcvd", "rx", "sub", "arrival", "arrived"}
+_TIME = {"time", "timestamp", "stamp", "ts", "t", "at", *UNIT_SPELLINGS}
+_STATUS = {"status", "result", "outcome", "fate"}
+
+
+def role_of(name: str) -> Role | None:
+    """Return the role that a name such as "rttMs" or "Packet lost" suggests."""
+    words = set(_words(name))
+    if words & _STATISTIC:
+        return None
+    if words & _SEQUENCE or (words & _PACKET and words <= _PACKET | _NUMBER):
+        return Role.SEQUENCE
+    if words & _DELAY or words - UNIT_SPELLINGS.keys() == {"ping"}:
+        return Role.DELAY
+    if words & _SEND and words <= _SEND | _TIME | _PACKET:
+        return Role.SEND_TIME
+    if words & _RECEIVE and words & _TIME:
+        return Role.RECEIVE_TIME
+    return _flag_role(words)
+
+
+def unit_of(name: str) -> str | None:
+    """Return the unit in a name such as "delay (ms)"."""
+    words = reversed(_words(name))
+    return next((UNIT_SPELLINGS[word] for word in words if word in UNIT_SPELLINGS), None)
+
+
+def _flag_role(words: set[str]) -> Role | None:
+    says_lost = bool(words & LOST_WORDS)
+    says_received = bool(words & (RECEIVED_WORDS | _RECEIVE))
+    is_title = says_received and len(words) > _MOST_WORDS  # which need not speak of the ones
+    if says_lost != says_received and not is_title and not words & {"no", "not"}:
+        return Role.LOST if says_lost else Role.RECEIVED
+    return Role.STATUS if says_lost or says_received or words & _STATUS else None
+
+
+def _words(name: str) -> list[str]:
+    # In capitals, the micro sign of "μs" becomes a Greek Mu.
+    return [word.lower() for word in _WORD.findall(name.replace("\u039cS", "US"))]

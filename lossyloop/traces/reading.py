@@ -1,0 +1,88 @@
+"""What a reader is told, and what it gives back."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.errors import InputError
+from lossyloop.traces.wording import listing, option
+
+FORMATS = ("pattern", "table", "ping", "rtp")
+DECIMAL_MARKS = (".", ",")
+CONTENTS = ("lost", "received", "sequence", "delay", "times")
+UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+_MOST_STATEMENTS = 40
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """Answers to what a file leaves open. Each is a flag and a key under `[channel]`."""
+
+    format: str | None = None  # one of FORMATS; overrides detection
+    column: str | None = None  # a name or a number from 1; several as "a,b,c"
+    holds: str | None = None  # one of CONTENTS, for all the columns or for each as "a,b"
+    unit: str | None = None  # of delays and times
+    lost: str | None = None  # the value that means lost
+    stream: str | None = None  # an RTP stream's SSRC, or its number in the listing
+    decimal: str | None = None  # the decimal mark, where 1,234 could be read either way
+
+    def __post_init__(self) -> None:
+        _check_choice("format", self.format, FORMATS)
+        _check_choice("unit", self.unit, UNITS_PER_SECOND)
+        _check_choice("decimal", self.decimal, DECIMAL_MARKS)
+        for content in split_list(self.holds):
+            _check_choice("holds", content, CONTENTS)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The fate of each packet, in the order of sending. Arrays have shape (packets, paths)."""
+
+    format: str
+    lost: NDArray[np.bool_]  # never arrived; no deadline has been applied
+    delay: NDArray[np.float32] | None  # seconds, NaN where lost; None if the file has no delays
+    understood: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass
+class Notes:
+    """What the stages of one reading have to tell the user, gathered on the way."""
+
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def of_losses(self, format: str, lost: NDArray[np.bool_]) -> Reading:
+        """Finish a reading that found no delays."""
+        return self._reading(format, lost.reshape(len(lost), -1), None)
+
+    def of_delays(self, format: str, seconds: NDArray[np.float32]) -> Reading:
+        """Finish a reading whose delays are NaN for the packets lost."""
+        delay = seconds.reshape(len(seconds), -1)
+        return self._reading(format, np.isnan(delay), delay)
+
+    def _reading(
+        self, format: str, lost: NDArray[np.bool_], delay: NDArray[np.float32] | None
+    ) -> Reading:
+        return Reading(format, lost, delay, _first_few(self.understood), _first_few(self.warnings))
+
+
+def split_list(value: str | None) -> list[str]:
+    """Return the items of an option written as "a,b,c"."""
+    return [item.strip() for item in value.split(",")] if value else []
+
+
+def _first_few(statements: list[str]) -> tuple[str, ...]:
+    """Drop repeats, and the excess that a file of many runs or columns may bring."""
+    distinct = tuple(dict.fromkeys(statements))
+    if len(distinct) <= _MOST_STATEMENTS:
+        return distinct
+    return (*distinct[:_MOST_STATEMENTS], f"and {len(distinct) - _MOST_STATEMENTS:,} more")
+
+
+def _check_choice(name: str, value: str | None, choices: Collection[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{option(name)} is {value!r}; choose from {listing(map(repr, choices))}")

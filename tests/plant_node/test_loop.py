@@ -1,0 +1,121 @@
+"""The plant's loop under a fake clock, at a period of 10 ms. Each sample leaves 0.1 ms late."""
+
+import pytest
+
+import lossyloop
+from common.messages import Hello, Report, Sample, Stop
+from common.news import Progress
+from common.summary import Ending
+from plant_node.loop import PlantLoop
+from plant_node.peers import Peers
+from tests.fakes import FakeRing
+from tests.helpers import MILD, design_file
+
+
+def play(steps=40, changes=None, **ring):
+    design = design_file(MILD, {"period": "10ms", "steps": steps}, changes or {})
+    ring = FakeRing(design, **ring)
+    ring.ending = PlantLoop(ring, ring.clock).serve()
+    ring.summary = ring.told[-1]
+    return ring
+
+
+def sent(ring, kind):
+    return [message for _, _, message in ring.sent if isinstance(message, kind)]
+
+
+def at_step_5(seconds, otherwise):
+    return lambda step: seconds if step == 5 else otherwise
+
+
+@pytest.mark.parametrize(
+    ("trip", "away", "timing"),
+    [
+        (0.00985, 0, "ok"),
+        (0.00995, 0, "miss"),
+        (None, 0, "miss"),
+        (0.001, 0.00885, "ok"),
+        (0.001, 0.00895, "miss"),
+        (0.001, 0.0138, "miss"),
+        (0.001, 0.0140, "stall"),
+    ],
+)
+def test_a_command_counts_only_if_the_plant_has_it_by_the_deadline(here, trip, away, timing):
+    ring = play(trip=at_step_5(trip, 0.001), away=at_step_5(away, 0), out="r")
+    rows = [line.split(",") for line in (here / "r/steps.csv").read_text().splitlines()[1:]]
+    after = "skip" if timing == "stall" else "ok"
+    assert [row[5] for row in rows[4:8]] == ["ok", timing, after, "ok"]
+    assert (float(rows[5][3]) == 0) == (timing != "ok")
+    assert ring.summary.deadline_misses == (timing == "miss")
+    assert ring.summary.overruns == 2 * (timing == "stall")
+    assert ring.summary.dropped == {}
+    assert lossyloop.replay("r")["confirmed"]
+
+
+def test_the_timings_of_the_summary(here):
+    summary = play(100, trip=at_step_5(0.0115, 0.002), out="r").summary
+    assert summary.latency_us.p50 == pytest.approx(2000, rel=0.005)
+    assert summary.latency_us.max == pytest.approx(11_500)  # a late command is timed too
+    assert summary.jitter_us.p50 == pytest.approx(100, rel=0.005)
+    assert summary.processing_us["encoder"].max == 1
+    assert summary.steps_per_second == pytest.approx(100, rel=0.005)
+    assert summary.wire_bytes_per_step == 5 + 3 * 3  # the head, and three bins of a byte
+    assert lossyloop.open_run("r").signals.latency_us[0] == pytest.approx(2000)
+
+
+def test_samples_leave_a_period_apart():
+    times = [time for time, _, message in play().sent if isinstance(message, Sample)]
+    assert times == pytest.approx([times[0] + step / 100 for step in range(40)], abs=1e-9)
+
+
+@pytest.mark.parametrize(("gap", "greeted"), [(16, []), (17, [22])])
+def test_the_ring_is_greeted_again_after_more_than_16_misses(gap, greeted):
+    ring = play(trip=lambda step: None if 5 <= step < 5 + gap else 0.001)
+    assert [hello.step for hello in sent(ring, Hello) if hello.step] == greeted
+    assert ring.summary.deadline_misses == gap
+
+
+@pytest.mark.parametrize(("gap", "status"), [(95, "ok"), (110, "failed")])
+def test_patience_runs_out(gap, status):
+    ring = play(200, trip=lambda step: None if 5 <= step < 5 + gap else 0.001, patience=1)
+    assert ring.ending.status == sent(ring, Stop)[0].status == status
+
+
+def test_the_plants_own_absence_does_not_use_up_its_patience():
+    ring = play(400, away=at_step_5(3.0, 0), patience=1)
+    assert (ring.ending, ring.summary.overruns) == (Ending("ok"), 300)
+
+
+@pytest.mark.parametrize(("missed", "warned"), [(2, False), (3, True)])
+def test_over_one_late_step_in_100_draws_a_warning(missed, warned):
+    summary = play(200, trip=lambda step: None if 5 <= step < 5 + missed else 0.001).summary
+    assert any(f"{missed} of 200 steps had no" in each for each in summary.warnings) == warned
+
+
+def test_progress_is_told_four_times_a_second():
+    ring = play(200, {"channel.loss": 0}, trip=at_step_5(None, 0.002))
+    told = [news for news in ring.told if isinstance(news, Progress)]
+    assert len(told) in (7, 8, 9)
+    last = told[-1]
+    assert (last.missed, last.received, last.latency_us) == (1, [1, 0, 0, last.steps - 1], 2000)
+    assert last.variance == pytest.approx(ring.summary.variance, rel=0.15)
+
+
+def test_in_lockstep_no_command_is_late():
+    ring = play(trip=at_step_5(3.0, 0.001), realtime=False)
+    assert ring.summary.digest == lossyloop.simulate(ring.design).digest
+
+
+def test_who_is_blamed():
+    peers = Peers()
+    for name, step, time in (("encoder", 9, 10.0), ("channel", 7, 10.0), ("decoder", 8, 6.0)):
+        peers.hear(Report(name, False, step, {}, (), ()), time)
+    assert peers.blame(11.1, 10) == "no word from the decoder node for 10 s"
+    assert peers.blame(11.0, 10).endswith("from the channel node's on")
+
+
+def test_the_plant_waits_for_the_last_reports_of_those_that_live():
+    peers = Peers()
+    for name, final in (("encoder", True), ("channel", True), ("decoder", False)):
+        peers.hear(Report(name, final, 0, {}, (), ()), 10.0)
+    assert [peers.all_finished(now) for now in (10.29, 10.31)] == [False, True]
