@@ -1,7 +1,8 @@
 """An array that Numba indexes from the front only.
 
 Numba makes room for a negative index at every access, which costs the loop about a fifth of its
-time. No step function uses one.
+time. No step function uses one. These arrays are also short, and unrolling or vectorising a loop
+over one costs more than it saves, so LLVM is told to keep small any function that indexes one.
 """
 
 import operator
@@ -30,6 +31,7 @@ def _index_unsigned(operation: Any, *value: Any) -> None:
     """Lower the operation as that of a plain array with an unsigned index, which cannot wrap."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
         array, index, *rest = signature.args
         plain = signature.return_type(types.Array(array.dtype, array.ndim, "C"), types.uintp, *rest)
         position = context.cast(builder, arguments[1], index, types.uintp)

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from channel_node.step import transmit
 from common.estimate import COUNT, LEVEL, W
-from lossyloop.simulation.ring import Ring, run_step
+from lossyloop.simulation.ring import Happened, Ring, run_step
 from plant_node.step import draw_disturbance, is_lost
 
 RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
@@ -28,11 +29,14 @@ class Outputs(NamedTuple):
 def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, int]:
     """Returns how many steps were completed, and why no more."""
     k, half, estimate = ring.code.k, out.half, ring.decoder.estimate
-    # In a loop of their own, the draws overlap in the processor and cost a third as much.
+    # In loops of their own, the draws overlap in the processor and cost a third as much.
     for row in range(steps):
         draw_disturbance(ring.model, first + row, out.d[row])
     for row in range(steps):
-        in_range, y, v, used, u, square = run_step(ring, first + row, out.d[row], None)
+        out.arrived[row] = transmit(ring.link, ring.channel, first + row)[0]
+    for row in range(steps):
+        in_time = Happened(True, True, out.arrived[row], False, 0.0, 0.0)
+        in_range, y, v, used, u, square = run_step(ring, first + row, out.d[row], in_time)
         if not in_range:
             return row, OUT_OF_RANGE
         bits, table = 0, estimate.tracker[LEVEL] * k

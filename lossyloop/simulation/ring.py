@@ -5,7 +5,7 @@ This is plain Python. The simulator compiles it, and a replay runs it as it is.
 
 from typing import NamedTuple
 
-from channel_node.step import ChannelState, new_channel, transmit
+from channel_node.step import ChannelState, new_channel
 from common.codes import Code, draw_dither
 from common.design_file import DesignFile
 from common.estimate import Filters
@@ -42,7 +42,7 @@ class Ring(NamedTuple):
 
 
 class Happened(NamedTuple):
-    """What the clock, the link and a device did at one step of a recorded run."""
+    """What the clock, the link and a device did at one step."""
 
     encoded: bool  # the sample reached the encoder
     taken: bool  # the command reached the plant in time
@@ -78,15 +78,10 @@ def new_ring(design: DesignFile) -> Ring:
     )
 
 
-def run_step(ring: Ring, step: int, d: list[float], happened: Happened | None) -> Stepped:
-    """One step under the disturbance d: as it `happened`, or else as the design's models say."""
-    model, filters, code, link, plant, encoder, channel, decoder, dither, sent, survivors = ring
-    if happened is None:
-        happened_here = Happened(True, True, transmit(link, channel, step)[0], False, 0.0, 0.0)
-    else:
-        happened_here = happened
-    encoded, taken, arrived, device, y, applied = happened_here
-
+def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepped:
+    """One step, under the disturbance d."""
+    model, filters, code, _, plant, encoder, _, decoder, dither, sent, survivors = ring
+    encoded, taken, arrived, device, y, applied = happened
     if not device:
         y = measure(model, plant, d)
     sample = new_sample(plant, step, y)
