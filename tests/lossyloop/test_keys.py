@@ -317,7 +317,7 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
         ("0\n1\n0\n0\n", {"lost": "0"}, "1011"),
         ("0\n1\n0\n0\n", {"format": "table", "holds": "received"}, "1011"),
         ("a,b\n0,1\n1,1\n0,0\n0,0\n", {"column": "b", "holds": "lost"}, "1100"),
-        ("n\n2\n3\n5\n7\n", {"holds": "sequence"}, "001010"),
+        ("counted\n2\n3\n5\n7\n", {"holds": "sequence"}, "001010"),
         ("delay\n2\n30\n4\n2000\n", {"unit": "ms", "deadline": "10ms"}, "0101"),
         ("delay\n2\n30\n4\n20000\n", {"unit": "us", "deadline": "10ms"}, "0001"),
         ("n;delay_ms\n1;1,234\n2;2,000\n", {"decimal": ",", "deadline": "1.5ms"}, "01"),
