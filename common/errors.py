@@ -11,8 +11,12 @@ class RunError(RuntimeError):
     """The input was fine, but the machine or a peer let us down."""
 
 
-class Stuck(RunError):
-    """An alarm broke into a call that did not return."""
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a command as Ctrl-C does."""
+
+
+def cause_of(interrupt: KeyboardInterrupt) -> str:
+    return "SIGTERM" if isinstance(interrupt, Terminated) else "Ctrl-C"
 
 
 def missing_extra(extra: str) -> InputError:

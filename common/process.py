@@ -5,25 +5,35 @@ peers' addresses and then, perhaps, a reason to stop. The end of that input stop
 no node outlives its launcher.
 """
 
-import contextlib
 import gc
 import io
 import json
+import math
 import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 
+from common.children import divert_output, on_stop_signals
 from common.design_file import DesignFile, parse_design
-from common.errors import EXIT_CODES, InputError, RunError, Stuck
+from common.errors import EXIT_CODES, InputError, RunError
 from common.messages import NODES
-from common.news import Ended, Listening, news_line
+from common.news import Ended, Listening, Progress, news_line
 from common.scheduling import apply_scheduling
 from common.settings import Settings
 from common.sockets import Sockets
+from common.spool import Spool, write_all
 from common.summary import Ending
+
+
+class Stopped(Exception):
+    """The run is over."""
+
+    def __init__(self, ending: Ending) -> None:
+        self.ending = ending
 
 
 class Process:
@@ -35,9 +45,8 @@ class Process:
         self.stopping: Ending | None = None
         self.warnings = apply_scheduling(name, settings.cpu, settings.priority)
         self.design = _inherited_design(settings.design_descriptor)
-        # Whatever else is printed, by a user's device say, must not reach the launcher.
-        self._output = os.fdopen(os.dup(1), "w")
-        os.dup2(2, 1)
+        self.output = divert_output()
+        self._spool = Spool(partial(write_all, self.output))
         self.sockets = Sockets(name, settings)
 
     def connect(self) -> None:
@@ -59,27 +68,26 @@ class Process:
             self.sockets.connect(peer, addresses[peer])
 
     def tell(self, news: object) -> None:
-        """Write a record to the launcher, or a text to the user when there is none."""
-        with contextlib.suppress(OSError):
+        """Write a record to the launcher, or a text to the user when there is none.
+
+        This never waits. A launcher that is not reading goes without progress.
+        """
+        if not (isinstance(news, Progress) and self._spool.backlog):
             text = news if isinstance(news, str) else news_line(news)
-            print(text, file=self._output, flush=True)
+            self._spool.put(text.encode(errors="backslashreplace") + b"\n")
+
+    def flush(self) -> None:
+        self._spool.flush(math.inf)
 
     def stop(self, ending: Ending) -> None:
-        """Ask the loop to end. If it is stuck, in a device say, break in after a second."""
-        if not self.stopping:
-            self.stopping = ending
-            signal.alarm(1)
-
-    def wind_up(self) -> None:
-        """The loop has ended: nothing is to break in on what remains."""
-        self.stopping = self.stopping or Ending("ok")
-        signal.alarm(0)
+        """Ask the loop to end. The first reason stands."""
+        self.stopping = self.stopping or ending
 
     def _watch(self, launcher: io.FileIO) -> None:
         for line in launcher:
             self.stop(Ending(*json.loads(line)))
         self.stop(Ending("interrupted", "the launcher is gone"))
-        time.sleep(3)
+        time.sleep(3 + self.settings.shutdown_limit if self.settings.device else 3)
         os._exit(EXIT_CODES["failed"])
 
 
@@ -103,8 +111,7 @@ def main(name: str, serve: Callable[[Process], Ending]) -> int:
         process = Process(name, settings)
         _handle_signals(process)
         process.connect()
-        if not settings.device:  # the loop makes no cycles, but a user's code may
-            gc.disable()
+        gc.disable()  # the loop makes no cycles
         ending = serve(process)
     except InputError as error:
         ending = Ending("refused", str(error))
@@ -112,7 +119,6 @@ def main(name: str, serve: Callable[[Process], Ending]) -> int:
         ending = Ending("failed", str(error))
     finally:
         if process:
-            process.wind_up()
             process.sockets.close()
     if settings.supervised and process:
         process.tell(Ended(*ending))
@@ -120,6 +126,8 @@ def main(name: str, serve: Callable[[Process], Ending]) -> int:
         print(news_line(Ended(*ending)))
     elif ending.status != "ok":
         print(f"{name}: {ending.status}: {ending.reason}", file=sys.stderr)
+    if process:
+        process.flush()
     return EXIT_CODES[ending.status]
 
 
@@ -128,12 +136,7 @@ def _handle_signals(process: Process) -> None:
         reason = f"the {process.name} node got {signal.Signals(number).name}"
         process.stop(Ending("failed" if process.settings.supervised else "interrupted", reason))
 
-    def break_in(_number: int, _frame: object) -> None:
-        raise Stuck(f"the {process.name} node was stuck")
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, interrupt)
-    signal.signal(signal.SIGALRM, break_in)
+    on_stop_signals(interrupt)
 
 
 def _inherited_design(descriptor: int) -> DesignFile:

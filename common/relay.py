@@ -22,6 +22,7 @@ class Relay:
         self._busy: list[int] = []
         self._sent: list[bytes] = []
         self._progress: tuple[int, int] = (-1, 0)
+        self._last_frame = b""  # what was passed on for the last step
         self._greetings = 0
         self._heard = time.monotonic()
 
@@ -52,6 +53,7 @@ class Relay:
                     frame = pack(reply)
                     busy.append(clock() - start)
                     send(self._next, frame)
+                    self._last_frame = frame
                     if type(reply) is Packets:
                         self._sent.append(frame)
                 elif message is not None and (ending := self._control(message)):
@@ -69,6 +71,8 @@ class Relay:
             self._sockets.send(self._next, pack(self._gate.greet(message)))
             self._node.realtime = message.realtime
             self._greetings += 1
+            if not message.realtime and message.step == self._gate.last >= 0:
+                self._sockets.send(self._next, self._last_frame)
             return None
         if not isinstance(message, Stop):
             raise Dropped("unexpected")

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-import os
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +11,14 @@ from common.design_file import DesignFile
 from common.errors import RunError
 from common.records import to_json
 from common.rows import Row, Words, format_row, header
+from common.spool import Spool, write_all
 from common.summary import RunSummary
 
 FORMAT = "lossyloop-run"
 VERSION = 1
 FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
 SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
+_LARGEST_BACKLOG = 64 << 20  # bytes of rows that may wait for the disk
 
 
 @dataclass(frozen=True)
@@ -43,25 +45,39 @@ class RunFolder:
             (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
             (path / DESIGN).write_text(design.text(), encoding="utf-8")
         write_summary(path, facts)
-        self._append(header(*self._shape))
+        self._spool = Spool(self._append)
+        self._spool.put(header(*self._shape).encode())
+        self._spool.flush(math.inf)
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
-        self._append("".join([format_row(row, words, *self._shape) for row, words in rows]))
+        """Never waits for the disk."""
+        self._check(self._spool.backlog <= _LARGEST_BACKLOG)
+        lines = [format_row(row, words, *self._shape) for row, words in rows]
+        self._spool.put("".join(lines).encode())
 
-    def close(self, summary: RunSummary) -> None:
+    def close(self, summary: RunSummary, patience: float) -> None:
+        self._check(self._spool.flush(patience))
         self._steps.close()
         write_summary(self._path, summary)
 
-    def _append(self, lines: str) -> None:
+    def _check(self, keeping_up: bool) -> None:
+        if self._spool.error:
+            with _writing(self._path):
+                raise self._spool.error
+        if not keeping_up:
+            raise RunError(
+                f"the disk under {self._path} does not keep up with the run; give --out a folder "
+                "on a faster one"
+            )
+
+    def _append(self, lines: bytes) -> None:
         """All of the lines or none."""
-        data, size = lines.encode(), self._steps.tell()
-        with _writing(self._path):
-            try:
-                while data:
-                    data = data[os.write(self._steps.fileno(), data) :]
-            except OSError:
-                self._steps.truncate(size)
-                raise
+        size = self._steps.tell()
+        try:
+            write_all(self._steps.fileno(), lines)
+        except OSError:
+            self._steps.truncate(size)
+            raise
 
 
 def write_summary(folder: Path, summary: RunSummary | RunFacts) -> None:

@@ -8,6 +8,7 @@ from common.messages import NODES
 DEFAULT_ADDRESSES = {name: f"tcp://127.0.0.1:{5701 + i}" for i, name in enumerate(NODES)}
 WAIT = 60.0
 PATIENCE = 10.0
+SHUTDOWN_LIMIT = 5.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Settings:
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)
     safe_input: float = 0.0
+    shutdown_limit: float = SHUTDOWN_LIMIT  # seconds for the safe input and close()
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

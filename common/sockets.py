@@ -5,16 +5,14 @@ protocol mends a gap.
 """
 
 import contextlib
-import ipaddress
 import os
-import re
 import select
-import socket
 import time
 from pathlib import Path
 
 import zmq
 
+from common.addresses import check_exposure, parse_address
 from common.errors import InputError, RunError
 from common.keys import Keys
 from common.settings import Settings
@@ -30,29 +28,10 @@ _DONTWAIT, _EVENTS, _POLLIN = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN
 _send, _get = zmq.backend.Socket.send, zmq.backend.Socket.get
 
 
-def split_address(address: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:tcp://)?([\w.*-]+):(\d{1,5})", address, re.ASCII)
-    if not match or int(match[2]) > 65535:
-        raise InputError(f"{address!r} is not an address; write HOST:PORT, such as 127.0.0.1:5701")
-    return match[1], int(match[2])
-
-
-def endpoint(address: str) -> str:
-    return "tcp://{}:{}".format(*split_address(address))
-
-
-def check_exposure(address: str, settings: Settings) -> None:
-    """Refuse to leave this host in the clear, unless told to."""
-    host, _ = split_address(address)
-    try:
-        local = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        local = host == "localhost"
-    if not (local or settings.keys or settings.insecure):
-        raise InputError(
-            f"{address} is not a loopback address; add --keys DIR (made by: lossyloop keys DIR), "
-            "or --insecure on a network that you trust"
-        )
+def _notice_outages(socket: "zmq.Socket[bytes]") -> None:
+    """Drop a silent connection and keep dialling, where TCP would back off for twice as long."""
+    socket.heartbeat_ivl, socket.heartbeat_timeout = 100, 500
+    socket.connect_timeout = 500
 
 
 class Sockets:
@@ -71,10 +50,12 @@ class Sockets:
     def bind(self, address: str) -> str:
         """Returns the address bound, with the port that the system chose for port 0."""
         check_exposure(address, self._settings)
-        host, port = split_address(address)
         try:
-            host = host if host == "*" else socket.gethostbyname(host)
-            self._inbox.bind(f"tcp://{host}:{port or '*'}")
+            place = parse_address(address).to_bind()
+            self._inbox.ipv6 = place.needs_ipv6()
+            if not place.local:
+                _notice_outages(self._inbox)
+            self._inbox.bind(str(place))
         except (zmq.ZMQError, OSError) as error:
             cause = (
                 zmq.strerror(error.errno or 0)
@@ -92,10 +73,14 @@ class Sockets:
         outbox.immediate = True
         outbox.reconnect_ivl = 20
         outbox.sndtimeo = 1000
+        place = parse_address(address)
+        outbox.ipv6 = place.needs_ipv6()
+        if not place.local:
+            _notice_outages(outbox)
         if self._keys:
             self._keys.introduce(outbox, peer)
         try:
-            outbox.connect(endpoint(address))
+            outbox.connect(str(place))
         except zmq.ZMQError:
             raise InputError(f"the {peer}'s address {address} is no host and port") from None
 

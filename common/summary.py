@@ -2,7 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from common.errors import EXIT_CODES
+
+# The ranges are checked when a stored file is read.
+Size = Annotated[float, Meta(ge=0)]
+Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
+Status = Annotated[str, Meta(pattern=f"^({'|'.join(EXIT_CODES)})$")]
 
 
 class Ending(NamedTuple):
@@ -15,9 +24,9 @@ class Forecast:
     """What the analysis expects of a design. None where it has no figure."""
 
     stable: bool | None = None
-    variance: float | None = None
-    sum_rate: float | None = None
-    loss: float | None = None
+    variance: Size | None = None
+    sum_rate: Size | None = None
+    loss: Size | None = None
     tail_index: float | None = None
     fitted: bool = False  # of a model fitted to a trace, and not of the trace
     rough: bool = False  # the code is too coarse to predict well
@@ -27,43 +36,75 @@ class Forecast:
 class Spread:
     """Of a duration, in microseconds. None if it was never measured."""
 
-    p50: float | None = None
-    p99: float | None = None
-    p999: float | None = None
-    max: float | None = None
+    p50: Size | None = None
+    p99: Size | None = None
+    p999: Size | None = None
+    max: Size | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SafeInput:
+    """How a device was left."""
+
+    value: float
+    applied: bool  # its apply() was seen to return
+    reopened: bool = False  # that took a new instance of the device
+    problem: str = ""  # why it was not applied, or what went wrong in close()
+
+    @classmethod
+    def unconfirmed(cls, value: float) -> "SafeInput":
+        return cls(value=value, applied=False, problem="the process that sees to it gave no word")
+
+    def sentence(self) -> str:
+        if not self.applied:
+            return (
+                f"The safe input {self.value:g} could NOT be applied: {self.problem}. "
+                "Make the device safe by hand."
+            )
+        how = " after opening the device anew" if self.reopened else ""
+        but = f", but {self.problem}" if self.problem else ""
+        return f"The safe input {self.value:g} was applied{how}{but}."
+
+    def settle(self, ending: Ending) -> Ending:
+        """A run whose device was not left cleanly has failed, however else it ended."""
+        if not self.problem:
+            return ending
+        ours = "the device did not close" if self.applied else "the safe input could not be applied"
+        return Ending("failed", f"{ending.reason}, and {ours}" if ending.reason else ours)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    status: str
+    status: Status
     reason: str
-    steps: int
-    variance: float | None
+    steps: Count
+    variance: Size | None
     variance_db: float | None
-    peak: float | None
-    sum_rate: float | None
-    loss: float | None
-    received: list[int]
+    peak: Size | None
+    sum_rate: Size | None
+    loss: Size | None
+    received: list[Count]
     digest: str | None
-    trace_passes: float | None
+    trace_passes: Size | None
     predicted: Forecast
     warnings: list[str]
-    steps_per_second: float | None = None
+    steps_per_second: Size | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSummary(Summary):
     """Of the four processes."""
 
-    wire_bytes_per_step: float | None = None
+    wire_bytes_per_step: Size | None = None
     latency_us: Spread = Spread()
     jitter_us: Spread = Spread()
     processing_us: dict[str, Spread] = field(default_factory=dict)
-    deadline_misses: int | None = None
-    overruns: int | None = None
-    dropped: dict[str, dict[str, int]] = field(default_factory=dict)
+    deadline_misses: Count | None = None
+    overruns: Count | None = None
+    dropped: dict[str, dict[str, Count]] = field(default_factory=dict)
     clock: str | None = None
     device: str | None = None
+    safe_input: SafeInput | None = None
 
     @property
     def late(self) -> int:
@@ -76,9 +117,9 @@ class SimulationSummary(Summary):
     """Of the compiled loop."""
 
     entropy: float | None = None
-    fitted_rate: float | None = None
-    distortion: list[float | None] = field(default_factory=list)
-    variance_interval: list[float] | None = None
+    fitted_rate: Size | None = None
+    distortion: list[Size | None] = field(default_factory=list)
+    variance_interval: list[Size] | None = None
 
 
 def ratio(total: float, count: float) -> float | None:

@@ -13,7 +13,13 @@ class Compared(NamedTuple):
 
 
 def verdict(summary: Summary) -> str:
-    """How the run ended, in a sentence."""
+    """How the run ended, and how a device was left."""
+    if isinstance(summary, RunSummary) and summary.safe_input:
+        return f"{_ending(summary)} {summary.safe_input.sentence()}"
+    return _ending(summary)
+
+
+def _ending(summary: Summary) -> str:
     if summary.status != "ok":
         endings = {"diverged": "The loop diverged", "interrupted": "The run was interrupted"}
         ending = endings.get(summary.status, "The run failed")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from lossyloop.reports.page import report
     from lossyloop.results.result import Result, Signals
     from lossyloop.scenarios.scenario import Scenario, load_scenario
-    from plant_node.device import Device
+    from plant_node.devices.loading import Device
 
 __version__ = "0.1.0"
 
@@ -70,7 +70,7 @@ _HOMES = {
     "lossyloop.reports.page": ("report",),
     "lossyloop.results.result": ("Result", "Signals"),
     "lossyloop.scenarios.scenario": ("Scenario", "load_scenario"),
-    "plant_node.device": ("Device",),
+    "plant_node.devices.loading": ("Device",),
 }
 
 _common = importlib.util.find_spec("common")

@@ -4,22 +4,25 @@ import contextlib
 import json
 import math
 import secrets
+import sys
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
 from common.errors import InputError, RunError
 from common.estimate import RESTART_AFTER
 from common.messages import NODES, PROTOCOL, Command, Dropped, Hello, Report, Stop, pack, unpack
-from common.process import Process
+from common.node import Diverged
+from common.process import Process, Stopped
 from common.records import to_json
 from common.rows import Row
 from common.run_folder import RunFacts, RunFolder
 from common.sockets import HEARTBEAT
-from common.summary import Ending
+from common.summary import Ending, RunSummary, SafeInput
 from common.summary_text import describe
 from plant_node.clock import Clock, Pacer
-from plant_node.device import GuardedDevice
 from plant_node.node import PlantNode, past_limit
 from plant_node.peers import Peers
 from plant_node.recorder import Recorder
@@ -28,11 +31,8 @@ from plant_node.step import is_lost
 _PROGRESS_EVERY = 0.25  # seconds
 _ALERT = 0.001  # seconds after a sample in which the plant polls for the command
 _ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
+_ASK_AGAIN = 1.0  # seconds of silence in lockstep, after which a connection may have been lost
 _MOST_LATE = 4096  # commands still looked for, to measure their round trip
-
-
-class _End(Exception):
-    """The run is over. The argument is its Ending."""
 
 
 class PlantLoop:
@@ -49,32 +49,48 @@ class PlantLoop:
         self._node = PlantNode(self._design)
         self._late: dict[int, int] = {}  # when each missed step's sample left
         self._step: int | None = None  # the one whose command is awaited
+        self._sample = b""  # its sample, as sent
         self._sampling = 0  # nanoseconds that its sample took
         self._greeted = False
+        self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
         self._next_chores = self._next_progress = self._next_hello = 0.0
 
     def serve(self) -> Ending:
-        settings, ending = self._settings, Ending("ok")
+        if not self._settings.device:
+            return self._finish(self._play_all(), None)
+        from plant_node.devices.remote import RemoteDevice  # with multiprocessing
+
+        device = RemoteDevice(self._process)
+        self._node = PlantNode(self._design, device)
         try:
-            with contextlib.ExitStack() as cleanup:
-                if settings.device:
-                    seconds = max(1.0, 2 * self._design.period) if settings.realtime else 0.0
-                    options = settings.device_options, settings.safe_input, seconds
-                    device = GuardedDevice(settings.device, *options)
-                    cleanup.callback(device.close)
-                    self._node = PlantNode(self._design, device)
-                cleanup.callback(self._process.wind_up)
-                self._shake_hands()
-                self._started = self._answered = self._clock.monotonic()
-                self._run_realtime() if settings.realtime else self._run_lockstep()
-        except _End as end:
-            ending = end.args[0]
+            ending = self._play_all(device.open)
+        finally:
+            left = device.close()
+        if left and self._settings.supervised:
+            self._process.tell(left)
+        return self._finish(ending, left)
+
+    def _play_all(self, prepare: Callable[[], None] = lambda: None) -> Ending:
+        try:
+            prepare()
+            self._shake_hands()
+            self._started = self._answered = self._clock.monotonic()
+            if self._settings.realtime:
+                self._run_realtime()
+            else:
+                self._run_lockstep()
+        except Stopped as stopped:
+            return stopped.ending
+        except Diverged as error:
+            return Ending("diverged", str(error))
         except InputError as error:
-            ending = Ending("refused", str(error))
+            return Ending("refused", str(error))
         except RunError as error:
-            ending = Ending("failed", str(error))
-        return self._finish(ending)
+            return Ending("failed", str(error))
+        finally:
+            self._seconds = self._clock.monotonic() - self._started
+        return Ending("ok")
 
     def _shake_hands(self) -> None:
         self._answered = self._clock.monotonic()
@@ -90,6 +106,8 @@ class PlantLoop:
             while not (command := self._receive(math.inf, sent)):
                 recorder.drain(1 << 20)
                 self._do_chores(self._settings.patience)
+                if self._clock.monotonic() - self._answered > _ASK_AGAIN:
+                    self._ask_again(step)
             self._take(command, sent)
             if not step % 64:
                 self._do_chores(self._settings.patience)
@@ -134,6 +152,12 @@ class PlantLoop:
         self._step = None
         self._keep(self._node.fall_back(step, "stall" if pacer.overslept(step) else "miss"))
 
+    def _ask_again(self, step: int) -> None:
+        """A Hello for the step under way has each node repeat what it sent for that step."""
+        if self._clock.monotonic() >= self._next_hello:
+            self._say_hello(step, every=0.25)
+            self._sockets.send("encoder", self._sample)
+
     def _say_hello(self, step: int, every: float) -> None:
         if self._clock.monotonic() >= self._next_hello:
             self._next_hello = self._clock.monotonic() + every
@@ -142,7 +166,7 @@ class PlantLoop:
 
     def _send_sample(self, step: int) -> int:
         start = self._clock.monotonic_ns()
-        frame = pack(self._node.sample(step))
+        self._sample = frame = pack(self._node.sample(step))
         sent = self._clock.monotonic_ns()
         self._sockets.send("encoder", frame)
         self._step, self._sampling = step, sent - start
@@ -215,30 +239,38 @@ class PlantLoop:
             self._process.tell(self._recorder.progress())
 
     def _end(self, status: str, reason: str) -> NoReturn:
-        raise _End(Ending(status, reason))
+        raise Stopped(Ending(status, reason))
 
-    def _finish(self, ending: Ending) -> Ending:
-        seconds, recorder = self._clock.monotonic() - self._started, self._recorder
+    def _finish(self, ending: Ending, left: SafeInput | None) -> Ending:
+        recorder, settings = self._recorder, self._settings
         for peer in NODES[1:]:
             # The Stop also goes round the ring, behind the last sample, but the ring may be cut.
             if peer == "encoder" or ending.status != "ok":
                 self._sockets.send(peer, pack(Stop(self._run, *ending)))
         deadline = self._clock.monotonic() + 0.5
         while (now := self._clock.monotonic()) < deadline and not self._peers.all_finished(now):
-            with contextlib.suppress(_End):
+            with contextlib.suppress(Stopped):
                 self._sort(self._sockets.receive_until(now + 0.01))
-        status = "failed" if ending.status == "refused" else ending.status
+        if left:
+            ending = left.settle(ending)
         try:
             recorder.drain(1 << 20, patient=False)
-            summary = recorder.summary(Ending(status, ending.reason), seconds)
+            summary = self._summary(ending, left)
             if recorder.folder:
-                recorder.folder.close(summary)
+                recorder.folder.close(summary, settings.patience)
         except RunError as error:
             ending = Ending("failed", str(error))
-            summary = recorder.summary(ending, seconds)
-        if self._settings.supervised:
+            summary = self._summary(ending, left)
+        if settings.supervised:
             self._process.tell(summary)
         elif self._greeted:
-            as_json = self._settings.as_json
-            self._process.tell(json.dumps(to_json(summary)) if as_json else describe(summary))
+            text = json.dumps(to_json(summary)) if settings.as_json else describe(summary)
+            self._process.tell(text)
+        elif left:
+            print(left.sentence(), file=sys.stderr)
         return ending
+
+    def _summary(self, ending: Ending, left: SafeInput | None) -> RunSummary:
+        status = "failed" if ending.status == "refused" else ending.status
+        summary = self._recorder.summary(Ending(status, ending.reason), self._seconds)
+        return replace(summary, safe_input=left)

@@ -2,14 +2,16 @@
 
 from common.design_file import DesignFile
 from common.messages import Command, Dropped, Sample
+from common.node import Diverged
 from common.plant_model import PlantModel
 from common.rows import Row
-from plant_node.device import Device
+from plant_node.devices.loading import Device
 from plant_node.step import (
     FALLBACK,
     MISSED,
     actuate,
     draw_disturbance,
+    is_lost,
     measure,
     new_plant,
     new_sample,
@@ -34,8 +36,13 @@ class PlantNode:
         return self._state.counts[MISSED]
 
     def sample(self, step: int) -> Sample:
+        """A reading past the limit ends the run here, before anything is computed from it."""
         if self._device:
-            self._y = self._device.read()
+            self._y = y = self._device.read()
+            if is_lost(self._design.model, y * y):
+                raise Diverged(
+                    f"the device read y = {y:.6g}: {past_limit(self._design.model, step)}"
+                )
         else:
             draw_disturbance(self._design.model, step, self._d)
             self._y = measure(self._design.model, self._state, self._d)

@@ -44,9 +44,6 @@ class FakeRing:
     def tell(self, news):
         self.told.append(news)
 
-    def wind_up(self):
-        pass
-
     def post(self, seconds, message, away=0.0):
         arrival = self.clock.time + seconds
         heapq.heappush(self._inbox, (arrival, next(self._order), pack(message), away))

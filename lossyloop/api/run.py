@@ -1,5 +1,6 @@
 """The four processes: `run` and `latency`; and what a run stored: `open_run` and `replay`."""
 
+import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, Literal
 
 from common.errors import InputError
 from common.records import to_json
-from common.settings import PATIENCE, WAIT, Settings
+from common.settings import PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
 from lossyloop.api.sources import Runnable, design_file_of
 from lossyloop.processes.latency import measure_latency
 from lossyloop.processes.launcher import Launch, launch
@@ -25,8 +26,10 @@ def run(
     device: str | None = None,
     device_options: Mapping[str, str] | None = None,
     safe_input: float = 0.0,
+    shutdown_limit: float = SHUTDOWN_LIMIT,
     external: Collection[str] = (),
     addresses: Mapping[str, str] | None = None,
+    listen: str | Sequence[str] = (),
     keys: str | os.PathLike[str] | None = None,
     insecure: bool = False,
     wait: float = WAIT,
@@ -40,6 +43,10 @@ def run(
     """
     if clock not in ("realtime", "lockstep"):
         raise InputError(f'clock = {clock!r}: write "realtime" or "lockstep"')
+    if not 0 < shutdown_limit <= 3600:
+        raise InputError(f"shutdown_limit = {shutdown_limit}: write seconds, above 0 and to 3600")
+    if not math.isfinite(safe_input):
+        raise InputError(f"safe_input = {safe_input}: write a finite number")
     settings = Settings(
         keys=None if keys is None else os.fspath(keys),
         insecure=insecure,
@@ -51,8 +58,16 @@ def run(
         device=device,
         device_options=dict(device_options or {}),
         safe_input=safe_input,
+        shutdown_limit=shutdown_limit,
     )
-    options = Launch(settings, external, addresses or {}, cpus, force)
+    options = Launch(
+        settings,
+        external,
+        addresses or {},
+        cpus,
+        force,
+        [listen] if isinstance(listen, str) else listen,
+    )
     summary = unless_interrupted(launch(design_file_of(source), options))
     if out is None:
         return result_of(summary)
@@ -63,8 +78,7 @@ def run(
 
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """The summary and the signals of a stored run, even of one that was cut off."""
-    stored = read_run(Path(folder))
-    return result_of(stored.summary, stored.signals(), stored.folder)
+    return result_of(*read_run(Path(folder)).checked(), Path(folder))
 
 
 def replay(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from common.design_file import DesignFile
 from common.errors import InputError
 from common.messages import NODES
-from common.settings import DEFAULT_ADDRESSES, PATIENCE, WAIT, Settings
+from common.settings import DEFAULT_ADDRESSES, PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
 from lossyloop.api.sources import stored_design
 from lossyloop.cli.output import say
 from lossyloop.scenarios import values
@@ -147,6 +147,7 @@ def add_nodes(parser: Parser) -> None:
     )
     parser.add_argument("--out", metavar="DIR", help="keep the run in this folder")
     add_force(parser)
+    seconds = checked(lambda given: values.period(given if isinstance(given, str) else f"{given}s"))
     group = parser.add_argument_group("a device in place of the plant")
     group.add_argument(
         "--device", metavar="FILE.py:CLASS", help="a class with read() and apply(u), or: serial"
@@ -166,6 +167,13 @@ def add_nodes(parser: Parser) -> None:
         metavar="U",
         help="applied when the loop ends (default: 0)",
     )
+    group.add_argument(
+        "--shutdown-limit",
+        type=seconds,
+        default=SHUTDOWN_LIMIT,
+        metavar="SECONDS",
+        help=f"for the safe input and close() together (default: {SHUTDOWN_LIMIT:g})",
+    )
     group = parser.add_argument_group("other hosts")
     defaults = ", ".join(address.rpartition(":")[2] for address in DEFAULT_ADDRESSES.values())
     group.add_argument(
@@ -176,9 +184,15 @@ def add_nodes(parser: Parser) -> None:
         metavar="NODE=HOST:PORT",
         help=f"where a node listens (default: loopback, {defaults})",
     )
+    group.add_argument(
+        "--listen",
+        action="append",
+        default=[],
+        metavar="[NODE=]HOST[:PORT]",
+        help="bind here and not at the node's --address, such as 0.0.0.0",
+    )
     group.add_argument("--keys", metavar="DIR", help="encrypt and authenticate with these keys")
     group.add_argument("--insecure", action="store_true", help="allow other hosts without keys")
-    seconds = checked(lambda given: values.period(given if isinstance(given, str) else f"{given}s"))
     group.add_argument(
         "--wait",
         type=seconds,
@@ -215,4 +229,5 @@ def settings_of(args: Arguments) -> Settings:
         device=args.device,
         device_options=dict(args.device_option),
         safe_input=args.safe_input,
+        shutdown_limit=args.shutdown_limit,
     )

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from common.errors import EXIT_CODES, InputError, RunError
+from common.errors import EXIT_CODES, InputError, RunError, Terminated, cause_of
 from lossyloop import __version__
 from lossyloop.cli import designing, running, studying
 from lossyloop.cli.output import say
@@ -48,8 +48,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, so BLAS threads would only compete with the nodes and the sweep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -61,14 +61,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("refused", str(error))
     except RunError as error:
         return _fail("failed", str(error))
-    except KeyboardInterrupt:
-        return _fail("interrupted", "interrupted")
+    except KeyboardInterrupt as interrupt:
+        return _fail("interrupted", f"interrupted by {cause_of(interrupt)}")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return EXIT_CODES["failed"]
     except OSError as error:
         return _fail("failed", f"{error.filename or 'the system'}: {error.strerror or error}")
     return code
+
+
+def _terminate(_number: int, _frame: object) -> NoReturn:
+    raise Terminated
 
 
 def _fail(status: str, message: str) -> int:

@@ -46,7 +46,14 @@ def _run(args: Arguments) -> int:
     settings, design = arguments.settings_of(args), arguments.design_of(args)
     with live_view(design) as progress:
         options = Launch(
-            settings, args.external, dict(args.address), args.cpus, args.force, say, progress
+            settings,
+            args.external,
+            dict(args.address),
+            args.cpus,
+            args.force,
+            args.listen,
+            say,
+            progress,
         )
         summary = launch(design, options)
     # Compose sends this as soon as another node's container has ended, which is no reason to stop.
@@ -54,6 +61,8 @@ def _run(args: Arguments) -> int:
     show(to_json(summary), lambda: describe(summary), args.json)
     if summary.status != "ok" and args.json:
         say(f"lossyloop: {summary.status}: {summary.reason}")
+    if summary.safe_input and args.json:
+        say(summary.safe_input.sentence())
     if args.out and summary.status in ("ok", "diverged"):
         from lossyloop.reports.page import report_in_folder
 
@@ -68,23 +77,19 @@ def _declare_node(parser: Parser) -> None:
     parser.add_argument("name", choices=NODES)
     arguments.add_scenario(parser)
     arguments.add_nodes(parser)
-    parser.add_argument(
-        "--listen",
-        metavar="HOST:PORT",
-        help="bind here and not at the node's --address, such as 0.0.0.0:5701",
-    )
 
 
 def _node(args: Arguments) -> int:
-    from common.sockets import check_exposure
+    from common.addresses import assign_listeners, check_exposure
     from lossyloop.processes.spawn import become_node
 
-    settings = replace(
-        arguments.settings_of(args), listen=args.listen, cpu=next(iter(args.cpus), None)
-    )
+    settings = arguments.settings_of(args)
+    address = settings.addresses[args.name]
+    listen = assign_listeners(args.listen, {args.name: address}).get(args.name)
+    settings = replace(settings, listen=listen, cpu=next(iter(args.cpus), None))
     if args.name != "plant" and (args.out or args.device):
         raise InputError(f"--out and --device are the plant's; remove them from the {args.name}")
-    check_exposure(args.listen or settings.addresses[args.name], settings)
+    check_exposure(listen or address, settings)
     design = arguments.design_of(args)
     if args.out:
         claim_folder(Path(args.out), FILES, args.force)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import zmq
 
+from common.children import Children, Exited
 from common.errors import RunError
 from common.histogram import Histogram
 from common.news import Listening, news_line
 from common.scheduling import apply_scheduling
 from common.summary import Spread
-from lossyloop.processes.children import Children, Exited
 from plant_node.clock import Pacer
 
 _MESSAGE = bytes(16)

@@ -1,26 +1,27 @@
 """Starts the nodes, tells each where its peers are, and ends them all when one ends."""
 
+import signal
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from common.addresses import assign_listeners, check_exposure, parse_address
+from common.children import Children, Exited
 from common.design_file import DesignFile
-from common.errors import InputError, RunError
+from common.errors import InputError, RunError, cause_of
 from common.messages import NODES
 from common.news import Decoded, Encoded, Ended, Listening, Progress
 from common.process import following
 from common.run_folder import FILES, SUMMARY, RunFacts, write_summary
 from common.run_tally import RunTally
 from common.settings import DEFAULT_ADDRESSES, Settings
-from common.sockets import check_exposure, endpoint
-from common.summary import Ending, RunSummary, decibels
+from common.summary import Ending, RunSummary, SafeInput, decibels
 from lossyloop.base.files import claim_folder
-from lossyloop.processes.children import Children, Exited
 from lossyloop.processes.spawn import node_command, share_design
 from lossyloop.results.stored_run import read_run
 
-_NEWS = Listening, Progress, Encoded, Decoded, RunSummary, Ended
+_NEWS = Listening, Progress, Encoded, Decoded, SafeInput, RunSummary, Ended
 _GRACE = 1.8  # seconds for the nodes to end by themselves
 
 
@@ -31,6 +32,7 @@ class Launch:
     addresses: Mapping[str, str] = field(default_factory=dict)  # those that the user chose
     cpus: Sequence[int] = ()  # dealt to the nodes in ring order
     force: bool = False  # replace the results in the run folder
+    listen: Sequence[str] = ()  # as --listen gives them
     say: Callable[[str], None] = lambda line: None
     progress: Callable[[Progress], None] = lambda news: None
 
@@ -38,10 +40,10 @@ class Launch:
 def launch(design: DesignFile, options: Launch) -> RunSummary:
     """Run the loop to its end, and return the summary. Ctrl-C ends it as `interrupted`."""
     _check(options)
-    if options.settings.out:
-        claim_folder(Path(options.settings.out), FILES, options.force)
     with share_design(design) as file, Children(*_NEWS) as children:
         supervisor = _Supervisor(design, options, children)
+        if options.settings.out:
+            claim_folder(Path(options.settings.out), FILES, options.force)
         for name in supervisor.ours:
             command = node_command(name, supervisor.settings_of(name), file)
             children.start(name, command, [file.fileno()])
@@ -72,6 +74,11 @@ class _Supervisor:
         self._addresses = (DEFAULT_ADDRESSES if options.external else free) | dict(
             options.addresses
         )
+        ours = {name: self._addresses[name] for name in self.ours}
+        self._listeners = assign_listeners(list(options.listen), ours)
+        for address in self._listeners.values():
+            check_exposure(address, options.settings)
+        self._left: SafeInput | None = None
         self._listening: set[str] = set()
         self._endings: dict[str, Ending] = {}
         self._summary: RunSummary | None = None
@@ -84,28 +91,51 @@ class _Supervisor:
     def settings_of(self, name: str) -> Settings:
         cpus = self._options.cpus
         cpu = cpus[NODES.index(name) % len(cpus)] if cpus else None
-        return replace(self._options.settings, addresses=self._addresses, supervised=True, cpu=cpu)
+        return replace(
+            self._options.settings,
+            addresses=self._addresses,
+            listen=self._listeners.get(name),
+            supervised=True,
+            cpu=cpu,
+        )
 
     def supervise(self) -> RunSummary:
-        while self._children.running and time.monotonic() < self._deadline:
-            try:
-                for name, news in self._children.listen(0.1):
-                    self._hear(name, news)
-            except KeyboardInterrupt:
-                self._stop(Ending("interrupted", "Ctrl-C"))
+        settings = self._options.settings
+        self._listen()
+        if settings.device and "plant" in self._children.running:
+            # The plant is stuck. Its death has the device's warden take over, and report to us.
+            self._children.send_signal("plant", signal.SIGKILL)
+            self._deadline = time.monotonic() + settings.shutdown_limit + _GRACE
+            self._listen()
         ending = self._endings.get("plant") if self._summary else None
         ending = ending or self._cause or Ending("failed", "the nodes did not end")
         if ending.status == "refused":
-            raise InputError(ending.reason)
+            left = f". {self._left.sentence()}" if self._left else ""
+            raise InputError(ending.reason + left)
         if len(self._listening) < len(self.ours) and ending.status == "failed":
             raise RunError(ending.reason)
         summary = self._summary or self._salvage(ending)
         return replace(summary, warnings=summary.warnings + self._warnings)
 
+    def _listen(self) -> None:
+        """Until all have ended, or the deadline has passed and they have nothing more to say."""
+        heard = True
+        while self._children.running and (heard or time.monotonic() < self._deadline):
+            heard = False
+            try:
+                for name, news in self._children.listen(0.1):
+                    heard = not isinstance(news, Progress)
+                    self._hear(name, news)
+            except KeyboardInterrupt as interrupt:
+                self._stop(Ending("interrupted", cause_of(interrupt)))
+
     def _hear(self, name: str, news: object) -> None:
         match news:
             case Listening():
-                self._addresses[name] = news.address
+                known = parse_address(self._addresses[name])
+                if not known.port:
+                    port = parse_address(news.address).port
+                    self._addresses[name] = str(known._replace(port=port))
                 self._warnings += news.warnings
                 self._listening.add(name)
                 if len(self._listening) == len(self.ours) and not self._cause:
@@ -117,6 +147,8 @@ class _Supervisor:
                 self._relayed.coded, self._relayed.bits = news.samples, news.bits
             case Decoded():
                 self._relayed.received, self._relayed.steps = news.received, sum(news.received)
+            case SafeInput():
+                self._left = news
             case RunSummary():
                 self._summary = news
             case Ended():
@@ -130,7 +162,7 @@ class _Supervisor:
             self._children.tell(name, self._addresses)
         for name in self._options.external:
             peer = following(name)
-            addresses = {node: endpoint(address) for node, address in self._addresses.items()}
+            addresses = {node: parse_address(address) for node, address in self._addresses.items()}
             line = (
                 f"Waiting for your {name}: bind its inbox (PULL) at {addresses[name]} and connect "
                 f"its outbox (PUSH) to the {peer} at {addresses[peer]}."
@@ -143,20 +175,28 @@ class _Supervisor:
         """The first cause stands. A run that ended well needs no word: the Stop is on its way."""
         if self._cause:
             return
+        settings = self._options.settings
         self._cause, self._deadline = ending, time.monotonic() + _GRACE
+        if settings.device:
+            self._deadline += settings.shutdown_limit
         if len(self._listening) < len(self.ours):
             self._deadline = 0.0
         elif ending.status in ("ok", "diverged"):
-            self._deadline += self._options.settings.patience * ("plant" in self._children.running)
+            if "plant" in self._children.running:
+                self._deadline += settings.patience
         else:
             for name in {"plant"} & self._children.running or self._children.running:
                 self._children.tell(name, ending)
 
     def _salvage(self, ending: Ending) -> RunSummary:
         """A summary without the plant's: it was killed, or it is the user's program."""
-        out = self._options.settings.out
+        settings = self._options.settings
+        out, left = settings.out, self._left
+        if settings.device and len(self._listening) == len(self.ours):
+            left = left or SafeInput.unconfirmed(settings.safe_input)
+            ending = left.settle(ending)
         if out and (Path(out) / SUMMARY).exists():
-            summary = read_run(Path(out), ending).summary
+            summary = replace(read_run(Path(out), ending).summary, safe_input=left)
             write_summary(Path(out), summary)
             return summary
         summary = self._relayed.run_summary(ending)
@@ -171,4 +211,4 @@ class _Supervisor:
                 loss=None,
                 trace_passes=None,
             )
-        return replace(summary, digest=None, deadline_misses=None, overruns=None)
+        return replace(summary, digest=None, deadline_misses=None, overruns=None, safe_input=left)

@@ -71,7 +71,7 @@ def _names(folders: list[Path]) -> list[str]:
 
 def _load(folder: Path, name: str) -> DrawnRun:
     run = read_run(folder)
-    return DrawnRun(name, run.summary, run.signals(), run.design)
+    return DrawnRun(name, *run.checked(), run.design)
 
 
 def _exports(

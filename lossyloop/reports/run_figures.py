@@ -25,6 +25,7 @@ from lossyloop.reports.figures import (
 from lossyloop.results.result import Signals
 
 _SPANS = 1000
+_LARGEST = 1e150  # drawn in place of anything larger, which an axis could not span
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def _time_axis(axes: Any, run: DrawnRun) -> None:
 
 
 def _trace(axes: Any, run: DrawnRun, values: Floats, colour: str) -> None:
+    values = np.clip(values, -_LARGEST, _LARGEST)
     if len(run.starts) == len(values):
         axes.plot(run.edges[:-1], values, color=colour, linewidth=0.9)
     else:
@@ -126,7 +128,8 @@ def bits_figure(run: DrawnRun, width: float) -> Figure:
         (predicted, "predicted", RED, "--"),
     ):
         if value is not None:
-            axes.axhline(value, color=colour, linestyle=dashes, label=f"{name} {value:.2f}")
+            label = f"{name} {value:.3g}"
+            axes.axhline(min(value, _LARGEST), color=colour, linestyle=dashes, label=label)
     axes.set(ylabel="bits per step", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _time_axis(axes, run)
@@ -168,7 +171,11 @@ def comparison_figure(stored: Sequence[DrawnRun], width: float) -> Figure:
             (predicted, 0.2, GREY, "predicted"),
         ):
             bars = axes.barh(
-                rows + offset, [value or 0 for value in values], 0.38, color=colour, label=name
+                rows + offset,
+                [min(value or 0, _LARGEST) for value in values],
+                0.38,
+                color=colour,
+                label=name,
             )
             missing = "unstable" if name == "predicted" else "none"
             axes.bar_label(

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from common.errors import Terminated, cause_of
 from common.records import from_json, to_json
 from common.summary import RunSummary, SimulationSummary, Summary
 from common.summary_text import describe
@@ -75,5 +76,5 @@ def arrival_flags(sets: Integers, k: int) -> Flags:
 def unless_interrupted(summary: _Kind) -> _Kind:
     """A command reports Ctrl-C in its summary, but a user's program should get it as usual."""
     if summary.status == "interrupted":
-        raise KeyboardInterrupt
+        raise Terminated if summary.reason == cause_of(Terminated()) else KeyboardInterrupt
     return summary

@@ -1,11 +1,12 @@
 """Reading a run folder back."""
 
+import hashlib
 import itertools
 import json
 import math
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +32,25 @@ class StoredRun:
     summary: RunSummary
 
     def rows(self) -> Iterator[tuple[Row, Words]]:
-        return read_rows(self.folder / names.STEPS, self.design.code.k)
+        return _rows(self.folder, self.design, self.summary.device)
 
-    def signals(self) -> Signals:
+    def checked(self) -> tuple[RunSummary, Signals]:
+        """The summary and the signals, once they are found to be of one run."""
+        summary, signals, steps = self.summary, self._signals(), self.folder / names.STEPS
+        if len(signals.u) != summary.steps:
+            raise InputError(
+                f"{steps} has {len(signals.u):,} rows, and {names.SUMMARY} counts "
+                f'{summary.steps:,} steps; restore the file, or set "complete": false in the '
+                "summary to read the rows that are there"
+            )
+        if hashlib.sha256(signals.u.astype("<f8").tobytes()).hexdigest() != summary.digest:
+            changed = (
+                f"{names.STEPS} does not give the summary's digest, so one of them was changed."
+            )
+            summary = replace(summary, warnings=[changed, *summary.warnings])
+        return summary, signals
+
+    def _signals(self) -> Signals:
         width = error_width(self.design, self.summary.device)
         values, unknown = array("d"), (math.nan,) * width
         for row, words in self.rows():
@@ -59,11 +76,15 @@ def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
     design = parse_design(_read(folder, names.DESIGN), str(folder / names.DESIGN))
     if isinstance(stored, RunSummary):
         return StoredRun(folder, design, stored)
-    tally, rows = RunTally(design, stored), read_rows(folder / names.STEPS, design.code.k)
+    tally, rows = RunTally(design, stored), _rows(folder, design, stored.device)
     while batch := list(itertools.islice(rows, 4096)):
         tally.add(batch)
         tally.latency.add([row.latency for row, _ in batch if row.latency])
     return StoredRun(folder, design, tally.run_summary(unfinished))
+
+
+def _rows(folder: Path, design: DesignFile, device: str | None) -> Iterator[tuple[Row, Words]]:
+    return read_rows(folder / names.STEPS, error_width(design, device), design.code.k)
 
 
 def _stored_summary(folder: Path) -> RunSummary | RunFacts:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from common.design_file import DesignFile
+from common.errors import cause_of
 from common.summary import Ending, SimulationSummary, ratio
 from common.tally import Tally
 from encoder_node.node import out_of_range
@@ -52,8 +53,8 @@ def run_simulation(
                 ending = Ending("diverged", out_of_range(tally.steps))
             if advance:
                 advance(tally.steps)
-    except KeyboardInterrupt:
-        ending = Ending("interrupted", "Ctrl-C")
+    except KeyboardInterrupt as interrupt:
+        ending = Ending("interrupted", cause_of(interrupt))
     seconds = time.perf_counter() - started
     entropy, fitted = _least_bits(out)
     summary = replace(

@@ -9,6 +9,7 @@ import pytest
 from channel_node.node import ChannelNode
 from channel_node.step import new_channel, transmit
 from common import codes
+from common.addresses import check_exposure, parse_address
 from common.design_file import parse_design
 from common.errors import InputError
 from common.gate import Gate
@@ -16,7 +17,6 @@ from common.huffman import build_tables, write
 from common.index_map import build_map
 from common.messages import PROTOCOL, Command, Dropped, Hello, Packets, Sample, pack, unpack
 from common.settings import Settings
-from common.sockets import check_exposure, split_address
 from common.summary import heavy_tailed
 from decoder_node.step import decode, new_decoder
 from encoder_node.node import EncoderNode
@@ -154,8 +154,8 @@ def test_tails_are_heavy_under_4(index, heavy):
 
 
 def test_the_highest_port():
-    assert split_address("tcp://rig:65535") == ("rig", 65535)
-    assert not passes(split_address, "rig:65536")
+    assert parse_address("tcp://rig:65535") == ("rig", 65535)
+    assert not passes(parse_address, "rig:65536")
 
 
 @pytest.mark.parametrize(

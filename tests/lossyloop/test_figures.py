@@ -18,7 +18,7 @@ from tests.helpers import ROOT
 @pytest.fixture(scope="module")
 def run():
     stored = read_run(ROOT / "tests/stored/run-1")
-    return run_figures.DrawnRun("run", stored.summary, stored.signals(), stored.design)
+    return run_figures.DrawnRun("run", *stored.checked(), stored.design)
 
 
 def lines(axes):

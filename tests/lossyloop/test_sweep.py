@@ -118,7 +118,7 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(start, add
     [
         ("distributed", "dask", lambda: lossyloop.sweep(None, GRID, scheduler="tcp://127.0.0.1:1")),
         ("control", "control", lambda: lossyloop.design().filters("control")),
-        ("serial", "serial", lambda: __import__("plant_node.serial_device")),
+        ("serial", "serial", lambda: __import__("plant_node.devices.serial_line")),
     ],
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch, module, extra, use):

@@ -1,8 +1,11 @@
 """The plant's loop under a fake clock, at a period of 10 ms. Each sample leaves 0.1 ms late."""
 
+import threading
+
 import pytest
 
 import lossyloop
+from common import run_folder
 from common.messages import Hello, Report, Sample, Stop
 from common.news import Progress
 from common.summary import Ending
@@ -119,3 +122,18 @@ def test_the_plant_waits_for_the_last_reports_of_those_that_live():
     for name, final in (("encoder", True), ("channel", True), ("decoder", False)):
         peers.hear(Report(name, final, 0, {}, (), ()), 10.0)
     assert [peers.all_finished(now) for now in (10.29, 10.31)] == [False, True]
+
+
+def test_a_disk_that_stands_still_holds_no_step_up_and_ends_the_run_in_the_end(here, monkeypatch):
+    thawed, write = threading.Event(), run_folder.write_all
+
+    def frozen_after_the_header(descriptor, data):
+        thawed.wait(0 if data.startswith(b"step") else 60)
+        write(descriptor, data)
+
+    monkeypatch.setattr(run_folder, "write_all", frozen_after_the_header)
+    monkeypatch.setattr(run_folder, "_LARGEST_BACKLOG", 20_000)
+    ring = play(1000, out="r", patience=0.1)
+    thawed.set()
+    assert (ring.ending.status, "does not keep up" in ring.ending.reason) == ("failed", True)
+    assert 150 < ring.summary.steps == len(sent(ring, Sample)) < 250  # of some 100 bytes each

@@ -45,7 +45,8 @@ def test_ctrl_c(running, number):
     launcher.send_signal(number)
     assert all_end(nodes)
     code, summary, _ = finish(launcher)
-    assert (code, summary["status"]) == (130, "interrupted")
+    cause = "Ctrl-C" if number == signal.SIGINT else "SIGTERM"
+    assert (code, summary["status"], summary["reason"]) == (130, "interrupted", cause)
     assert lossyloop.open_run("r").digest == summary["digest"]
 
 

@@ -1,16 +1,21 @@
 import os
 import shutil
+import signal
+import socket
 import stat
 import subprocess
+import time
 
 import pytest
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 import lossyloop
+from common.addresses import assign_listeners, parse_address
 from common.settings import Settings
 from common.sockets import Sockets
-from tests.helpers import LOSSYLOOP, designed, finish
+from lossyloop.base.arrays import runs
+from tests.helpers import LOSSYLOOP, MILD, designed, finish, rows_in, until
 
 
 @pytest.fixture
@@ -25,7 +30,12 @@ def test_keys_are_for_their_owner_alone(keys):
 
 
 @pytest.mark.parametrize(
-    "command", [["node", "encoder", "--listen=0.0.0.0:5702"], ["run", "--address=plant=*:5701"]]
+    "command",
+    [
+        ["node", "encoder", "--listen=0.0.0.0:5702"],
+        ["run", "--address=plant=*:5701"],
+        ["run", "--listen=[::]"],
+    ],
 )
 def test_any_address_but_loopback_needs_keys(cli, command):
     answer = cli(*command)
@@ -71,7 +81,12 @@ def hosts():
     for name, address in ends:
         steps += [
             f"-n {name} {step}"
-            for step in (f"addr add {address}/24 dev wire", "link set wire up", "link set lo up")
+            for step in (
+                f"addr add {address}/24 dev wire",
+                f"addr add fd77::{address[-1]}/64 dev wire nodad",
+                "link set wire up",
+                "link set lo up",
+            )
         ]
     try:
         for step in steps:
@@ -82,30 +97,125 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name])
 
 
-def test_two_hosts_run_the_loop_with_keys(hosts, keys, start):
-    design, (rig, desk) = designed(), hosts
+@pytest.fixture
+def ring(hosts, keys, start, here):
+    """Starts the manual's example. Each host, as Debian does, calls its own name 127.0.1.1."""
+    (rig, rig_address), (desk, desk_address) = hosts
+    (here / rig).write_text(f"127.0.0.1 localhost\n127.0.1.1 rig\n{desk_address} desk\n")
+    (here / desk).write_text(f"127.0.0.1 localhost\n127.0.1.1 desk\n{rig_address} rig\n")
+
+    def run(*flags, names=("rig", "desk")):
+        places = {"plant": names[0], "encoder": names[0], "channel": names[1], "decoder": names[1]}
+        addresses = [
+            f"--address={n}={host}:{5701 + i}" for i, (n, host) in enumerate(places.items())
+        ]
+
+        def on(host, *command, flags=()):
+            script = f'mount --bind {host} /etc/hosts && exec "$@"'
+            program = "ip", "netns", "exec", host, "sh", "-c", script, "sh", LOSSYLOOP
+            return start(
+                *command, "design.json", "--keys=keys", *addresses, *flags, program=program
+            )
+
+        others = [on(desk, "node", name) for name in ("channel", "decoder")]
+        external = "--external=channel", "--external=decoder"
+        return on(rig, "run", flags=[*external, "--json", *flags]), others
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("names", "flags"),
+    [
+        (("rig", "desk"), []),
+        (("rig", "desk"), ["--listen=0.0.0.0"]),
+        (("[fd77::1]", "[fd77::2]"), []),
+    ],
+    ids=["names", "listen", "ipv6"],
+)
+def test_two_hosts_run_the_loop_with_keys(ring, names, flags):
+    design = designed()
     design.write("design.json")
-    places = {"plant": rig, "encoder": rig, "channel": desk, "decoder": desk}
-    ring = [
-        "--keys=keys",
-        *(
-            f"--address={name}={host[1]}:{5701 + i}"
-            for i, (name, host) in enumerate(places.items())
-        ),
-    ]
-
-    def on(host, *arguments):
-        return start(*arguments, *ring, program=("ip", "netns", "exec", host[0], LOSSYLOOP))
-
-    others = [on(desk, "node", name, "design.json") for name in ("channel", "decoder")]
-    launcher = on(
-        rig,
-        "run",
-        "design.json",
-        "--clock=lockstep",
-        "--external=channel",
-        "--external=decoder",
-        "--json",
-    )
+    launcher, others = ring("--clock=lockstep", "--wait=20", *flags, names=names)
     assert finish(launcher)[1]["digest"] == lossyloop.simulate(design).digest
     assert [finish(other)[0] for other in others] == [0, 0]
+
+
+def cut(hosts, seconds):
+    """Lose every packet in silence, as a distant fault does. Returns how long that really was."""
+    rules = "table inet cut {\n" + "".join(
+        f"chain {hook} {{ type filter hook {hook} priority 0; {side}name wire drop; }}\n"
+        for hook, side in (("prerouting", "iif"), ("postrouting", "oif"))
+    )
+    nft = ["ip", "netns", "exec", hosts[1][0], "nft"]
+    began = time.monotonic()
+    subprocess.run([*nft, "-f", "-"], input=rules + "}", text=True, check=True)
+    time.sleep(seconds)
+    subprocess.run([*nft, "delete table inet cut"], check=True)
+    return time.monotonic() - began
+
+
+needs_nft = pytest.mark.skipif(not shutil.which("nft"), reason="needs nftables")
+
+
+@needs_nft
+@pytest.mark.parametrize("seconds", [3, pytest.param(7, marks=pytest.mark.slow)])
+def test_the_gap_after_a_cut_is_within_a_second_of_it(ring, hosts, here, seconds):
+    designed(MILD, {"steps": 10**6}).write("design.json")
+    launcher, _ = ring("--out=r")
+    until(lambda: rows_in(here / "r") > 20)
+    lasted, before = cut(hosts, seconds), rows_in(here / "r")
+    until(lambda: rows_in(here / "r") > before + 120 or launcher.poll() is not None)
+    launcher.send_signal(signal.SIGINT)
+    assert finish(launcher)[0] == 130
+    gap = runs(~lossyloop.open_run("r").signals.on_time)[1].max() * 0.02
+    print(f"a cut of {lasted:.2f} s left a gap of {gap:.2f} s")
+    assert seconds - 0.1 < gap < lasted + 1
+    assert lossyloop.replay("r")["confirmed"]
+
+
+@needs_nft
+def test_lockstep_takes_a_cut_in_its_stride(ring, hosts, here):
+    design = designed({"steps": 3000})
+    design.write("design.json")
+    launcher, _ = ring("--clock=lockstep", "--out=r")
+    until(lambda: rows_in(here / "r") > 0)
+    cut(hosts, 1.5)
+    summary = finish(launcher)[1]
+    assert summary["latency_us"]["max"] > 1e6
+    assert summary["digest"] == lossyloop.simulate(design).digest
+
+
+def test_the_loop_runs_on_ipv6_loopback_without_keys(cli):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6")
+    flags = (f"--address={name}=[::1]:0" for name in ("plant", "channel"))
+    assert cli("run", "--clock=lockstep", "--steps=5", *flags).code == 0
+
+
+@pytest.mark.parametrize("text", ["::1:5701", "[::1]", "[rig]:1", "[:::]:1", "rig:", "a b:1"])
+def test_what_is_no_address(text):
+    with pytest.raises(lossyloop.InputError, match="HOST:PORT"):
+        parse_address(text)
+
+
+@pytest.mark.parametrize(
+    ("given", "nodes", "listeners"),
+    [
+        ("0.0.0.0", 2, {"plant": "0.0.0.0:5701", "encoder": "0.0.0.0:5702"}),
+        ("[::]:5702", 2, {"encoder": "[::]:5702"}),
+        ("*:6000", 1, {"plant": "*:6000"}),
+        ("encoder=*:6000", 2, {"encoder": "*:6000"}),
+        ("*:6000", 2, None),
+        ("decoder=*", 2, None),
+    ],
+)
+def test_whom_listen_is_for(given, nodes, listeners):
+    addresses = dict([("plant", "rig:5701"), ("encoder", "rig:5702")][:nodes])
+    if listeners:
+        assert assign_listeners([given], addresses) == listeners
+    else:
+        with pytest.raises(lossyloop.InputError, match="fits none"):
+            assign_listeners([given], addresses)

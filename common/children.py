@@ -6,7 +6,7 @@ import os
 import selectors
 import signal
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from types import TracebackType
 
@@ -19,9 +19,9 @@ class Exited:
 
 
 class Children:
-    def __init__(self, *kinds: type) -> None:
-        """`kinds` are the records that the children may send."""
-        self._kinds = kinds
+    def __init__(self, *kinds: type, grace: float = 0.3) -> None:
+        """`kinds` are the records that they may send. At the end they have `grace` seconds."""
+        self._kinds, self._grace = kinds, grace
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._buffers: dict[str, bytes] = {}
         self._selector = selectors.DefaultSelector()
@@ -35,20 +35,39 @@ class Children:
             process.stdin.close()
         for process in self._processes.values():
             with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(self._grace)
+            process.kill()
+            # A process that is stuck inside a kernel driver outlasts even that.
+            with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.3)
-            with process:
-                process.kill()
+            assert process.stdout
+            process.stdout.close()
         self._selector.close()
 
     @property
     def running(self) -> set[str]:
         return set(self._buffers)
 
-    def start(self, name: str, command: Sequence[str], descriptors: Sequence[int] = ()) -> None:
-        """Out of the terminal's reach, so that after Ctrl-C the order of stopping is ours."""
+    def start(
+        self,
+        name: str,
+        command: Sequence[str],
+        descriptors: Sequence[int] = (),
+        errors: int | None = None,
+    ) -> None:
+        """Out of the terminal's reach, so that after Ctrl-C the order of stopping is ours.
+
+        The child inherits `descriptors`, and has `errors` as its standard error if that is given.
+        """
         pipe = subprocess.PIPE
         process = self._processes[name] = subprocess.Popen(
-            command, 0, stdin=pipe, stdout=pipe, pass_fds=descriptors, start_new_session=True
+            command,
+            0,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=errors,
+            pass_fds=descriptors,
+            start_new_session=True,
         )
         assert process.stdout
         self._buffers[name] = b""
@@ -59,6 +78,9 @@ class Children:
         assert stdin
         with contextlib.suppress(BrokenPipeError):
             stdin.write(json.dumps(news).encode() + b"\n")
+
+    def send_signal(self, name: str, number: int) -> None:
+        self._processes[name].send_signal(number)
 
     def listen(self, seconds: float) -> Iterator[tuple[str, object]]:
         """What the children say within this time. The last of each is Exited."""
@@ -83,3 +105,18 @@ class Children:
             if code < 0
             else f"exited with code {code}"
         )
+
+
+def divert_output() -> int:
+    """For a child: keep standard output for news, and send what is printed to standard error."""
+    news = os.dup(1)
+    os.dup2(2, 1)
+    return news
+
+
+def on_stop_signals(handler: Callable[[int, object], None]) -> None:
+    """SIGINT, SIGTERM, and SIGHUP unless nohup has had that ignored."""
+    signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGTERM, handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, handler)

@@ -1,0 +1,28 @@
+"""What the plant tells the warden and the worker as it starts them."""
+
+import json
+import sys
+from dataclasses import dataclass
+
+from common.records import from_json, to_json
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    device: str
+    options: dict[str, str]
+    safe_input: float
+    shutdown_limit: float
+    silence: float  # seconds without a request after which the safe input is applied meanwhile
+    # Inherited descriptors:
+    requests: int | None  # the worker's line to the plant; None for one that is only to make safe
+    launcher: int | None  # where the warden reports if the plant is gone
+
+    def command(self, module: str) -> list[str]:
+        """Unbuffered, so that what a device prints shows at once."""
+        program = [sys.executable, "-P", "-u", "-m", f"plant_node.devices.{module}"]
+        return [*program, json.dumps(to_json(self))]
+
+    @classmethod
+    def given(cls) -> "Job":
+        return from_json(cls, json.loads(sys.argv[1]))

@@ -1,0 +1,153 @@
+"""A device on a serial line, spoken to in lines of ASCII.
+
+"y?\\n"       asks for the output; the device answers with one number and a line end
+"u=-0.25\\n"  sets the input; the device does not answer
+
+Input is only ever dropped in whole lines, since the tail of a number is another number.
+"""
+
+import errno
+import re
+import time
+from decimal import Decimal
+
+from common.errors import InputError, missing_extra
+
+try:
+    import serial
+except ImportError:
+    raise missing_extra("serial") from None
+
+_NUMBER = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_MOST_DECIMALS = 18  # so that a line fits a small buffer
+_LONGEST_LINE = 256
+_SYSTEM_BUFFER = 4095  # bytes; with this many waiting, later ones may have been lost
+_QUIET = 0.1  # seconds of silence that end a board's start-up
+
+
+def plain_decimal(value: float, digits: int) -> str:
+    """No exponent, and so few digits that 9 of them fit a 32-bit integer, point or no point.
+
+    >>> [plain_decimal(u, 9) for u in (-1 / 3, 1.5e-7, 2500.0, -1e-30)]
+    ['-0.333333333', '0.00000015', '2500', '0']
+    """
+    rounded = Decimal(f"{value:.{digits - 1}e}")
+    if abs(rounded) >= 10**digits:
+        raise ValueError(f"u = {value:g} has more than {digits} digits; give u in larger units")
+    text = f"{rounded:.{_MOST_DECIMALS}f}".rstrip("0").removesuffix(".")
+    return "0" if text == "-0" else text
+
+
+class SerialDevice:
+    def __init__(
+        self,
+        port: str,
+        baud: str = "115200",
+        timeout: str = "0.5",
+        startup: str = "5",
+        digits: str = "9",
+    ) -> None:
+        self._timeout = _option("timeout", timeout, 0.001, 3600)
+        self._digits = int(_option("digits", digits, 1, 17))
+        rate, patience = int(_option("baud", baud, 1, 1e8)), _option("startup", startup, 0, 3600)
+        try:
+            self._port = serial.Serial(
+                port, rate, timeout=0.01, write_timeout=self._timeout, exclusive=True
+            )
+        except serial.SerialException as error:
+            if error.errno in (errno.EWOULDBLOCK, errno.EBUSY):
+                raise InputError(f"{port} is in use by another program; end that first") from None
+            raise
+        self._unread = b""
+        self._other = b""  # the last line that was no number
+        self._answering, self._line_open = False, False
+        self._wait_for_board(patience)
+
+    def read(self) -> float:
+        """The first number whose line begins after the question. Other lines are passed over."""
+        self._answering = False
+        stale = self._catch_up()
+        self._send("y?")
+        deadline = time.monotonic() + self._timeout
+        while time.monotonic() < deadline or self._port.in_waiting:
+            self._unread += self._port.read(self._port.in_waiting or 1)
+            while b"\n" in self._unread:
+                line, _, self._unread = self._unread.partition(b"\n")
+                if stale:
+                    stale = False
+                elif _NUMBER.fullmatch(line.strip()):
+                    self._answering = True
+                    return float(line)
+                elif line.strip():
+                    self._other = line.strip()
+            if len(self._unread) > _LONGEST_LINE:
+                self._unread, stale = self._unread[-_LONGEST_LINE:], True
+            if time.monotonic() > deadline + self._timeout:  # it talks and talks
+                break
+        heard = (self._unread.strip() or self._other)[:40]
+        last = f"; it last sent {ascii(heard)[1:]}" if heard else ""
+        raise TimeoutError(f"no number from {self._port.port} in {self._timeout:g} s{last}")
+
+    def apply(self, u: float) -> float:
+        text = plain_decimal(u, self._digits)
+        self._send(f"u={text}")
+        if not self._answering:  # so an input that was written cannot be taken as applied
+            self.read()
+        return float(text)
+
+    def close(self) -> None:
+        self._port.flush()
+        self._port.close()
+
+    def _send(self, line: str) -> None:
+        """A line that was broken off is ended first, lest the two run together."""
+        ending, self._line_open = "\n" if self._line_open else "", True
+        self._port.write(f"{ending}{line}\n".encode())
+        self._line_open = False
+
+    def _catch_up(self) -> bool:
+        """Drop the whole lines that have come. Returns whether one more has begun."""
+        overflowed = False
+        for _ in range(64):
+            if not (waiting := self._port.in_waiting):
+                break
+            overflowed = overflowed or waiting >= _SYSTEM_BUFFER
+            self._unread = (self._unread + self._port.read(waiting))[-_LONGEST_LINE:]
+        self._unread = self._unread.rpartition(b"\n")[2]
+        return overflowed or bool(self._unread.strip())
+
+    def _wait_for_board(self, seconds: float) -> None:
+        """Opening the port may reset a board, which is then deaf, and then prints a banner.
+
+        It is ready when it has answered twice in a row, with time between for any late answers.
+        """
+        deadline, answers = time.monotonic() + seconds, 0
+        while answers < 2:
+            try:
+                self.read()
+            except TimeoutError as error:
+                answers = 0
+                if time.monotonic() >= deadline:
+                    raise InputError(
+                        f"the board did not answer y? within {seconds:g} s ({error}); check the "
+                        "port and the baud, or give --device-option startup=SECONDS"
+                    ) from None
+            else:
+                answers += 1
+                self._let_it_finish()
+
+    def _let_it_finish(self) -> None:
+        for _ in range(5):
+            time.sleep(_QUIET)
+            if not self._port.in_waiting:
+                return
+            self._catch_up()
+
+
+def _option(name: str, text: str, least: float, most: float) -> float:
+    try:
+        if least <= float(text) <= most:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"--device-option {name}={text}: write a number from {least:g} to {most:g}")

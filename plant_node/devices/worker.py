@@ -1,0 +1,134 @@
+"""The process in which a device's code runs. Whatever ends its service, the safe input follows."""
+
+import contextlib
+import math
+import os
+import select
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Literal, TypeVar
+
+from common.children import divert_output, on_stop_signals
+from common.errors import InputError, RunError
+from common.news import news_line
+from common.spool import write_all
+from plant_node.devices.job import Job
+from plant_node.devices.loading import Device, blaming, open_device
+
+_LOOK_UP = 0.05  # seconds between looks at whether to stop
+_Answer = TypeVar("_Answer")
+
+
+@dataclass(frozen=True)
+class Reached:
+    """To the warden. `leaving` says that the device was between two calls, and so is sound."""
+
+    stage: Literal["opened", "leaving", "applied", "closed"]
+    problem: str = ""  # why that stage failed
+
+
+class _BreakIn(BaseException):
+    """Not an Exception, which a driver's own retry loop would swallow."""
+
+
+class Worker:
+    """A request is None for read(), or u for apply(). The answer is the result, or an error."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._news = job, divert_output()
+        self._stopping = self._calling = False
+        on_stop_signals(self._on_signal)
+
+    def run(self) -> None:
+        requests = None if self._job.requests is None else Connection(self._job.requests)
+        if requests:
+            os.set_inheritable(requests.fileno(), False)
+        try:
+            device = self._call(lambda: open_device(self._job.device, self._job.options))
+        except (InputError, RunError) as error:
+            self._tell(Reached("opened", str(error)))
+            _answer(requests, error)
+            return
+        except _BreakIn:
+            return
+        self._tell(Reached("opened"))
+        try:
+            if requests:
+                self._serve(device, requests)
+            self._tell(Reached("leaving"))
+        except _BreakIn:
+            self._calling = False
+        self._attempt("applied", "apply() failed", lambda: device.apply(self._job.safe_input))
+        self._attempt("closed", "close() failed", getattr(device, "close", lambda: None))
+
+    def _serve(self, device: Device, requests: Connection) -> None:
+        _answer(requests, None)
+        live, silent = False, 0.0
+        while not self._stopping:
+            if select.select([requests], (), (), _LOOK_UP)[0]:
+                try:
+                    u = requests.recv()
+                except (EOFError, OSError):
+                    return
+                live, silent = live or u is not None, 0.0
+                _answer(requests, self._perform(device, u))
+            elif live and (silent := silent + _LOOK_UP) > self._job.silence:
+                live = False
+                self._perform(device, self._job.safe_input)
+
+    def _perform(self, device: Device, u: float | None) -> float | Exception | None:
+        try:
+            with blaming(f"the device's {'read' if u is None else 'apply'}() failed"):
+                if u is None:
+                    return _finite(self._call(device.read))
+                applied = self._call(lambda: device.apply(u))
+                return None if applied is None else _finite(applied)
+        except (InputError, RunError) as error:
+            return error
+
+    def _call(self, function: Callable[[], _Answer]) -> _Answer:
+        try:
+            self._calling = True
+            return function()
+        finally:
+            self._calling = False
+
+    def _on_signal(self, _number: int, _frame: object) -> None:
+        """The first lets a call under way finish. The warden sends more until it has."""
+        if self._stopping and self._calling:
+            raise _BreakIn
+        self._stopping = True
+
+    def _attempt(
+        self, stage: Literal["applied", "closed"], what: str, function: Callable[[], object]
+    ) -> None:
+        try:
+            with blaming(what):
+                function()
+        except (InputError, RunError) as error:
+            self._tell(Reached(stage, str(error)))
+        else:
+            self._tell(Reached(stage))
+
+    def _tell(self, news: Reached) -> None:
+        with contextlib.suppress(OSError):
+            write_all(self._news, news_line(news).encode() + b"\n")
+
+
+def _answer(requests: Connection | None, answer: float | Exception | None) -> None:
+    if isinstance(answer, Exception):  # perhaps of a user's subclass, which the plant lacks
+        answer = (InputError if isinstance(answer, InputError) else RunError)(str(answer))
+    if requests:
+        with contextlib.suppress(OSError):
+            requests.send(answer)
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"it returned {value}")
+    return float(value)
+
+
+if __name__ == "__main__":
+    Worker(Job.given()).run()
