@@ -1,68 +1,78 @@
-"""The compiled simulator beside python-control, a sweep on one core and on two, and memory."""
+"""The compiled simulator beside python-control, a sweep on one core and on two, and memory.
+
+python benchmarks/simulator.py [SCENARIO ...]     # beside the paper's; default: the reactor
+"""
 
 import os
 import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import control
 import numpy as np
 
 import lossyloop
 from common.codes import reconstruct
+from common.design_file import DesignFile
 from common.index_map import assign
 from lossyloop.api.sources import design_file_of
 
 BASELINE_STEPS = 20_000
-STEPS = 5_000_000
+STEPS = 2_000_000
+REACTOR = Path(__file__).parents[1] / "examples/batch-reactor.toml"
 
 
-def python_control_loop() -> tuple[float, float]:
-    """The built-in scenario as a nonlinear system: its steps a second, and its variance.
+def python_control_loop(design: DesignFile) -> tuple[float, float]:
+    """A design as a nonlinear system: its steps a second, and its variance.
 
-    It quantizes, erases and reconstructs, but is spared the Huffman coding.
+    It quantizes, erases 10% and reconstructs, but is spared the Huffman coding.
     """
-    design = design_file_of(None)
-    filters, code = design.filters, design.code
-    A = np.array(filters.A)
-    B, C, l, c, m, K = (np.ravel(getattr(filters, name)) for name in "BClcmK")
-    indices, no_dither = [0] * 3, [0.0] * 3
+    model, filters, code = design.model, design.filters, design.code
+    A, B, C, l, c, m, K = (np.array(getattr(filters, name)) for name in "ABClcmK")
+    dynamics, output, error = map(np.array, (model.dynamics, model.output, model.error))
+    n, order = len(dynamics), len(A)
+    indices, no_dither = [0] * code.k, [0.0] * code.k
+
+    def through_the_code(v: float, arrived: int) -> float:
+        assign(code.phi, round(v / code.delta), indices)
+        return reconstruct(code, indices, no_dither, arrived)[1]
 
     def update(_t: float, state: np.ndarray, inputs: np.ndarray, _params: dict) -> np.ndarray:
-        x, xe, xd = state[:2], state[2:4], state[4:]
-        xe = xe + l * (C @ (x - xe))
-        assign(code.phi, round(c @ (xe - xd) / code.delta), indices)
-        xd = xd + m * reconstruct(code, indices, no_dither, int(inputs[1]))[1]
+        xe, xd = state[n : n + order], state[n + order : -1]
+        known = np.concatenate([state[:n], inputs[:-1]])
+        xe = xe + l @ (output @ known - C @ xe)
+        xd = xd + m @ [through_the_code(v, int(inputs[-1])) for v in c @ (xe - xd)]
         u = K @ xd
-        return np.concatenate([A @ x + B * (u + inputs[0]), A @ xe + B * u, A @ xd + B * u])
+        column, push = np.concatenate([known, u]), B @ u
+        e = error @ column
+        return np.concatenate([dynamics @ column, A @ xe + push, A @ xd + push, [e @ e]])
 
-    system = control.nlsys(
-        update, lambda t, x, u, p: C @ x[:2], dt=1, states=6, inputs=2, outputs=1
-    )
+    sizes = {"states": n + 2 * order + 1, "inputs": model.noises + 1, "outputs": 1}
+    system = control.nlsys(update, lambda t, x, u, p: x[-1], dt=1, **sizes)
     generator = np.random.default_rng(1)
-    arrived = (generator.random((BASELINE_STEPS, 3)) >= 0.1) @ [1, 2, 4]
-    inputs = np.array([generator.normal(size=BASELINE_STEPS), arrived])
+    arrived = (generator.random((BASELINE_STEPS, code.k)) >= 0.1) @ (1 << np.arange(code.k))
+    inputs = np.vstack([generator.normal(size=(model.noises, BASELINE_STEPS)), arrived])
     started = time.perf_counter()
     response = control.input_output_response(system, np.arange(BASELINE_STEPS), inputs)
-    return BASELINE_STEPS / (time.perf_counter() - started), float(np.mean(response.outputs**2))
+    return BASELINE_STEPS / (time.perf_counter() - started), float(np.mean(response.outputs))
 
 
-def speed() -> None:
-    design = lossyloop.design(lossyloop.load_scenario(None, {"steps": STEPS}))
-    rounds = [(lossyloop.simulate(design, record=False), *python_control_loop()) for _ in range(7)]
+def speed(source: Path | None) -> None:
+    changes = {"steps": STEPS, "channel.loss": 0.1, "code.kind": "md"}
+    design = design_file_of(lossyloop.load_scenario(source, changes))
+    rounds = [
+        (lossyloop.simulate(design, record=False), *python_control_loop(design)) for _ in range(5)
+    ]
     ours = [result.summary["steps_per_second"] for result, _, _ in rounds]
     theirs = [rate for _, rate, _ in rounds]
     ratios = sorted(a / b for a, b in zip(ours, theirs, strict=True))
     print(
-        f"simulate        {statistics.median(ours):12,.0f} steps/s, variance "
-        f"{rounds[0][0].variance:.3f}"
-    )
-    print(
-        f"python-control  {statistics.median(theirs):12,.0f} steps/s, variance {rounds[0][2]:.3f}"
-    )
-    print(
-        f"ratio           {statistics.median(ratios):12.0f} ({ratios[0]:.0f} to {ratios[-1]:.0f})"
+        f"{source.stem if source else 'the paper'}: {statistics.median(ours):,.0f} steps/s against "
+        f"{statistics.median(theirs):,.0f}, {statistics.median(ratios):.0f} times "
+        f"({ratios[0]:.0f} to {ratios[-1]:.0f}); variance {rounds[0][0].variance:.4g} against "
+        f"{rounds[0][2]:.4g}"
     )
 
 
@@ -93,7 +103,8 @@ def memory() -> None:
 if __name__ == "__main__":
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
-    speed()
+    for source in (None, *(map(Path, sys.argv[1:]) if sys.argv[1:] else [REACTOR])):
+        speed(source)
     os.sched_setaffinity(0, cores)
     scaling()
     memory()

@@ -20,12 +20,21 @@ class ChannelNode(Node):
         super().__init__(design)
         self._state = new_channel(design.link)
         self._sleep = sleep
+        self._prepared, self._fate = -1, (0, 0.0)  # a step, and what the link does at it
 
     def handle(self, message: Packets) -> Slot:
-        step, missed, bitstrings = message
-        arrived, wait = transmit(self.design.link, self._state, step)
+        step, missed, bitstrings = message.step, message.missed, message.bitstrings
+        if step != self._prepared:
+            self._draw(step)
+        arrived, wait = self._fate
         # After two misses a backlog is likely, which holding every slot would prolong.
         if wait and self.realtime and missed < 2:
             self._sleep(min(wait, LONGEST_HOLD * self.design.period))
         survivors = [bits if arrived >> j & 1 else b"" for j, bits in enumerate(bitstrings)]
         return Slot(step, missed, tuple(survivors))
+
+    def prepare(self) -> None:
+        self._draw(self._prepared + 1)
+
+    def _draw(self, step: int) -> None:
+        self._prepared, self._fate = step, transmit(self.design.link, self._state, step)

@@ -8,6 +8,10 @@ from typing import NamedTuple
 from common.errors import InputError
 from common.settings import Settings
 
+# A Unix socket without a file, for nodes that only their launcher has to find. It is quicker than
+# TCP, and only Linux has it.
+PRIVATE = "ipc://@lossyloop-"
+
 _HOST = r"([\w.*-]+)|\[([0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]"
 
 

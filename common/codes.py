@@ -4,6 +4,7 @@
     independent  k quantizers, each with its own subtractive dither
     md           one fine quantizer without dither, whose cell b maps to k coarse integers
 
+Each stream of v is coded alike, and a description holds one integer of every stream.
 A set of descriptions is a bit mask: description j, from 0, is bit j.
 """
 
@@ -17,6 +18,7 @@ from common.randomness import uniform
 KINDS = ("repetition", "independent", "md")
 REPETITION, INDEPENDENT, MD = range(3)
 MOST_DESCRIPTIONS = 8
+MOST_STREAMS = 32
 
 # Beyond this many Δ from zero the loop is lost, and a word would outgrow 63 bits.
 LARGEST_INDEX = 1 << 34
@@ -25,23 +27,31 @@ LARGEST_INDEX = 1 << 34
 class Code(NamedTuple):
     kind: int
     k: int
+    streams: range
     phi: IndexMap
     centroids: bool  # decode part of a tuple to the mean of the cells that fit it
     delta: float  # the quantizer's step Δ
     dither_key: int
-    tables: Tables  # table level × k + j codes description j at a level of the tracker
+    tables: Tables  # see `first_table`
 
 
-def draw_dither(code: Code, step: int, dither: list[float]) -> None:
-    """The step's dither for each description, in units of Δ."""
+def first_table(code: Code, level: int, stream: int) -> int:
+    """The table of description 0 at a level of the tracker. Description j's is j further on."""
+    return (level * len(code.streams) + stream) * code.k
+
+
+def draw_dither(code: Code, step: int, dither: list[list[float]]) -> None:
+    """The step's dither for each stream and description, in units of Δ."""
     if code.kind != MD:
-        for j in range(code.k):
-            source = j if code.kind == INDEPENDENT else 0
-            dither[j] = uniform(code.dither_key, step * MOST_DESCRIPTIONS + source) - 0.5
+        for s in code.streams:
+            counter = (s << 56) + step * MOST_DESCRIPTIONS
+            for j in range(code.k):
+                source = j if code.kind == INDEPENDENT else 0
+                dither[s][j] = uniform(code.dither_key, counter + source) - 0.5
 
 
 def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> bool:
-    """Fill `indices` with v's descriptions. False if v is out of all range."""
+    """Fill `indices` with one stream's descriptions. False if v is out of all range."""
     x = v / code.delta
     if not abs(x) < LARGEST_INDEX - 1:
         return False
@@ -53,10 +63,25 @@ def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> b
     return True
 
 
+def reconstruct_all(
+    code: Code, indices: list[list[int]], dither: list[list[float]], arrived: int, w: list[float]
+) -> int:
+    """Fill w, and return how many descriptions were used: none, unless every stream has a value."""
+    count = 0
+    for s in code.streams:
+        count, w[s] = reconstruct(code, indices[s], dither[s], arrived)
+        if count == 0:
+            return 0
+    return count
+
+
 def reconstruct(
     code: Code, indices: list[int], dither: list[float], arrived: int
 ) -> tuple[int, float]:
     """How many descriptions were used, and w. None are, if no v could have given them all."""
+    if code.kind == MD and arrived == (1 << code.k) - 1:
+        found, cell = invert(code.phi, indices, arrived)
+        return (code.k, cell * code.delta) if found else (0, 0.0)
     count, total = 0, 0.0
     for j in range(code.k):
         if arrived >> j & 1:
@@ -67,7 +92,7 @@ def reconstruct(
     x = total / count
     if code.kind == MD:
         x *= code.phi.ratio
-        if count == code.k or code.centroids:
+        if code.centroids:
             found, x = invert(code.phi, indices, arrived)
             if not found:
                 return 0, 0.0

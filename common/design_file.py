@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from common import codes, randomness
+from common.channels import MOST_CHANNELS, Channel, is_label
 from common.codes import Code
+from common.design_versions import from_version_1, to_version_1
 from common.errors import InputError, check_version
 from common.estimate import Filters
 from common.huffman import build_tables
@@ -19,7 +21,7 @@ from common.index_map import LARGEST_RATIO, build_map
 from common.linear import Matrix, Vector
 from common.link import Link
 from common.plant_model import PlantModel
-from common.records import from_json, to_json
+from common.records import Json, from_json, to_json
 from common.stored_design import (
     ChainPath,
     StoredCode,
@@ -31,12 +33,12 @@ from common.stored_design import (
 )
 
 FORMAT = "lossyloop-design"
-VERSION = 1
+VERSION = 2
 _LONGEST_TRACE = 1 << 30
 _LARGEST_SEED = (1 << 63) - 1
 _NO_CHAIN = ChainPath(transitions=[], loss=[], start=[])
 
-_Number = TypeVar("_Number", int, float)
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,35 @@ class DesignFile:
     def period(self) -> float:
         return self.stored.period
 
+    @property
+    def inputs(self) -> list[Channel]:
+        return self.stored.plant.inputs
+
+    @property
+    def outputs(self) -> list[Channel]:
+        return self.stored.plant.outputs
+
+    @property
+    def scalar(self) -> bool:
+        """Whether u, y and v are each one number."""
+        return len(self.inputs) == len(self.outputs) == len(self.code.streams) == 1
+
+    @property
+    def protocol(self) -> int:
+        """The first version of the wire protocol that can carry it."""
+        return 1 if self.scalar else 2
+
+    @property
+    def version(self) -> int:
+        """The first version of the design file, and of the run folder, that can hold it."""
+        return 1 if self.scalar and self.inputs == self.outputs == [Channel()] else 2
+
+    def _content(self) -> Json:
+        content = {"format": FORMAT, "version": self.version} | to_json(self.stored)
+        return to_version_1(content) if self.version == 1 else content
+
     def text(self) -> str:
-        content = {"format": FORMAT, "version": VERSION} | to_json(self.stored)
+        content = self._content()
         lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in content.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -69,8 +98,9 @@ class DesignFile:
         """What all nodes must share, in parts, so that a refusal can name the one that differs."""
         parts = {f"{name} seed": str(seed) for name, seed in to_json(self.stored.seeds).items()}
         parts["period"] = repr(self.period)
+        content = self._content()
         for name in ("plant", "filters", "code", "link"):
-            text = json.dumps(to_json(getattr(self.stored, name)), sort_keys=True)
+            text = json.dumps(content[name], sort_keys=True)
             parts[name] = hashlib.sha256(text.encode()).hexdigest()[:16]
         return parts
 
@@ -85,8 +115,11 @@ def parse_design(text: str | bytes, name: str) -> DesignFile:
         raise InputError(f"{name} is not a design file; {mend}")
     check_version(content.get("version"), VERSION, name)
     try:
+        content = from_version_1(content) if content["version"] == 1 else content
         return build_design(from_json(StoredDesign, content))
-    except (ValueError, OverflowError, zlib.error) as error:
+    except KeyError as error:
+        raise InputError(f"{name} lacks the key {error}; {mend}") from None
+    except (ValueError, TypeError, OverflowError, zlib.error) as error:
         raise InputError(f"{name} is damaged: {error}; {mend}") from None
 
 
@@ -96,70 +129,87 @@ def build_design(stored: StoredDesign) -> DesignFile:
     _require(stored.period > 0, "period must be positive")
     for name, seed in to_json(stored.seeds).items():
         _within(seed, f"the {name} seed", 0, _LARGEST_SEED)
-    code = _code(stored.code, stored.seeds.dither)
+    code = _code(stored.code, len(stored.filters.c), stored.seeds.dither)
     model = _model(stored.plant, stored.seeds.disturbance)
-    return DesignFile(stored, model, _filters(stored.filters, code), code, _link(stored))
+    return DesignFile(stored, model, _filters(stored.filters, model, code), code, _link(stored))
 
 
 def _model(plant: StoredPlant, seed: int) -> PlantModel:
-    n, noises, errors = len(plant.A), len(plant.D21), len(plant.D12)
+    n, noises, errors = len(plant.A), len(plant.B1[0]) if plant.B1 else 0, len(plant.C1)
     _require(min(n, noises, errors) > 0, "the plant needs a state, a disturbance and an error")
+    inputs = _within(len(plant.inputs), "the number of inputs", 1, MOST_CHANNELS)
+    outputs = _within(len(plant.outputs), "the number of outputs", 1, MOST_CHANNELS)
+    for channel in plant.inputs + plant.outputs:
+        _require(is_label(channel.name) and is_label(channel.unit), "a name or unit is not plain")
     return PlantModel(
         dynamics=_side_by_side(
             _matrix(plant.A, "A", n, n),
             _matrix(plant.B1, "B1", n, noises),
-            [[value] for value in _vector(plant.B2, "B2", n)],
+            _matrix(plant.B2, "B2", n, inputs),
         ),
         error=_side_by_side(
             _matrix(plant.C1, "C1", errors, n),
             _matrix(plant.D11, "D11", errors, noises),
-            [[value] for value in plant.D12],
+            _matrix(plant.D12, "D12", errors, inputs),
         ),
-        output=_vector(plant.C2, "C2", n) + plant.D21,
+        output=_side_by_side(
+            _matrix(plant.C2, "C2", outputs, n), _matrix(plant.D21, "D21", outputs, noises)
+        ),
+        noises=noises,
+        inputs=range(inputs),
+        outputs=range(outputs),
         x0=_vector(plant.x0, "x0", n),
         limit=plant.limit,
         disturbance_key=randomness.stream_key(seed, randomness.DISTURBANCE),
     )
 
 
-def _side_by_side(left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
-    return [a + b + c for a, b, c in zip(left, middle, right, strict=True)]
+def _side_by_side(*blocks: Matrix) -> Matrix:
+    return [[value for row in rows for value in row] for rows in zip(*blocks, strict=True)]
 
 
-def _filters(part: StoredFilters, code: Code) -> Filters:
-    n, levels, counts = len(part.A), len(code.tables.half) // code.k, code.k + 1
+def _filters(part: StoredFilters, model: PlantModel, code: Code) -> Filters:
+    n, inputs, outputs = len(part.A), len(model.inputs), len(model.outputs)
+    streams, counts = len(code.streams), code.k + 1
+    levels = len(code.tables.half) // (streams * code.k)
     _require(n > 0, "the filters need a state")
     for row in part.transitions:
         for level in row:
             _within(level, "transitions", 0, levels - 1)
+    weights = [block for row in _matrix(part.weights, "weights", levels, counts) for block in row]
     return Filters(
         A=_matrix(part.A, "A", n, n),
-        B=_vector(part.B, "B", n),
-        C=_vector(part.C, "C", n),
-        l=_vector(part.l, "l", n),
-        c=_vector(part.c, "c", n),
-        K=_vector(part.K, "K", n),
-        m=_matrix(part.m, "m", levels, n),
-        weights=_matrix(part.weights, "weights", levels, counts),
+        B=_matrix(part.B, "B", n, inputs),
+        C=_matrix(part.C, "C", outputs, n),
+        l=_matrix(part.l, "l", n, outputs),
+        c=_matrix(part.c, "c", streams, n),
+        K=_matrix(part.K, "K", inputs, n),
+        m=[row for m in _vector(part.m, "m", levels) for row in _matrix(m, "m", n, streams)],
+        weights=[row for block in weights for row in _matrix(block, "weights", streams, streams)],
         transitions=_matrix(part.transitions, "transitions", levels, counts),
+        inputs=model.inputs,
+        outputs=model.outputs,
+        streams=code.streams,
         ack=part.feedback == "ack",
         hold=part.on_loss == "hold",
     )
 
 
-def _code(part: StoredCode, seed: int) -> Code:
+def _code(part: StoredCode, streams: int, seed: int) -> Code:
     _require(part.kind in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
     kind = codes.KINDS.index(part.kind)
     k = _within(part.descriptions, "descriptions", 1, codes.MOST_DESCRIPTIONS)
     ratio = _within(part.ratio, "ratio", 1, LARGEST_RATIO)
+    _within(streams, "the number of rows of c", 1, codes.MOST_STREAMS)
     _require(part.step > 0, "step must be positive")
-    _require(part.tables and len(part.tables) % k == 0, "tables has the wrong size")
+    _require(part.tables and len(part.tables) % (streams * k) == 0, "tables has the wrong size")
     for row in _matrix(part.map, "map", ratio**2 if kind == codes.MD else 0, k):
         for index in row:
             _within(index, "map", -1000, 999)
     return Code(
         kind=kind,
         k=k,
+        streams=range(streams),
         phi=build_map(k, ratio, part.map, part.centroids),
         centroids=part.centroids,
         delta=part.step,
@@ -213,12 +263,12 @@ def _cumulative(chain: ChainPath, width: int) -> Vector:
     return [math.fsum(row[: i + 1]) for row in rows for i in range(width)]
 
 
-def _vector(values: list[_Number], name: str, size: int) -> list[_Number]:
-    _require(len(values) == size, f"{name} has {len(values)} numbers where {size} belong")
+def _vector(values: list[_Item], name: str, size: int) -> list[_Item]:
+    _require(len(values) == size, f"{name} has {len(values)} entries where {size} belong")
     return values
 
 
-def _matrix(rows: list[list[_Number]], name: str, height: int, width: int) -> list[list[_Number]]:
+def _matrix(rows: list[list[_Item]], name: str, height: int, width: int) -> list[list[_Item]]:
     _require(len(rows) == height, f"{name} has {len(rows)} rows where {height} belong")
     return [_vector(row, f"a row of {name}", width) for row in rows]
 

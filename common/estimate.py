@@ -11,7 +11,7 @@ A code that does not adapt has a single level.
 
 from typing import NamedTuple
 
-from common.linear import Matrix, Vector, advance
+from common.linear import Matrix, Vector, add_dot, advance, dot
 
 # After more commands than this have been missed in a row, both ends start again from rest.
 RESTART_AFTER = 16
@@ -19,14 +19,17 @@ RESTART_AFTER = 16
 
 class Filters(NamedTuple):
     A: Matrix
-    B: Vector
-    C: Vector
-    l: Vector  # the Kalman gain on y
-    c: Vector  # v = c (xe - xd)
-    K: Vector  # u = K xd
-    m: Matrix  # xd += m × weight × w; one row a level
-    weights: Matrix  # by level, then by number of descriptions used
-    transitions: list[list[int]]  # the next level, likewise
+    B: Matrix
+    C: Matrix
+    l: Matrix  # the Kalman gain on y
+    c: Matrix  # v = c (xe - xd)
+    K: Matrix  # u = K xd
+    m: Matrix  # xd += m × weights × w; n rows for each level
+    weights: Matrix  # a square block of rows for each level, and in it for each count
+    transitions: list[list[int]]  # the next level, by level and count
+    inputs: range
+    outputs: range
+    streams: range
     ack: bool
     hold: bool  # on total loss, use the last w again
 
@@ -34,47 +37,65 @@ class Filters(NamedTuple):
 class Estimate(NamedTuple):
     prior: Vector  # xd before this step's w
     posterior: Vector  # and after it
-    values: Vector  # U, W, LAST_W
+    u: Vector
+    w: Vector
+    last_w: Vector
+    weighted: Vector  # scratch
     tracker: list[int]  # LEVEL, COUNT
 
 
-U, W, LAST_W = range(3)
 LEVEL, COUNT = range(2)
 
 
 def new_estimate(filters: Filters) -> Estimate:
-    n = len(filters.B)
-    return Estimate([0.0] * n, [0.0] * n, [0.0] * 3, [0] * 2)
+    n, streams = len(filters.A), len(filters.streams)
+    return Estimate(
+        prior=[0.0] * n,
+        posterior=[0.0] * n,
+        u=[0.0] * len(filters.inputs),
+        w=[0.0] * streams,
+        last_w=[0.0] * streams,
+        weighted=[0.0] * streams,
+        tracker=[0, 0],
+    )
 
 
-def restart(estimate: Estimate) -> None:
+def restart(filters: Filters, estimate: Estimate) -> None:
     """Back to rest."""
     for i in range(len(estimate.prior)):
         estimate.prior[i] = 0.0
-    estimate.values[LAST_W], estimate.tracker[LEVEL] = 0.0, 0
+    for s in filters.streams:
+        estimate.last_w[s] = 0.0
+    estimate.tracker[LEVEL] = 0
 
 
-def fuse(filters: Filters, estimate: Estimate, count: int, w: float) -> float:
-    """Take in w, made of `count` descriptions, and return the command u."""
-    prior, posterior, values, tracker = estimate
-    if count == 0 and filters.hold:
-        w = values[LAST_W]
-    m, weighted = filters.m[tracker[LEVEL]], filters.weights[tracker[LEVEL]][count] * w
-    u = 0.0
-    for i in range(len(prior)):
-        posterior[i] = value = prior[i] + m[i] * weighted
-        u += filters.K[i] * value
-    values[U], values[W], tracker[COUNT] = u, w, count
-    return u
+def fuse(filters: Filters, estimate: Estimate, count: int) -> None:
+    """Take in `estimate.w`, made of `count` descriptions, and fill `estimate.u`."""
+    prior, posterior, u, w, last_w, weighted, tracker = estimate
+    streams, level, n = filters.streams, tracker[LEVEL], len(prior)
+    if count == 0:
+        for s in streams:
+            w[s] = last_w[s] if filters.hold else 0.0
+    block = (level * len(filters.transitions[level]) + count) * len(streams)
+    for s in streams:
+        weighted[s] = add_dot(-0.0, filters.weights[block + s], w, streams)
+    for i in range(n):
+        posterior[i] = add_dot(prior[i], filters.m[level * n + i], weighted, streams)
+    for j in filters.inputs:
+        u[j] = dot(filters.K[j], posterior)
+    tracker[COUNT] = count
 
 
 def settle(filters: Filters, estimate: Estimate, taken: bool) -> None:
     """Move to the next step. A command not taken counts as a total loss, with u = 0."""
-    prior, posterior, values, tracker = estimate
+    prior, posterior, u, w, last_w, _, tracker = estimate
     if not taken:
         for i in range(len(prior)):
             posterior[i] = prior[i]
-        values[U], values[W], tracker[COUNT] = 0.0, 0.0, 0
-    advance(filters.A, filters.B, posterior, values[U], prior)
-    values[LAST_W] = values[W]
+        for j in filters.inputs:
+            u[j] = 0.0
+        tracker[COUNT] = 0
+    advance(filters.A, filters.B, posterior, u, filters.inputs, prior)
+    for s in filters.streams:
+        last_w[s] = w[s] if taken else 0.0
     tracker[LEVEL] = filters.transitions[tracker[LEVEL]][tracker[COUNT]]

@@ -5,13 +5,16 @@ by `missed`, for steps that it skipped, or by a Hello, after which both ends sta
 So a node that lost a message, or was restarted, stays silent rather than guess.
 """
 
+from msgspec.structs import replace
+
 from common.errors import InputError
 from common.estimate import RESTART_AFTER
-from common.messages import PROTOCOL, Dropped, Hello
+from common.messages import Dropped, Hello
 
 
 class Gate:
-    def __init__(self, name: str, fingerprint: dict[str, str]) -> None:
+    def __init__(self, name: str, fingerprint: dict[str, str], protocol: int = 1) -> None:
+        self._protocol = protocol
         self._name = name
         self._fingerprint = fingerprint
         self.run: int | None = None
@@ -26,7 +29,7 @@ class Gate:
         elif hello.run != self.run:
             raise Dropped("other_run")
         self._announced = hello.step
-        return hello._replace(fingerprint=hello.fingerprint | self._fingerprint)
+        return replace(hello, fingerprint=hello.fingerprint | self._fingerprint)
 
     def admit(self, step: int, missed: int) -> None:
         """Raises Dropped unless the step is due."""
@@ -43,7 +46,7 @@ class Gate:
         self.last = step
 
     def _compare(self, hello: Hello) -> None:
-        ours = self._fingerprint | {"protocol": str(PROTOCOL)}
+        ours = self._fingerprint | {"protocol": str(self._protocol)}
         theirs = hello.fingerprint | {"protocol": str(hello.protocol)}
         differences = [
             f"{part} ({value} here, {theirs[part]} there)"

@@ -51,7 +51,9 @@ def build_map(k: int, ratio: int, tuples: list[list[int]], partial: bool) -> Ind
 def assign(phi: IndexMap, cell: int, indices: list[int]) -> None:
     """Fill `indices` with φ(cell)."""
     period = phi.ratio * phi.ratio
-    shift, row = divmod(cell + (period >> 1), period)
+    shift, row = 0, cell + (period >> 1)
+    if not 0 <= row < period:  # seldom, and a division is slow
+        shift, row = divmod(row, period)
     for j in range(phi.k):
         indices[j] = phi.tuples[row][j] + shift * phi.ratio
 

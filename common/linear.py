@@ -1,9 +1,13 @@
 """Matrix arithmetic as plain loops, so that the order of every sum is fixed.
 
-Nodes pass lists, and the simulator passes arrays.
+Nodes pass lists, and the simulator passes arrays. A loop over inputs, outputs or streams takes
+its `range` from the design, so that the simulator can compile it away where there is only one.
 """
 
+from collections.abc import Sequence
+
 Vector = list[float]
+Given = Sequence[float]  # a vector that is only read
 Matrix = list[list[float]]
 
 
@@ -14,7 +18,13 @@ def dot(row: Vector, x: Vector) -> float:
     return total
 
 
-def advance(A: Matrix, B: Vector, x: Vector, u: float, out: Vector) -> None:
+def add_dot(total: float, row: Vector, x: Vector, channels: range) -> float:
+    for j in channels:
+        total += row[j] * x[j]
+    return total
+
+
+def advance(A: Matrix, B: Matrix, x: Vector, u: Vector, inputs: range, out: Vector) -> None:
     """out = A x + B u"""
     for i in range(len(x)):
-        out[i] = dot(A[i], x) + B[i] * u
+        out[i] = add_dot(dot(A[i], x), B[i], u, inputs)

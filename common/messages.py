@@ -4,20 +4,28 @@ A message is one msgpack array: its kind's number, then its fields in the order 
 A receiver ignores further fields, so later releases may append some.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, get_origin
+import re
+from typing import Annotated
 
-import msgpack
+import msgspec
+from msgspec import Meta, Struct
 
-from common.errors import EXIT_CODES
+from common.summary import Status
 
-PROTOCOL = 1
 NODES = ("plant", "encoder", "channel", "decoder")
 LARGEST_MESSAGE = 1 << 16
-_HUGE = 1e150  # a signal this large counts as not finite, since its square soon would be
+
+# A signal beyond this counts as not finite, since its square soon would be.
+_Finite = Annotated[float, Meta(gt=-1e150, lt=1e150)]
+_Signal = _Finite | tuple[_Finite, ...]
+_Natural = Annotated[int, Meta(ge=0)]
 
 
-class Hello(NamedTuple):
+class _Message(Struct, array_like=True, gc=False):
+    pass
+
+
+class Hello(_Message, tag=0):
     """From the plant round the ring: at the start, and while the ring seems broken."""
 
     protocol: int
@@ -27,139 +35,82 @@ class Hello(NamedTuple):
     fingerprint: dict[str, str]
 
 
-class Sample(NamedTuple):
+class Sample(_Message, tag=1):
     step: int
     missed: int  # how many steps in a row before this one had no command
-    y: float
+    y: _Signal
     used: int  # the descriptions in the last command taken; 0 without feedback
-    applied: float  # the input really applied for that command; 0 without feedback
+    applied: _Signal  # the input really applied for that command; 0 without feedback
 
 
-class Packets(NamedTuple):
+class Packets(_Message, tag=2):
     step: int
     missed: int
     bitstrings: tuple[bytes, ...]
 
 
-class Slot(NamedTuple):
+class Slot(_Message, tag=3):
     step: int
     missed: int
     bitstrings: tuple[bytes, ...]  # empty where erased
 
 
-class Command(NamedTuple):
+class Command(_Message, tag=4):
     step: int
-    u: float
+    u: _Signal
     used: int
 
 
-class Report(NamedTuple):
+class Report(_Message, tag=5):
     """From each other node straight to the plant: a sign of life, and news for the record."""
 
-    node: str
+    node: Annotated[str, Meta(pattern=rf"\A({'|'.join(NODES[1:])})\Z")]
     final: bool
     step: int  # the last one handled, or -1
-    dropped: dict[str, int]  # by reason, since the last report
-    busy: tuple[int, ...]  # nanoseconds spent on each step since the last report
+    dropped: dict[str, _Natural]  # by reason, since the last report
+    busy: tuple[_Natural, ...]  # nanoseconds spent on each step since the last report
     sent: tuple[bytes, ...]  # the encoder's Packets messages since its last report
 
 
-class Stop(NamedTuple):
+class Stop(_Message, tag=6):
     run: int
-    status: str
+    status: Status
     reason: str
 
 
 Message = Hello | Sample | Packets | Slot | Command | Report | Stop
-_KINDS: tuple[Any, ...] = (Hello, Sample, Packets, Slot, Command, Report, Stop)
-_NUMBERS = {kind: number for number, kind in enumerate(_KINDS)}
-_TYPES = [tuple(get_origin(t) or t for t in kind.__annotations__.values()) for kind in _KINDS]
-_pack = msgpack.Packer().pack
+_KINDS = 7
+_decode = msgspec.msgpack.Decoder(Message).decode
+pack = msgspec.msgpack.Encoder().encode
 
 
 class Dropped(Exception):
     """A peer's message cannot be used. The argument is the reason under which it is counted."""
 
 
-def pack(message: Message) -> bytes:
-    frame: bytes = _pack((_NUMBERS[type(message)], *message))
-    return frame
-
-
 def unpack(frame: bytes) -> Message:
     if len(frame) > LARGEST_MESSAGE:
         raise Dropped("oversize")
     try:
-        fields = msgpack.unpackb(frame, use_list=False)
-    except (ValueError, TypeError, OverflowError):
-        raise Dropped("malformed") from None
-    if type(fields) is not tuple or not fields or type(fields[0]) is not int:
-        raise Dropped("malformed")
-    number, fields = fields[0], fields[1:]
-    if not 0 <= number < len(_KINDS):
-        raise Dropped("unknown")
-    if tuple(map(type, fields)) != _TYPES[number]:
-        fields = _convert(fields, _TYPES[number])
-    message: Message = tuple.__new__(_KINDS[number], fields)
-    _CHECKS[number](message)
+        message: Message = _decode(frame)
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        raise Dropped(_reason(frame, str(error))) from None
     return message
 
 
-def _convert(fields: tuple[Any, ...], types: tuple[type, ...]) -> tuple[Any, ...]:
-    """Cut off later releases' fields, and take an integer for a float, as many packers write."""
-    converted = tuple(
-        float(field) if wanted is float and type(field) is int else field
-        for field, wanted in zip(fields, types, strict=False)
-    )
-    if tuple(map(type, converted)) != types:
-        raise Dropped("malformed")
-    return converted
-
-
-def _check_hello(hello: Hello) -> None:
-    if not {str}.issuperset(map(type, [*hello.fingerprint, *hello.fingerprint.values()])):
-        raise Dropped("malformed")
-
-
-def _check_sample(sample: Sample) -> None:
-    if not (-_HUGE < sample.y < _HUGE and -_HUGE < sample.applied < _HUGE):
-        raise Dropped("not_finite")
-
-
-def _check_bitstrings(message: Packets | Slot) -> None:
-    for bits in message.bitstrings:
-        if type(bits) is not bytes:
-            raise Dropped("malformed")
-
-
-def _check_command(command: Command) -> None:
-    if not -_HUGE < command.u < _HUGE:
-        raise Dropped("not_finite")
-
-
-def _check_report(report: Report) -> None:
-    numbers = [*report.busy, *report.dropped.values()]
-    typed = ((int, numbers), (str, report.dropped), (bytes, report.sent))
-    if report.node not in NODES[1:] or any(set(map(type, items)) - {kind} for kind, items in typed):
-        raise Dropped("malformed")
-    if min(numbers, default=0) < 0:
-        raise Dropped("malformed")
-
-
-def _check_stop(stop: Stop) -> None:
-    if stop.status not in EXIT_CODES:
-        raise Dropped("malformed")
-
-
-_CHECKS: tuple[Callable[[Any], None], ...] = (
-    _check_hello,
-    _check_sample,
-    _check_bitstrings,
-    _check_bitstrings,
-    _check_command,
-    _check_report,
-    _check_stop,
-)
+def _reason(frame: bytes, complaint: str) -> str:
+    try:
+        fields = msgspec.msgpack.decode(frame)
+    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError, TypeError):
+        return "malformed"
+    if (
+        isinstance(fields, list)
+        and fields
+        and type(fields[0]) is int
+        and not 0 <= fields[0] < _KINDS
+    ):
+        return "unknown"
+    return "not_finite" if re.match("Expected `float` [<>]", complaint) else "malformed"
 
 
 def to_bitstring(word: int) -> bytes:

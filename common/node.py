@@ -32,6 +32,9 @@ class Node(ABC):
     def handle(self, message: Any) -> Message:
         """The message to pass on."""
 
+    def prepare(self) -> None:  # noqa: B027
+        """Once the answer is sent, do what can be done for the next step before it comes."""
+
     def totals(self) -> Encoded | Decoded | None:
         """What a summary can say when the plant is a user's program, which keeps no record."""
         return None

@@ -8,7 +8,10 @@ from common.linear import Matrix, Vector
 class PlantModel(NamedTuple):
     dynamics: Matrix  # the next x: [A B1 B2]
     error: Matrix  # e: [C1 D11 D12]
-    output: Vector  # y: [C2 D21], which u does not enter
+    output: Matrix  # y: [C2 D21], which u does not enter
+    noises: int  # the size of d
+    inputs: range
+    outputs: range
     x0: Vector
     limit: float  # the loop is lost when |e| passes this
     disturbance_key: int

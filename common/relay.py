@@ -12,17 +12,23 @@ from common.sockets import HEARTBEAT
 from common.summary import Ending
 
 _STEPS_PER_REPORT = 256
+# From this period on, a node prepares its next step not at once but `_LEAD` before that is due,
+# which also has it meet the step with warm caches. Both are in seconds.
+_ROOMY, _LEAD = 0.008, 0.0015
 
 
 class Relay:
     def __init__(self, process: Process, node: Node) -> None:
         self._process, self._node, self._sockets = process, node, process.sockets
         self._next = following(process.name)
-        self._gate = Gate(process.name, process.design.fingerprint())
+        self._gate = Gate(process.name, process.design.fingerprint(), process.design.protocol)
         self._busy: list[int] = []
         self._sent: list[bytes] = []
         self._progress: tuple[int, int] = (-1, 0)
         self._last_frame = b""  # what was passed on for the last step
+        period = process.design.period
+        self._roomy = period >= _ROOMY
+        self._lull = min(max(period / 2, period - _LEAD), HEARTBEAT)
         self._greetings = 0
         self._heard = time.monotonic()
 
@@ -39,32 +45,41 @@ class Relay:
         return ending
 
     def _loop(self) -> Ending:
-        node, admit, busy, clock = self._node, self._gate.admit, self._busy, time.monotonic_ns
-        receive, send, takes, due = self._sockets.receive, self._sockets.send, node.takes, 0
+        node, clock, due = self._node, time.monotonic_ns, 0
+        early: bytes | None = None
         while True:
-            frame = receive()
-            start = clock()
+            frame, early = early or self._sockets.receive(), None
+            start, answered = clock(), False
             try:
                 message: Any = None if frame is None else unpack(frame)
-                if message.__class__ is takes:
-                    node.check(message)
-                    admit(message.step, message.missed)
-                    reply = node.handle(message)
-                    frame = pack(reply)
-                    busy.append(clock() - start)
-                    send(self._next, frame)
-                    self._last_frame = frame
-                    if type(reply) is Packets:
-                        self._sent.append(frame)
+                if message.__class__ is node.takes:
+                    self._answer(message, start)
+                    answered = True
                 elif message is not None and (ending := self._control(message)):
                     return ending
             except Dropped as reason:
                 node.dropped[str(reason)] += 1
-            if start >= due or len(busy) >= _STEPS_PER_REPORT:
+            reporting = start >= due or len(self._busy) >= _STEPS_PER_REPORT
+            if answered:
+                # On few cores, whatever is done now holds up the step that has just been sent.
+                if node.realtime and (reporting or self._roomy):
+                    early = self._sockets.receive_until(start / 1e9 + self._lull)
+                node.prepare()
+            if reporting:
                 due = start + int(HEARTBEAT * 1e9)
                 self._report(final=False)
                 if ending := self._process.stopping or self._check_silence():
                     return ending
+
+    def _answer(self, message: Any, start: int) -> None:
+        self._node.check(message)
+        self._gate.admit(message.step, message.missed)
+        reply = self._node.handle(message)
+        self._last_frame = frame = pack(reply)
+        self._busy.append(time.monotonic_ns() - start)
+        self._sockets.send(self._next, frame)
+        if type(reply) is Packets:
+            self._sent.append(frame)
 
     def _control(self, message: Message) -> Ending | None:
         if isinstance(message, Hello):

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from common.channels import titles
+from common.design_file import DesignFile
 from common.errors import InputError
 from common.huffman import from_text, to_text
 
@@ -17,11 +19,11 @@ _BITSTRING = re.compile("b[01]+")
 
 class Row(NamedTuple):
     step: int
-    y: float | None
-    e: tuple[float, ...]  # empty for a device that was not read
+    y: tuple[float, ...]  # empty, like e, for a device that was not read
+    e: tuple[float, ...]
     square: float  # |e|²
-    u: float
-    applied: float
+    u: tuple[float, ...]
+    applied: tuple[float, ...]
     arrived: int  # the descriptions that made u, as a bit mask
     timing: str
     latency: int | None  # nanoseconds from sample to command
@@ -30,69 +32,84 @@ class Row(NamedTuple):
 Words = tuple[int, ...]  # the k bitstrings sent; empty if the encoder reported none
 
 
-def header(outputs: int, k: int) -> str:
-    errors = ["e", *(f"e_{i + 1}" for i in range(1, outputs))]
-    per_description = [f"{name}_{j + 1}" for name in ("arrived", "bits") for j in range(k)]
-    names = ["step", "y", *errors, "u", "applied", "timing", "latency_us", *per_description]
-    return ",".join(names) + "\n"
+class Columns:
+    """A device's e is its y."""
 
+    def __init__(self, design: DesignFile, device: str | None) -> None:
+        self.outputs, self.inputs, self.k = len(design.outputs), len(design.inputs), design.code.k
+        self.errors = self.outputs if device else len(design.model.error)
+        self._names = [
+            "step",
+            *titles("y", design.outputs),
+            "e",
+            *(f"e_{i + 1}" for i in range(1, self.errors)),
+            *titles("u", design.inputs),
+            *titles("applied", design.inputs),
+            "timing",
+            "latency_us",
+            *(f"{name}_{j + 1}" for name in ("arrived", "bits") for j in range(self.k)),
+        ]
+        self.header = ",".join(self._names) + "\n"
 
-def format_row(row: Row, words: Words, outputs: int, k: int) -> str:
-    """A bitstring gets a leading b, so that no reader takes it for a number."""
-    y = "" if row.y is None else repr(row.y)
-    e = ",".join(map(repr, row.e) if row.e else [""] * outputs)
-    latency = "" if row.latency is None else f"{row.latency / 1000:.1f}"
-    arrived = ",".join(f"{row.arrived:0{k}b}"[::-1])
-    bits = ",".join(["b" + to_text(word) for word in words] if words else [""] * k)
-    return f"{row.step},{y},{e},{row.u!r},{row.applied!r},{row.timing},{latency},{arrived},{bits}\n"
+    def format(self, row: Row, words: Words) -> str:
+        """A bitstring gets a leading b, so that no reader takes it for a number."""
+        read = ",".join(map(repr, row.y + row.e)) or "," * (self.outputs + self.errors - 1)
+        given = ",".join(map(repr, row.u + row.applied))
+        latency = "" if row.latency is None else f"{row.latency / 1000:.1f}"
+        arrived = ",".join(f"{row.arrived:0{self.k}b}"[::-1])
+        bits = ",".join(["b" + to_text(word) for word in words] if words else [""] * self.k)
+        return f"{row.step},{read},{given},{row.timing},{latency},{arrived},{bits}\n"
 
+    def read(self, path: Path) -> Iterator[tuple[Row, Words]]:
+        """The whole lines of a steps.csv. A last line that was cut off is left out."""
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            if file.readline() != self.header:
+                raise InputError(
+                    f"{path}: line 1 is not the header that lossyloop wrote; restore it"
+                )
+            for step, line in enumerate(file):
+                if not line.endswith("\n"):
+                    return
+                try:
+                    yield self._parse(line[:-1].split(","), step)
+                except ValueError as error:
+                    raise InputError(
+                        f"{path}: line {step + 2}: {error}; restore the file"
+                    ) from None
 
-def read_rows(path: Path, outputs: int, k: int) -> Iterator[tuple[Row, Words]]:
-    """The whole lines of a steps.csv. A last line that was cut off is left out."""
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        if file.readline() != header(outputs, k):
-            raise InputError(f"{path}: line 1 is not the header that lossyloop wrote; restore it")
-        for step, line in enumerate(file):
-            if not line.endswith("\n"):
-                return
-            try:
-                yield _parse_row(line[:-1].split(","), step, outputs, k)
-            except ValueError as error:
-                raise InputError(f"{path}: line {step + 2}: {error}; restore the file") from None
+    def _parse(self, cells: list[str], step: int) -> tuple[Row, Words]:
+        if len(cells) != len(self._names) or cells[0] != str(step):
+            raise ValueError(f"expected all the columns of step {step}")
 
+        def numbers(first: int, count: int) -> tuple[float, ...]:
+            return tuple([_number(self._names[i], cells[i]) for i in range(first, first + count)])
 
-def _parse_row(cells: list[str], step: int, outputs: int, k: int) -> tuple[Row, Words]:
-    if len(cells) != 6 + outputs + 2 * k or cells[0] != str(step):
-        raise ValueError(f"expected all the columns of step {step}")
-    y, e = None, tuple[float, ...]()
-    if any(cells[1 : 2 + outputs]):  # a device that was not read has neither
-        y, e = (
-            _number("y", cells[1]),
-            tuple([_number("e", cell) for cell in cells[2 : 2 + outputs]]),
+        k, first_u = self.k, 1 + self.outputs + self.errors
+        read = numbers(1, first_u - 1) if any(cells[1:first_u]) else ()
+        e = read[self.outputs :]
+        timing, latency = cells[-2 * k - 2 : -2 * k]
+        if timing not in TIMINGS:
+            raise ValueError(f"timing is {timing[:20]!r}, and not one of {', '.join(TIMINGS)}")
+        flags, bitstrings = cells[-2 * k : -k], cells[-k:]
+        if not {"0", "1"}.issuperset(flags):
+            raise ValueError("an arrived column is not 0 or 1")
+        if any(bitstrings) and not all(map(_BITSTRING.fullmatch, bitstrings)):
+            raise ValueError("a bits column is not b and then 0s and 1s")
+        microseconds = _number("latency_us", latency) if latency or timing == "ok" else None
+        if microseconds is not None and not 0 <= microseconds < 1e15:
+            raise ValueError(f"latency_us is {latency[:20]}, which is no duration")
+        row = Row(
+            step=step,
+            y=read[: self.outputs],
+            e=e,
+            square=sum([value * value for value in e], 0.0),
+            u=numbers(first_u, self.inputs),
+            applied=numbers(first_u + self.inputs, self.inputs),
+            arrived=int("".join(flags)[::-1], 2),
+            timing=timing,
+            latency=None if microseconds is None else round(microseconds * 1000),
         )
-    u, applied, timing, latency = cells[2 + outputs : 6 + outputs]
-    if timing not in TIMINGS:
-        raise ValueError(f"timing is {timing[:20]!r}, and not one of {', '.join(TIMINGS)}")
-    flags, bitstrings = cells[-2 * k : -k], cells[-k:]
-    if not {"0", "1"}.issuperset(flags):
-        raise ValueError("an arrived column is not 0 or 1")
-    if any(bitstrings) and not all(map(_BITSTRING.fullmatch, bitstrings)):
-        raise ValueError("a bits column is not b and then 0s and 1s")
-    microseconds = _number("latency_us", latency) if latency or timing == "ok" else None
-    if microseconds is not None and not 0 <= microseconds < 1e15:
-        raise ValueError(f"latency_us is {latency[:20]}, which is no duration")
-    row = Row(
-        step=step,
-        y=y,
-        e=e,
-        square=sum([value * value for value in e], 0.0),
-        u=_number("u", u),
-        applied=_number("applied", applied),
-        arrived=int("".join(flags)[::-1], 2),
-        timing=timing,
-        latency=None if microseconds is None else round(microseconds * 1000),
-    )
-    return row, tuple([from_text(cell[1:]) for cell in bitstrings if cell])
+        return row, tuple([from_text(cell[1:]) for cell in bitstrings if cell])
 
 
 def _number(column: str, cell: str) -> float:

@@ -10,12 +10,12 @@ from pathlib import Path
 from common.design_file import DesignFile
 from common.errors import RunError
 from common.records import to_json
-from common.rows import Row, Words, format_row, header
+from common.rows import Columns, Row, Words
 from common.spool import Spool, write_all
 from common.summary import RunSummary
 
 FORMAT = "lossyloop-run"
-VERSION = 1
+VERSION = 2
 FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
 SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
 _LARGEST_BACKLOG = 64 << 20  # bytes of rows that may wait for the disk
@@ -29,36 +29,32 @@ class RunFacts:
     device: str | None = None
 
 
-def error_width(design: DesignFile, device: str | None) -> int:
-    """How many components e has. A device's e is its y."""
-    return 1 if device else len(design.model.error)
-
-
 class RunFolder:
     """Until the run ends, summary.json holds little but the `facts` and `"complete": false`."""
 
     def __init__(self, path: Path, design: DesignFile, facts: RunFacts) -> None:
-        self._path, self._shape = path, (error_width(design, facts.device), design.code.k)
+        self._path, self._version = path, design.version
+        self._columns = Columns(design, facts.device)
         with _writing(path):
             path.mkdir(parents=True, exist_ok=True)
             self._steps = (path / STEPS).open("xb", buffering=0)
             (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
             (path / DESIGN).write_text(design.text(), encoding="utf-8")
-        write_summary(path, facts)
+        write_summary(path, self._version, facts)
         self._spool = Spool(self._append)
-        self._spool.put(header(*self._shape).encode())
+        self._spool.put(self._columns.header.encode())
         self._spool.flush(math.inf)
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
         """Never waits for the disk."""
         self._check(self._spool.backlog <= _LARGEST_BACKLOG)
-        lines = [format_row(row, words, *self._shape) for row, words in rows]
+        lines = [self._columns.format(row, words) for row, words in rows]
         self._spool.put("".join(lines).encode())
 
     def close(self, summary: RunSummary, patience: float) -> None:
         self._check(self._spool.flush(patience))
         self._steps.close()
-        write_summary(self._path, summary)
+        write_summary(self._path, self._version, summary)
 
     def _check(self, keeping_up: bool) -> None:
         if self._spool.error:
@@ -80,10 +76,10 @@ class RunFolder:
             raise
 
 
-def write_summary(folder: Path, summary: RunSummary | RunFacts) -> None:
+def write_summary(folder: Path, version: int, summary: RunSummary | RunFacts) -> None:
     """Replace summary.json in one move."""
     draft = folder / f"{SUMMARY}.part"
-    head = {"format": FORMAT, "version": VERSION, "complete": isinstance(summary, RunSummary)}
+    head = {"format": FORMAT, "version": version, "complete": isinstance(summary, RunSummary)}
     text = json.dumps(head | to_json(summary), indent=1, allow_nan=False)
     with _writing(folder):
         try:

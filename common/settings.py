@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, field
 
+from common.errors import InputError
 from common.messages import NODES
 
 DEFAULT_ADDRESSES = {name: f"tcp://127.0.0.1:{5701 + i}" for i, name in enumerate(NODES)}
@@ -29,8 +30,15 @@ class Settings:
     out: str | None = None
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)
-    safe_input: float = 0.0
+    safe_input: float | list[float] = 0.0
     shutdown_limit: float = SHUTDOWN_LIMIT  # seconds for the safe input and close()
+
+    def check_safe_input(self, inputs: int) -> None:
+        if isinstance(self.safe_input, list) and len(self.safe_input) != inputs:
+            raise InputError(
+                f"--safe-input has {len(self.safe_input)} values, and the plant has {inputs} "
+                "input(s); give one value, or one for each"
+            )
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import zmq
 
-from common.addresses import check_exposure, parse_address
+from common.addresses import PRIVATE, check_exposure, parse_address
 from common.errors import InputError, RunError
 from common.keys import Keys
 from common.settings import Settings
@@ -26,12 +26,6 @@ _LINGER_MS = 300
 _DONTWAIT, _EVENTS, _POLLIN = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)
 # The compiled methods, without the Python wrappers' option handling.
 _send, _get = zmq.backend.Socket.send, zmq.backend.Socket.get
-
-
-def _notice_outages(socket: "zmq.Socket[bytes]") -> None:
-    """Drop a silent connection and keep dialling, where TCP would back off for twice as long."""
-    socket.heartbeat_ivl, socket.heartbeat_timeout = 100, 500
-    socket.connect_timeout = 500
 
 
 class Sockets:
@@ -49,13 +43,8 @@ class Sockets:
 
     def bind(self, address: str) -> str:
         """Returns the address bound, with the port that the system chose for port 0."""
-        check_exposure(address, self._settings)
         try:
-            place = parse_address(address).to_bind()
-            self._inbox.ipv6 = place.needs_ipv6()
-            if not place.local:
-                _notice_outages(self._inbox)
-            self._inbox.bind(str(place))
+            self._inbox.bind(self._endpoint(self._inbox, address, binding=True))
         except (zmq.ZMQError, OSError) as error:
             cause = (
                 zmq.strerror(error.errno or 0)
@@ -68,21 +57,28 @@ class Sockets:
         return self._inbox.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def connect(self, peer: str, address: str) -> None:
-        check_exposure(address, self._settings)
         outbox = self._outboxes[peer] = self._context.socket(zmq.PUSH)
         outbox.immediate = True
         outbox.reconnect_ivl = 20
         outbox.sndtimeo = 1000
-        place = parse_address(address)
-        outbox.ipv6 = place.needs_ipv6()
-        if not place.local:
-            _notice_outages(outbox)
         if self._keys:
             self._keys.introduce(outbox, peer)
         try:
-            outbox.connect(str(place))
+            outbox.connect(self._endpoint(outbox, address, binding=False))
         except zmq.ZMQError:
             raise InputError(f"the {peer}'s address {address} is no host and port") from None
+
+    def _endpoint(self, socket: "zmq.Socket[bytes]", address: str, binding: bool) -> str:
+        """Set the socket up for this address, and return that as ZeroMQ takes it."""
+        if address.startswith(PRIVATE):
+            return address
+        check_exposure(address, self._settings)
+        place = parse_address(address).to_bind() if binding else parse_address(address)
+        socket.ipv6 = place.needs_ipv6()
+        if not place.local:
+            # Drop a silent connection and dial again; TCP would back off for twice as long.
+            socket.heartbeat_ivl, socket.heartbeat_timeout, socket.connect_timeout = 100, 500, 500
+        return str(place)
 
     def send(self, peer: str, frame: bytes) -> bool:
         """False if the peer is away or is not reading."""
@@ -108,8 +104,7 @@ class Sockets:
         """The next frame, or None at the deadline. Both times are on the monotonic clock.
 
         ZeroMQ's own time-outs are whole milliseconds, so this waits on its descriptor. Up to
-        `alert_until` it polls instead, giving way to any other thread: waking an idle core
-        costs more than a whole node's step.
+        `alert_until` it polls instead, giving way to any other thread.
         """
         while not _get(self._inbox, _EVENTS) & _POLLIN:  # type: ignore[operator]
             now = time.monotonic()

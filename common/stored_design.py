@@ -5,6 +5,7 @@ import zlib
 from dataclasses import dataclass
 from typing import Literal
 
+from common.channels import Channel
 from common.linear import Matrix, Vector
 from common.records import Json, Variant
 from common.summary import Forecast
@@ -23,12 +24,14 @@ class StoredPlant:
     B1: Matrix
     C1: Matrix
     D11: Matrix
-    B2: Vector
-    C2: Vector
-    D12: Vector
-    D21: Vector
+    B2: Matrix
+    C2: Matrix
+    D12: Matrix
+    D21: Matrix
     x0: Vector
     limit: float
+    inputs: list[Channel]
+    outputs: list[Channel]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,13 +39,13 @@ class StoredFilters:
     feedback: Literal["ack", "none"]
     on_loss: Literal["zero", "hold"]
     A: Matrix
-    B: Vector
-    C: Vector
-    l: Vector
-    c: Vector
-    K: Vector
-    m: Matrix
-    weights: Matrix
+    B: Matrix
+    C: Matrix
+    l: Matrix
+    c: Matrix
+    K: Matrix
+    m: list[Matrix]  # by level
+    weights: list[list[Matrix]]  # by level and count
     transitions: list[list[int]]
 
 

@@ -11,7 +11,7 @@ from common.errors import EXIT_CODES
 # The ranges are checked when a stored file is read.
 Size = Annotated[float, Meta(ge=0)]
 Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
-Status = Annotated[str, Meta(pattern=f"^({'|'.join(EXIT_CODES)})$")]
+Status = Annotated[str, Meta(pattern=rf"\A({'|'.join(EXIT_CODES)})\Z")]
 
 
 class Ending(NamedTuple):
@@ -30,6 +30,7 @@ class Forecast:
     tail_index: float | None = None
     fitted: bool = False  # of a model fitted to a trace, and not of the trace
     rough: bool = False  # the code is too coarse to predict well
+    notes: list[str] = field(default_factory=list)  # on how the plant was read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,24 +47,26 @@ class Spread:
 class SafeInput:
     """How a device was left."""
 
-    value: float
+    value: float | list[float]  # one for all inputs, or one for each
     applied: bool  # its apply() was seen to return
     reopened: bool = False  # that took a new instance of the device
     problem: str = ""  # why it was not applied, or what went wrong in close()
 
     @classmethod
-    def unconfirmed(cls, value: float) -> "SafeInput":
+    def unconfirmed(cls, value: float | list[float]) -> "SafeInput":
         return cls(value=value, applied=False, problem="the process that sees to it gave no word")
 
     def sentence(self) -> str:
+        values = self.value if isinstance(self.value, list) else [self.value]
+        value = ", ".join(f"{each:g}" for each in values)
         if not self.applied:
             return (
-                f"The safe input {self.value:g} could NOT be applied: {self.problem}. "
+                f"The safe input {value} could NOT be applied: {self.problem}. "
                 "Make the device safe by hand."
             )
         how = " after opening the device anew" if self.reopened else ""
         but = f", but {self.problem}" if self.problem else ""
-        return f"The safe input {self.value:g} was applied{how}{but}."
+        return f"The safe input {value} was applied{how}{but}."
 
     def settle(self, ending: Ending) -> Ending:
         """A run whose device was not left cleanly has failed, however else it ended."""

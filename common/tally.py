@@ -44,7 +44,8 @@ class Tally:
                 self.coded += 1
                 self.bits += count_bits(words)
         self.steps += len(rows)
-        self.digest.update(struct.pack(f"<{len(rows)}d", *[row.u for row, _ in rows]))
+        inputs = [value for row, _ in rows for value in row.u]
+        self.digest.update(struct.pack(f"<{len(inputs)}d", *inputs))
 
     def summary(self, kind: type[_Kind], ending: Ending) -> _Kind:
         """The figures that every kind of summary has. The caller adds those of its own kind."""
@@ -67,7 +68,8 @@ class Tally:
         )
 
     def _warnings(self) -> list[str]:
-        warnings = _doubts(self._design.stored.prediction)
+        forecast = self._design.stored.prediction
+        warnings = _doubts(forecast) + forecast.notes
         late = self.timings.total() - self.timings["ok"]
         if late > self.steps / 100:
             warnings.append(

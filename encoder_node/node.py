@@ -1,12 +1,13 @@
 """The encoder's answer to a Sample."""
 
+from common.channels import to_vector
 from common.codes import draw_dither
 from common.design_file import DesignFile
-from common.huffman import count_bits
+from common.huffman import count_bits, join
 from common.messages import Dropped, Packets, Sample, to_bitstring
 from common.news import Encoded
 from common.node import Diverged, Node
-from encoder_node.step import encode, new_encoder
+from encoder_node.step import catch_up, encode, new_encoder
 
 
 def out_of_range(step: int) -> str:
@@ -19,22 +20,35 @@ class EncoderNode(Node):
     def __init__(self, design: DesignFile) -> None:
         super().__init__(design)
         self._state = new_encoder(design.filters, design.code)
-        self._dither, self._words = [0.0] * design.code.k, [0] * design.code.k
+        self._dither = [[0.0] * design.code.k for _ in design.code.streams]
+        self._words = [[0] * design.code.k for _ in design.code.streams]
         self._samples = self._bits = 0
+        self._drawn = -1  # the step whose dither is ready
 
     def check(self, message: Sample) -> None:
-        if message.used >> self.design.code.k:
+        filters = self.design.filters
+        sizes = len(to_vector(message.y)), len(to_vector(message.applied))
+        if message.used >> self.design.code.k or sizes != (
+            len(filters.outputs),
+            len(filters.inputs),
+        ):
             raise Dropped("malformed")
 
     def handle(self, message: Sample) -> Packets:
-        filters, code, words = self.design.filters, self.design.code, self._words
-        draw_dither(code, message.step, self._dither)
-        in_range, _ = encode(filters, code, self._state, message, self._dither, words)
-        if not in_range:
-            raise Diverged(out_of_range(message.step))
+        filters, code, state = self.design.filters, self.design.code, self._state
+        step, missed = message.step, message.missed
+        catch_up(filters, code, state, step, missed, message.used, to_vector(message.applied))
+        if step != self._drawn:
+            draw_dither(code, step, self._dither)
+        if not encode(filters, code, state, to_vector(message.y), self._dither, self._words):
+            raise Diverged(out_of_range(step))
+        return Packets(step, missed, tuple(map(to_bitstring, join(self._words))))
+
+    def prepare(self) -> None:
         self._samples += 1
-        self._bits += count_bits(words)
-        return Packets(message.step, message.missed, tuple(map(to_bitstring, words)))
+        self._bits += sum(map(count_bits, self._words))
+        self._drawn = self._state.last[0] + 1
+        draw_dither(self.design.code, self._drawn, self._dither)
 
     def totals(self) -> Encoded:
         return Encoded(self._samples, self._bits)

@@ -1,8 +1,8 @@
-"""The encoder's step, free of I/O and clocks: y in, k words out."""
+"""The encoder's step, free of I/O and clocks: `catch_up`, and then `encode` y into words."""
 
 from typing import NamedTuple
 
-from common.codes import Code, quantize, reconstruct
+from common.codes import Code, first_table, quantize, reconstruct_all
 from common.estimate import (
     LEVEL,
     RESTART_AFTER,
@@ -14,44 +14,48 @@ from common.estimate import (
     settle,
 )
 from common.huffman import write
-from common.linear import advance, dot
-from common.messages import Sample
+from common.linear import Given, Vector, add_dot, advance, dot
 
 
 class EncoderState(NamedTuple):
-    prior: list[float]  # xe before this step's y
-    posterior: list[float]  # and after it
+    prior: Vector  # xe before this step's y
+    posterior: Vector  # and after it
     copy: Estimate  # of the decoder's
-    dither: list[float]  # of the last step encoded, like the indices
-    indices: list[int]
+    innovation: Vector  # scratch
+    # Of the last step encoded, the lists by stream and then by description:
+    v: Vector
+    dither: list[list[float]]
+    indices: list[list[int]]
     last: list[int]  # that step, or -1
 
 
 def new_encoder(filters: Filters, code: Code) -> EncoderState:
-    n = len(filters.B)
+    n = len(filters.A)
     return EncoderState(
         prior=[0.0] * n,
         posterior=[0.0] * n,
         copy=new_estimate(filters),
-        dither=[0.0] * code.k,
-        indices=[0] * code.k,
+        innovation=[0.0] * len(filters.outputs),
+        v=[0.0] * len(code.streams),
+        dither=[[0.0] * code.k for _ in code.streams],
+        indices=[[0] * code.k for _ in code.streams],
         last=[-1],
     )
 
 
-def encode(
+def catch_up(
     filters: Filters,
     code: Code,
     state: EncoderState,
-    sample: Sample,
-    dither: list[float],
-    words: list[int],
-) -> tuple[bool, float]:
-    """Close the steps before the sample's, and fill `words`. Returns if v was in range, and v."""
-    step, missed, y, used, applied = sample
+    step: int,
+    missed: int,
+    used: int,
+    applied: Given,
+) -> None:
+    """Close the steps before this one, by what its Sample tells of them."""
     skipped = step - state.last[0] - 1
     if missed > RESTART_AFTER:
-        restart(state.copy)
+        restart(filters, state.copy)
         for i in range(len(state.prior)):
             state.prior[i] = 0.0
     else:
@@ -60,46 +64,54 @@ def encode(
         for _ in range(skipped):
             _coast(filters, state)
     state.last[0] = step
-    for j in range(code.k):
-        state.dither[j] = dither[j]
-    return _describe(filters, code, state, y, words)
 
 
-def _describe(
-    filters: Filters, code: Code, state: EncoderState, y: float, words: list[int]
-) -> tuple[bool, float]:
-    """xe += l (y - C xe), and v = c (xe - xd), quantized and entropy-coded."""
-    prior, posterior, copy, dither, indices, _ = state
-    innovation = y - dot(filters.C, prior)
-    v = 0.0
+def encode(
+    filters: Filters,
+    code: Code,
+    state: EncoderState,
+    y: Given,
+    dither: list[list[float]],
+    words: list[list[int]],
+) -> bool:
+    """xe += l (y - C xe), and v = c (xe - xd). Fills `words`, and returns if v was in range."""
+    prior, posterior, copy, innovation, v, own_dither, indices, _ = state
+    for j in filters.outputs:
+        innovation[j] = y[j] - dot(filters.C[j], prior)
     for i in range(len(prior)):
-        posterior[i] = prior[i] + filters.l[i] * innovation
-        v += filters.c[i] * (posterior[i] - copy.prior[i])
-    if not quantize(code, v, dither, indices):
-        return False, v
-    for j in range(code.k):
-        words[j] = write(code.tables, copy.tracker[LEVEL] * code.k + j, indices[j])
-    return True, v
+        posterior[i] = add_dot(prior[i], filters.l[i], innovation, filters.outputs)
+    for s in code.streams:
+        c, total = filters.c[s], 0.0
+        for i in range(len(prior)):
+            total += c[i] * (posterior[i] - copy.prior[i])
+        v[s] = total
+        if not quantize(code, total, dither[s], indices[s]):
+            return False
+        table = first_table(code, copy.tracker[LEVEL], s)
+        for j in range(code.k):
+            own_dither[s][j] = dither[s][j]
+            words[s][j] = write(code.tables, table + j, indices[s][j])
+    return True
 
 
 def _acknowledge(
-    filters: Filters, code: Code, state: EncoderState, taken: bool, used: int, applied: float
+    filters: Filters, code: Code, state: EncoderState, taken: bool, used: int, applied: Given
 ) -> None:
     """Close the last step. Without feedback, assume that all of it arrived and was applied."""
     copy = state.copy
     if not filters.ack:
         taken, used = True, (1 << code.k) - 1
-    count, w = reconstruct(code, state.indices, state.dither, used)
-    u = fuse(filters, copy, count, w)
+    fuse(filters, copy, reconstruct_all(code, state.indices, state.dither, used, copy.w))
     settle(filters, copy, taken)
-    if filters.ack:
-        u = applied if taken else 0.0
-    advance(filters.A, filters.B, state.posterior, u, state.prior)
+    if filters.ack and taken:
+        for j in filters.inputs:
+            copy.u[j] = applied[j]
+    advance(filters.A, filters.B, state.posterior, copy.u, filters.inputs, state.prior)
 
 
 def _coast(filters: Filters, state: EncoderState) -> None:
     """Pass a step for which the plant sent no sample, and applied no input."""
     for i in range(len(state.prior)):
         state.posterior[i] = state.prior[i]
-    advance(filters.A, filters.B, state.posterior, 0.0, state.prior)
     settle(filters, state.copy, False)
+    advance(filters.A, filters.B, state.posterior, state.copy.u, filters.inputs, state.prior)

@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from common.errors import InputError, RunError
 from common.estimate import RESTART_AFTER
-from common.messages import NODES, PROTOCOL, Command, Dropped, Hello, Report, Stop, pack, unpack
+from common.messages import NODES, Command, Dropped, Hello, Report, Stop, pack, unpack
 from common.node import Diverged
 from common.process import Process, Stopped
 from common.records import to_json
@@ -23,13 +23,15 @@ from common.sockets import HEARTBEAT
 from common.summary import Ending, RunSummary, SafeInput
 from common.summary_text import describe
 from plant_node.clock import Clock, Pacer
+from plant_node.load import Load
 from plant_node.node import PlantNode, past_limit
 from plant_node.peers import Peers
 from plant_node.recorder import Recorder
 from plant_node.step import is_lost
 
 _PROGRESS_EVERY = 0.25  # seconds
-_ALERT = 0.001  # seconds after a sample in which the plant polls for the command
+_MARGIN = 0.001  # seconds before a sample in which the plant does nothing else
+_ALERT = 0.001  # seconds after a sample in which the plant may poll for the command
 _ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
 _ASK_AGAIN = 1.0  # seconds of silence in lockstep, after which a connection may have been lost
 _MOST_LATE = 4096  # commands still looked for, to measure their round trip
@@ -51,6 +53,7 @@ class PlantLoop:
         self._step: int | None = None  # the one whose command is awaited
         self._sample = b""  # its sample, as sent
         self._sampling = 0  # nanoseconds that its sample took
+        self._load, self._alert = Load(), 0.0
         self._greeted = False
         self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
@@ -103,6 +106,7 @@ class PlantLoop:
         recorder = self._recorder
         for step in range(self._design.steps):
             sent = self._send_sample(step)
+            self._node.prepare(step + 1)
             while not (command := self._receive(math.inf, sent)):
                 recorder.drain(1 << 20)
                 self._do_chores(self._settings.patience)
@@ -116,8 +120,9 @@ class PlantLoop:
         pacer, recorder = Pacer(self._design.period, self._clock), self._recorder
         patience = self._settings.patience + 2 * self._design.period
         for step in range(self._design.steps):
-            while pacer.due(step) - self._clock.monotonic() > 2 * HEARTBEAT:
-                self._sort(self._sockets.receive_until(self._clock.monotonic() + HEARTBEAT))
+            # The lull between two steps is for reports, rows and chores, but not its very end.
+            while (now := self._clock.monotonic()) < (until := pacer.due(step) - _MARGIN):
+                self._sort(self._sockets.receive_until(min(until, now + HEARTBEAT)))
                 recorder.drain(_ROWS_PER_PERIOD)
                 self._do_chores(patience)
             lateness = pacer.wait_for(step)
@@ -127,6 +132,7 @@ class PlantLoop:
             else:
                 recorder.jitter.append(round(lateness * 1e9))
                 self._play(step, pacer, patience)
+            self._node.prepare(step + 1)
             recorder.drain(_ROWS_PER_PERIOD)
             self._do_chores(patience)
         if self._node.missed == self._design.steps:
@@ -161,7 +167,9 @@ class PlantLoop:
     def _say_hello(self, step: int, every: float) -> None:
         if self._clock.monotonic() >= self._next_hello:
             self._next_hello = self._clock.monotonic() + every
-            hello = Hello(PROTOCOL, self._run, step, self._settings.realtime, self._fingerprint)
+            hello = Hello(
+                self._design.protocol, self._run, step, self._settings.realtime, self._fingerprint
+            )
             self._sockets.send("encoder", pack(hello))
 
     def _send_sample(self, step: int) -> int:
@@ -192,7 +200,7 @@ class PlantLoop:
 
     def _receive(self, deadline: float, sent: int) -> Command | None:
         until = min(deadline, self._clock.monotonic() + HEARTBEAT)
-        return self._sort(self._sockets.receive_until(until, sent / 1e9 + _ALERT))
+        return self._sort(self._sockets.receive_until(until, sent / 1e9 + self._alert))
 
     def _sort(self, frame: bytes | None) -> Command | None:
         """Returns the frame if it is the awaited command, and deals with any other."""
@@ -229,6 +237,7 @@ class PlantLoop:
         if now < self._next_chores:
             return
         self._next_chores = now + HEARTBEAT
+        self._alert = _ALERT if self._load.has_spare_core() else 0.0
         self._recorder.bin_durations()
         if self._process.stopping:
             self._end(*self._process.stopping)

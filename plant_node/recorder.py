@@ -94,7 +94,7 @@ class Recorder:
         tally, row = self.tally, self._last_row
         return Progress(
             steps=tally.steps,
-            y=ratio(row.y, 1) if row and row.y is not None else None,
+            y=ratio(row.y[0], 1) if row and row.y else None,
             variance=ratio(tally.squares, tally.measured),
             sum_rate=ratio(tally.bits, tally.coded),
             received=list(tally.received),

@@ -2,18 +2,17 @@
 
 from typing import NamedTuple
 
-from common.linear import Vector, dot
-from common.messages import Sample
+from common.linear import Given, Vector, dot
 from common.plant_model import PlantModel
 from common.randomness import gaussian
 
-FALLBACK = 0.0  # the input when a command misses its period
 MISSED, USED = range(2)
 
 
 class PlantState(NamedTuple):
     x: Vector
     column: Vector  # [x; d; u] of the step under way
+    y: Vector
     e: Vector
     # What the next Sample tells of the last commands:
     counts: list[int]  # MISSED, USED
@@ -24,9 +23,10 @@ def new_plant(model: PlantModel) -> PlantState:
     return PlantState(
         x=list(model.x0),
         column=[0.0] * len(model.dynamics[0]),
+        y=[0.0] * len(model.outputs),
         e=[0.0] * len(model.error),
         counts=[0, 0],
-        applied=[0.0],
+        applied=[0.0] * len(model.inputs),
     )
 
 
@@ -35,31 +35,33 @@ def draw_disturbance(model: PlantModel, step: int, d: Vector) -> None:
         d[j] = gaussian(model.disturbance_key, step * len(d) + j)
 
 
-def measure(model: PlantModel, state: PlantState, d: Vector) -> float:
-    """Begin a step with this disturbance, and return y."""
+def measure(model: PlantModel, state: PlantState, d: Vector) -> None:
+    """Begin a step with this disturbance, and fill `state.y`."""
     x, column = state.x, state.column
     for i in range(len(x)):
         column[i] = x[i]
     for j in range(len(d)):
         column[len(x) + j] = d[j]
-    return dot(model.output, column)
+    for j in model.outputs:
+        state.y[j] = dot(model.output[j], column)
 
 
-def new_sample(state: PlantState, step: int, y: float) -> Sample:
-    return Sample(step, state.counts[MISSED], y, state.counts[USED], state.applied[0])
-
-
-def note_command(state: PlantState, ack: bool, taken: bool, used: int, applied: float) -> None:
+def note_command(
+    model: PlantModel, state: PlantState, ack: bool, taken: bool, used: int, applied: Given
+) -> None:
     """End a step, whose command was `taken` in time or was not."""
     state.counts[MISSED] = 0 if taken else state.counts[MISSED] + 1
     if taken and ack:
-        state.counts[USED], state.applied[0] = used, applied
+        state.counts[USED] = used
+        for j in model.inputs:
+            state.applied[j] = applied[j]
 
 
-def actuate(model: PlantModel, state: PlantState, u: float) -> float:
+def actuate(model: PlantModel, state: PlantState, u: Given) -> float:
     """Apply u for one period, fill `state.e` and return |e|²."""
     x, column, e = state.x, state.column, state.e
-    column[len(model.output)] = u
+    for j in model.inputs:
+        column[len(x) + model.noises + j] = u[j]
     for i in range(len(x)):
         x[i] = dot(model.dynamics[i], column)
     square = 0.0

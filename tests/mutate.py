@@ -110,7 +110,9 @@ def survey(root):
     flags += [f"--cov={package}" for package in PACKAGES]
     done = subprocess.run([*PYTEST, *flags], cwd=root, capture_output=True, text=True)
     if done.returncode:
-        sys.exit(f"the tests fail without any mutant:\n{done.stdout[-3000:]}")
+        sys.exit(
+            f"the tests fail without any mutant:\n{done.stdout.rpartition('short test summary')[2]}"
+        )
     seconds = {}
     for time, test in re.findall(r"^([\d.]+)s \w+ +(tests/[^[\n]*)", done.stdout, re.M):
         seconds[test] = seconds.get(test, 0) + float(time)

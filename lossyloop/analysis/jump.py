@@ -18,10 +18,13 @@ loop is mean-square stable when the spectral radius of T is under 1. Then X = (I
 Shapes: A is (levels, k + 1, N, N) and X is (levels, link states, N, N), where N is the order of ξ.
 """
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 from scipy.sparse import linalg as sparse
 
 from common.errors import InputError
@@ -33,7 +36,8 @@ from lossyloop.links.chain import long_run
 from lossyloop.systems.loop import Loop
 
 # Up to these sizes T is formed as a matrix. Beyond them it is only applied.
-_DENSE_SOLVE, _DENSE_EIGENVALUES = 2000, 500
+_DENSE_SOLVE, _DENSE_EIGENVALUES = 450, 500
+_LARGEST_AVERAGED = 48  # the order up to which the iterative solver is preconditioned
 _LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
 _STABLE_BELOW = 1 - 1e-9
 _SAMPLES = 10_000
@@ -49,7 +53,7 @@ class Moments:
 class JumpSystem:
     """The decoder gets w = slopes × v + q, where q has the variance `noise`.
 
-    Both have the shape (levels, k + 1). With `hold`, ξ gains the last w as its last entry.
+    Both have the shape (levels, k + 1, streams). With `hold`, ξ ends in the last w.
     """
 
     def __init__(
@@ -63,17 +67,21 @@ class JumpSystem:
     ) -> None:
         self.arrivals, self.transitions = arrivals, tracker.transitions
         order, width = len(loop.advance), loop.measure.shape[1]
-        self.order = N = order + hold
+        streams = len(loop.signal)
+        held, identity = streams if hold else 0, np.eye(streams)
+        self.order = N = order + held
         # Each signal below is a matrix that multiplies [ξ; the plant's noise; q_all; q_rest].
         # q_all is the noise that remains with all k descriptions, which a blind encoder knows.
-        measure = np.pad(np.insert(loop.measure, [order] * hold, 0, axis=1), ((0, 0), (0, 2)))
+        measure = np.insert(loop.measure, [order] * held, 0, axis=1)
+        measure = np.pad(measure, ((0, 0), (0, 2 * streams)))
         self._v = loop.signal @ measure
-        w = slopes[:, :, None, None] * self._v
-        w[:, 1:, 0, -2] = np.sqrt(np.minimum(noise[:, 1:], noise[:, -1:]))
-        w[:, 1:, 0, -1] = np.sqrt(np.maximum(noise[:, 1:] - noise[:, -1:], 0))
+        w = slopes[..., None] * self._v
+        common = np.minimum(noise[:, 1:], noise[:, -1:])
+        w[:, 1:, :, -2 * streams : -streams] = np.sqrt(common)[..., None] * identity
+        w[:, 1:, :, -streams:] = np.sqrt(noise[:, 1:] - common)[..., None] * identity
         if hold:
-            w[:, 0, 0, order] = 1
-        decoder = (loop.decoder @ tracker.m)[:, None] * tracker.weights[:, :, None, None]
+            w[:, 0, :, order:N] = identity
+        decoder = (loop.decoder @ tracker.m)[:, None] @ tracker.weights
         after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, -1:]
         following, e = loop.advance @ after, loop.output @ after
         following[..., N : N + width - order] += loop.drive
@@ -90,7 +98,7 @@ class JumpSystem:
         """Of T."""
         if self._size <= _DENSE_EIGENVALUES:
             return radius(self._matrix)
-        operator = sparse.LinearOperator((self._size, self._size), self._apply, dtype=float)
+        operator = self._operator(self._apply)
         try:
             # T keeps matrices positive, so its radius is its eigenvalue furthest to the right.
             start = self._identity().ravel()
@@ -101,7 +109,7 @@ class JumpSystem:
 
     def moments(self) -> Moments | None:
         """None if the loop is not mean-square stable."""
-        shares = self._shares()
+        shares = self._shares
         Q = self._spread(self._BB[:, :, None] * shares[:, None, :, None, None])
         solved = self._solve([self._identity(), Q])
         if solved is None:
@@ -121,26 +129,28 @@ class JumpSystem:
         return Moments(X, shares, float(variance))
 
     def signal_power(self, X: Floats, shares: Floats) -> Floats:
-        """E[v² 1{level}] for each level."""
-        v, noise = self._v[0, : self.order], self._v[0, self.order :]
-        power: Floats = X.sum(axis=1) @ v @ v + shares.sum(axis=1) * np.sum(noise**2)
+        """E[v_i² 1{level}], of shape (levels, streams)."""
+        v, noise = self._v[:, : self.order], self._v[:, self.order :]
+        power: Floats = np.outer(shares.sum(axis=1), np.sum(noise**2, axis=1))
+        power += np.sum(v @ X.sum(axis=1) * v, axis=2)
         return power
 
     def signal_mixture(self, moments: Moments) -> tuple[Floats, Floats]:
         """The probability and E[v² 1{·}] of each level after 0, 1, 2 ... total losses in a row.
 
-        Both have the shape (levels, lengths). They are the differences of the same figures for
-        "at least so many", which the recursion gives when it keeps only c = 0.
+        Both have the shape (levels, streams, lengths). They are the differences of the same figures
+        for "at least so many", which the recursion gives when it keeps only c = 0.
         """
         X, shares = moments.X, moments.shares
-        tails = [(shares.sum(axis=1), self.signal_power(X, shares))]
+        alike = np.ones(len(self._v))
+        tails = [(np.outer(shares.sum(axis=1), alike), self.signal_power(X, shares))]
         outage = (np.arange(len(self.arrivals.kernel)) == 0)[:, None, None, None]
         while len(tails) <= _LONGEST_OUTAGE and shares.sum() > 1e-7:
             inflow = self._BB[:, :, None] * shares[:, None, :, None, None]
             X = self._spread((self._carry(X) + inflow) * outage)
             shares = self._spread(shares[:, None, :, None, None] * outage)[..., 0, 0]
-            tails.append((shares.sum(axis=1), self.signal_power(X, shares)))
-        probability, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 0)
+            tails.append((np.outer(shares.sum(axis=1), alike), self.signal_power(X, shares)))
+        probability, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 3, 0)
         return np.maximum(probability, 0), np.maximum(power, 0)
 
     def sampled_mixture(self) -> tuple[Floats, Floats]:
@@ -151,14 +161,18 @@ class JumpSystem:
         kernel, generator = self.arrivals.kernel, np.random.default_rng(0)
         cumulative = np.cumsum(kernel.transpose(1, 0, 2).reshape(len(kernel[0]), -1), axis=1)
         X, state = np.zeros((self.order, self.order)), int(np.argmax(self.arrivals.states))
-        v, variances = self._v[0, : self.order], []
+        v, variances = self._v[:, : self.order], []
         for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // self.order**2)):
             count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
             X = self.A[0, count] @ X @ self.A[0, count].T + self._BB[0, count]
-            variances.append(v @ X @ v)
-        sizes = np.array(variances[len(variances) // 20 :]) + np.sum(self._v[0, self.order :] ** 2)
-        bins = np.log2(sizes / sizes.min()).astype(int)
-        return np.bincount(bins)[None] / len(sizes), np.bincount(bins, sizes)[None] / len(sizes)
+            variances.append(np.sum(v @ X * v, axis=1))
+        noise = np.sum(self._v[:, self.order :] ** 2, axis=1)
+        sizes = np.array(variances[len(variances) // 20 :]) + noise
+        bins = np.log2(sizes / sizes.min(axis=0)).astype(int)
+        width = bins.max() + 1
+        counts = [np.bincount(each, None, width) for each in bins.T]
+        powers = [np.bincount(*each, width) for each in zip(bins.T, sizes.T, strict=True)]
+        return np.array([counts]) / len(sizes), np.array([powers]) / len(sizes)
 
     def _carry(self, X: Floats) -> Floats:
         """A X A', by level, count and link state."""
@@ -193,6 +207,7 @@ class JumpSystem:
         squares = np.einsum("lcij,lckm->lcikjm", self.A, self.A)
         return self._assemble(squares.reshape(*self.A.shape[:2], self.order**2, -1))
 
+    @cached_property
     def _shares(self) -> Floats:
         """π."""
         moves = self._assemble(np.ones((*self.A.shape[:2], 1, 1))).T
@@ -207,16 +222,46 @@ class JumpSystem:
             except np.linalg.LinAlgError:
                 return None
             return list(solved.T.reshape(-1, *self._shape))
+        operator = self._operator(lambda x: x - self._apply(x))
+        options = {"rtol": 1e-10, "restart": 200, "maxiter": 3, "M": self._preconditioner()}
+        solutions = [sparse.gmres(operator, b.ravel(), **options)[0] for b in inputs]
+        # Very slow modes leave rounding errors above that tolerance, which do no harm.
+        if all(
+            np.linalg.norm(operator @ x - b.ravel()) <= 1e-6 * np.linalg.norm(b)
+            for x, b in zip(solutions, inputs, strict=True)
+        ):
+            return [x.reshape(self._shape) for x in solutions]
         if self.spectral_radius() >= _STABLE_BELOW:
             return None
-        size = self._size
-        operator = sparse.LinearOperator((size, size), lambda x: x - self._apply(x), dtype=float)
-        results = [
-            sparse.gmres(operator, b.ravel(), rtol=1e-9, restart=200, maxiter=10) for b in inputs
-        ]
-        if any(failed for _, failed in results):
-            raise _too_large()
-        return [x.reshape(self._shape) for x, _ in results]
+        raise _too_large()
+
+    def _operator(self, function: Callable[[Floats], Floats]) -> sparse.LinearOperator:
+        return sparse.LinearOperator((self._size, self._size), function, dtype=float)
+
+    def _preconditioner(self) -> sparse.LinearOperator | None:
+        """(I - T)⁻¹ as it would be if the level and the link forgot their state at every step.
+
+        The plant's slow modes, which are what stalls an iteration, hardly feel the difference.
+        """
+        N = self.order
+        if N > _LARGEST_AVERAGED:
+            return None
+        modes = self.A.reshape(-1, N * N)
+        weights = (self._shares @ self.arrivals.kernel.sum(axis=2).T).ravel()
+        mean = (modes.T * weights @ modes).reshape(N, N, N, N).transpose(0, 2, 1, 3)
+        with warnings.catch_warnings(action="ignore"):
+            factors = linalg.lu_factor((1 + 1e-10) * np.eye(N * N) - mean.reshape(N * N, -1))
+
+        def solve(x: Floats) -> Floats:
+            total = x.reshape(-1, N * N).sum(axis=0)
+            return (
+                x
+                + np.outer(
+                    self._shares, linalg.lu_solve(factors, total, check_finite=False) - total
+                ).ravel()
+            )
+
+        return self._operator(solve)
 
 
 def _too_large() -> InputError:

@@ -26,7 +26,7 @@ class CodedLoop:
     hold: bool
 
     def on(self, arrivals: Arrivals, variances: Floats | None = None) -> JumpSystem:
-        """The jump system, for v of these variances by level. Without, for very large v.
+        """The jump system, for v of these variances by level and stream. Without, for very large v.
 
         That limit decides stability, since a small v cannot make the loop diverge.
         """
@@ -35,16 +35,18 @@ class CodedLoop:
         )
 
     def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
-        variances = np.full(len(self.tracker.m), np.inf) if variances is None else variances
-        slopes, noise = self.quantizer.noise(np.sqrt(variances) / self.delta, arrivals.sets)
-        return slopes, noise * self.delta**2
+        """The slopes and the variances of q, each of shape (levels, k + 1, streams)."""
+        shape = self.tracker.variances.shape
+        sigmas = np.full(shape, np.inf) if variances is None else np.sqrt(variances) / self.delta
+        slopes, noise = self.quantizer.noise(sigmas.ravel(), arrivals.sets)
+        return slopes.reshape(*shape, -1).mT, noise.reshape(*shape, -1).mT * self.delta**2
 
 
 @dataclass(frozen=True)
 class Prediction:
     variance: float | None  # None, like the next two, if the loop is not mean-square stable
     sum_rate: float | None
-    signal_variance: float | None
+    signal_variances: Floats | None  # of each stream
     tables: list[list[int]]
 
 
@@ -71,21 +73,20 @@ def refine_tracker(coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals) ->
 def predict(coded: CodedLoop, arrivals: Arrivals) -> Prediction:
     steady, tracker = _steady_state(coded, arrivals), coded.tracker
     if steady is None:
-        probability = np.eye(len(tracker.m), 1)
-        power = probability * tracker.variances[:, None]
+        probability = np.zeros((*tracker.variances.shape, 1))
+        probability[0] = 1
+        power = probability * tracker.variances[..., None]
     elif coded.loop.encoder.any():
         probability, power = steady[0].sampled_mixture()
     else:
         probability, power = steady[0].signal_mixture(steady[1])
     tables, rate = [], 0.0
-    for level in range(len(tracker.m)):
-        share, seen = probability[level].sum(), probability[level] > 1e-12
-        weights, variances = np.ones(1), tracker.variances[level : level + 1]
+    for each in np.ndindex(tracker.variances.shape):
+        share, seen = probability[each].sum(), probability[each] > 1e-12
+        weights, variances = np.ones(1), np.array([tracker.variances[each]])
         if seen.any():
-            weights, variances = (
-                probability[level, seen] / share,
-                power[level, seen] / probability[level, seen],
-            )
+            weights = probability[each][seen] / share
+            variances = power[each][seen] / probability[each][seen]
         widest = _WIDEST if share > _RARE else _WIDEST_RARE
         sigmas = np.sqrt(variances) / coded.delta
         lengths, bits = gaussian_tables(coded.quantizer, weights, sigmas, widest)
@@ -94,8 +95,8 @@ def predict(coded: CodedLoop, arrivals: Arrivals) -> Prediction:
     if steady is None:
         return Prediction(None, None, None, tables)
     system, moments = steady
-    signal = system.signal_power(moments.X, moments.shares).sum()
-    return Prediction(moments.variance, float(rate), float(signal), tables)
+    signals = system.signal_power(moments.X, moments.shares).sum(axis=0)
+    return Prediction(moments.variance, float(rate), signals, tables)
 
 
 def _steady_state(coded: CodedLoop, arrivals: Arrivals) -> tuple[JumpSystem, Moments] | None:
@@ -105,14 +106,14 @@ def _steady_state(coded: CodedLoop, arrivals: Arrivals) -> tuple[JumpSystem, Mom
     if moments is None:
         return None
     for _ in range(20 if coded.quantizer.kind == "md" else 0):
-        shares = moments.shares.sum(axis=1)
+        shares = moments.shares.sum(axis=1, keepdims=True)
         power = system.signal_power(moments.X, moments.shares)
         variances = np.where(shares > 1e-12, power / np.maximum(shares, 1e-12), np.inf)
         nearer = coded.on(arrivals, variances)
         if (refined := nearer.moments()) is None:
             break
-        change = abs(nearer.signal_power(refined.X, refined.shares).sum() / power.sum() - 1)
+        moved = nearer.signal_power(refined.X, refined.shares).sum(axis=0) / power.sum(axis=0)
         system, moments = nearer, refined
-        if change < 1e-4:
+        if np.abs(moved - 1).max() < 1e-4:
             break
     return system, moments

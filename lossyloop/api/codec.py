@@ -1,9 +1,16 @@
-"""The encoder and the decoder on their own, for a user's own loop."""
+"""The encoder and the decoder on their own, for a user's own loop.
 
-import math
+As for a device, y and u are absolute values. One channel is a number, and several are an array.
+"""
+
 import re
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.channels import Channel, Values, absolute, deviations, to_values, to_vector
 from common.errors import InputError, RunError
 from common.huffman import from_text, to_text
 from common.messages import Sample, Slot, to_bitstring, to_word
@@ -19,18 +26,20 @@ class Encoder:
     def __init__(self, design: Runnable = None) -> None:
         self._node = EncoderNode(design_file_of(design))
         self._step = 0
-        self._acknowledged: tuple[int, float] | None = (0, 0.0)
+        self._acknowledged: tuple[int, Values] | None = (
+            0,
+            to_values([0.0] * len(self._node.design.inputs)),
+        )
 
-    def encode(self, y: float) -> tuple[str, ...]:
+    def encode(self, y: ArrayLike) -> tuple[str, ...]:
         """The step's descriptions, each a text of 0s and 1s."""
-        if not math.isfinite(y):
-            raise InputError(f"y = {y}: give a finite number")
+        measured = _deviations("y", y, self._node.design.outputs)
         if self._acknowledged is None:
             raise InputError(
                 'with feedback = "ack", call acknowledge() between two calls of encode()'
             )
         try:
-            packets = self._node.handle(Sample(self._step, 0, float(y), *self._acknowledged))
+            packets = self._node.handle(Sample(self._step, 0, measured, *self._acknowledged))
         except Diverged as error:
             raise RunError(str(error)) from None
         self._step += 1
@@ -38,12 +47,11 @@ class Encoder:
             self._acknowledged = None
         return tuple(to_text(to_word(bits)) for bits in packets.bitstrings)
 
-    def acknowledge(self, used: Sequence[bool], u: float) -> None:
+    def acknowledge(self, used: Sequence[bool], u: ArrayLike) -> None:
         """Tell which descriptions made the last u (`Decoder.used`), and the input applied."""
         _check_length("used", used, self._node.design.code.k)
-        if not math.isfinite(u):
-            raise InputError(f"u = {u}: give a finite number")
-        self._acknowledged = sum(1 << j for j, flag in enumerate(used) if flag), float(u)
+        applied = _deviations("u", u, self._node.design.inputs)
+        self._acknowledged = sum(1 << j for j, flag in enumerate(used) if flag), applied
 
 
 class Decoder:
@@ -55,7 +63,7 @@ class Decoder:
         self.used: tuple[bool, ...] = ()
         """Which descriptions made the last u. A corrupt one is not used."""
 
-    def decode(self, bitstrings: Sequence[str | None]) -> float:
+    def decode(self, bitstrings: Sequence[str | None]) -> Any:
         """`bitstrings` has k entries, with None for each that was lost."""
         k = self._node.design.code.k
         _check_length("bitstrings", bitstrings, k)
@@ -66,7 +74,20 @@ class Decoder:
         command = self._node.handle(Slot(self._step, 0, arrived))
         self._step += 1
         self.used = tuple(bool(command.used >> j & 1) for j in range(k))
-        return command.u
+        u = absolute(to_vector(command.u), self._node.design.inputs)
+        return u[0] if len(u) == 1 else np.array(u)
+
+
+def _deviations(name: str, given: ArrayLike, channels: list[Channel]) -> Values:
+    values = np.ravel(given)
+    if (
+        values.dtype.kind not in "biuf"
+        or len(values) != len(channels)
+        or not np.isfinite(values).all()
+    ):
+        wanted = "a finite number" if len(channels) == 1 else f"{len(channels)} finite numbers"
+        raise InputError(f"{name} = {values.tolist()}: give {wanted}")
+    return to_values(deviations(values.astype(float).tolist(), channels))
 
 
 def _check_length(name: str, values: Sequence[object], k: int) -> None:

@@ -44,7 +44,7 @@ class Design:
     @property
     def norms(self) -> Norms:
         """The squared H2 norms that `lossyloop.formulas` takes."""
-        return self._blueprint.norms
+        return self._blueprint.norms.total()
 
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis, as `lossyloop design --json` prints it."""
@@ -87,6 +87,9 @@ def assessment_of(design: Design) -> Assessment:
 
 
 def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:
+    """None unless there is one input and one output."""
+    if not design._file.scalar:
+        return {}
     blueprint = design._blueprint
     systems = transfer_functions(blueprint.synthesis.lqg.model, blueprint.gains)
     return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

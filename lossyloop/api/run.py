@@ -1,6 +1,5 @@
 """The four processes: `run` and `latency`; and what a run stored: `open_run` and `replay`."""
 
-import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +14,8 @@ from lossyloop.processes.launcher import Launch, launch
 from lossyloop.processes.replay import replay_run
 from lossyloop.results.result import Result, result_of, unless_interrupted
 from lossyloop.results.stored_run import read_run
+from lossyloop.scenarios.overrides import plain
+from lossyloop.scenarios.values import one_or_list
 
 
 def run(
@@ -25,7 +26,7 @@ def run(
     force: bool = False,
     device: str | None = None,
     device_options: Mapping[str, str] | None = None,
-    safe_input: float = 0.0,
+    safe_input: float | Sequence[float] = 0.0,
     shutdown_limit: float = SHUTDOWN_LIMIT,
     external: Collection[str] = (),
     addresses: Mapping[str, str] | None = None,
@@ -45,8 +46,10 @@ def run(
         raise InputError(f'clock = {clock!r}: write "realtime" or "lockstep"')
     if not 0 < shutdown_limit <= 3600:
         raise InputError(f"shutdown_limit = {shutdown_limit}: write seconds, above 0 and to 3600")
-    if not math.isfinite(safe_input):
-        raise InputError(f"safe_input = {safe_input}: write a finite number")
+    try:
+        safe = one_or_list(plain(safe_input))
+    except ValueError as error:
+        raise InputError(f"safe_input = {safe_input}: {error}") from None
     settings = Settings(
         keys=None if keys is None else os.fspath(keys),
         insecure=insecure,
@@ -57,7 +60,7 @@ def run(
         out=None if out is None else os.fspath(out),
         device=device,
         device_options=dict(device_options or {}),
-        safe_input=safe_input,
+        safe_input=safe,
         shutdown_limit=shutdown_limit,
     )
     options = Launch(

@@ -31,12 +31,12 @@ def gramian(A: Floats, B: Floats) -> Floats:
 
 def gramian_factor(A: Floats, B: Floats) -> Floats:
     """A square root of that X. Each pass doubles the number of terms in the sum."""
-    root = B.reshape(len(A), -1)
+    root, lower = B.reshape(len(A), -1), np.tri(len(A))
     with np.errstate(all="ignore"):
         for _ in range(40):
-            root = np.hstack([root, A @ root])
+            root = np.concatenate([root, A @ root], axis=1)
             if root.shape[1] > 4 * len(A):
-                root = np.transpose(np.linalg.qr(root.T, mode="r"))
+                root = linalg.lapack.dgeqrf(root.T)[0][: len(A)].T * lower  # R' of its QR
             A = A @ A
             size = np.abs(A).max()
             if size < 1e-18:
@@ -59,13 +59,31 @@ def whitening(reached: Floats, seen: Floats, negligible: float) -> tuple[Floats,
 
 def stabilizing_gain(A: Floats, B: Floats, weight: float = 1.0) -> Floats:
     """A K that makes A + B K stable, with less effort as `weight` falls."""
+    identity = np.eye(B.shape[1])
     try:
         with warnings.catch_warnings(action="ignore"):
-            S = linalg.solve_discrete_are(A, B, weight * np.eye(len(A)), np.eye(1))
+            S = linalg.solve_discrete_are(A, B, weight * np.eye(len(A)), identity)
     except (np.linalg.LinAlgError, ValueError):
         raise Unsolved from None
-    gain: Floats = -(B.T @ S @ A) / (1 + B.T @ S @ B)
+    gain: Floats = -np.linalg.solve(identity + B.T @ S @ B, B.T @ S @ A)
     return gain
+
+
+def with_least_weight(A: Floats, B: Floats, C: Floats, D: Floats) -> tuple[Floats, Floats]:
+    """C and D for `regulator`, with a trace of weight on inputs that could cancel for nothing.
+
+    Their best gains would not be unique, nor all stabilizing. Each gets a millionth of its own
+    effect on C x, which changes the cost by about the square of that.
+    """
+    inputs = B.shape[1]
+    sizes = np.maximum(np.linalg.norm(D, axis=0), 1e-300)
+    if inputs == 1 or np.linalg.matrix_rank(D / sizes) == inputs:
+        return C, D
+    step = A / max(radius(A), 1.0)
+    responses = [C @ np.linalg.matrix_power(step, i) @ B for i in range(len(A))]
+    effect = np.linalg.norm(np.vstack([D, *responses]), axis=0)
+    least = 1e-6 * np.diag(np.where(effect > 0, effect, 1.0))
+    return np.pad(C, ((0, inputs), (0, 0))), np.vstack([D, least])
 
 
 def regulator(A: Floats, B: Floats, C: Floats, D: Floats, margin: float) -> tuple[Floats, Floats]:
@@ -74,8 +92,9 @@ def regulator(A: Floats, B: Floats, C: Floats, D: Floats, margin: float) -> tupl
     Newton's method on the Riccati equation, which needs no weight on u. Every iterate is
     stabilizing; one that comes within `margin` of the unit circle raises Marginal.
     """
-    size = np.linalg.norm(B)
-    K = stabilizing_gain(A, B / size) / size
+    norms = np.linalg.norm(B, axis=0)
+    size = np.where(norms > 0, norms, 1.0)[:, None]
+    K = stabilizing_gain(A, B / size.T) / size
     change = np.inf
     for _ in range(200):
         poles = np.linalg.eigvals(A + B @ K)
@@ -87,12 +106,19 @@ def regulator(A: Floats, B: Floats, C: Floats, D: Floats, margin: float) -> tupl
         left, right = np.vstack([root @ B, D]), np.vstack([root @ A, C])
         if not left.any():
             return K, root
-        better = -(left.T @ right) / (left.T @ left)
-        previous, change = change, np.linalg.norm(better - K) * size / (1 + np.linalg.norm(A))
+        better = -least_squares(left, right)
+        previous, change = change, np.linalg.norm((better - K) * size) / (1 + np.linalg.norm(A))
         if change < 1e-15 or previous <= change < 1e-4:
             return K, root
         K = better
     raise Unsolved
+
+
+def least_squares(left: Floats, right: Floats) -> Floats:
+    """The X that minimises |left X - right|, whatever the units of left's columns."""
+    sizes = np.maximum(np.linalg.norm(left, axis=0), 1e-300)
+    solution: Floats = np.linalg.lstsq(left / sizes, right)[0] / sizes[:, None]
+    return solution
 
 
 def tidy(vector: Floats) -> Floats:

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
+from common.channels import titles
 from common.design_file import DesignFile
 from common.summary import decibels
 from common.tally import ROUGH
@@ -12,6 +14,7 @@ from lossyloop.analysis import limits
 from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.base.arrays import runs
 from lossyloop.base.equations import radius
+from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.formulas import rate
@@ -19,7 +22,6 @@ from lossyloop.links.arrivals import Arrivals, arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.results.result import unless_interrupted
 from lossyloop.systems.norms import Norms
-from lossyloop.systems.plant import zeros_of
 
 _AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
 
@@ -67,19 +69,22 @@ class TraceAssessment:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
+    inputs: list[str]  # as the columns of a run name them
+    outputs: list[str]
     poles: list[list[float]]  # each as [real, imaginary]
     zeros: list[list[float]]
     period: float
     min_snr: float
     min_rate: float
     floor_variance: float
-    snr: float
-    nominal_variance: float  # of the filters for `ack`, like the bound
-    rate_bound: float
+    snr: float  # Π(1 + γ_i) - 1
+    streams: list[float]  # each γ_i
+    nominal_variance: float  # of the filters for `ack`
+    rate_bound: float  # which those meet, unless loop.streams leaves some streams out
     certified: bool
     feedback: str
     filters: str
-    gains: dict[str, list[float]]
+    gains: dict[str, list[Any]]  # matrices; flat for one input and one output
     norms: Norms
     code: CodeAssessment
     loss: float
@@ -102,6 +107,7 @@ class Assessment:
 
 def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     synthesis, plan, prediction = blueprint.synthesis, blueprint.plan, blueprint.prediction
+    plant, signals = synthesis.plant, prediction.signal_variances
     stable = prediction.variance is not None
     memory = any(len(chain.loss) > 1 for chain in plan.chains)
     iid = _without_memory(blueprint) if memory else None
@@ -110,20 +116,26 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     if blueprint.rough:
         notes.append(ROUGH)
     return Assessment(
-        poles=_roots(list(np.linalg.eigvals(synthesis.plant.A))),
-        zeros=_roots(zeros_of(synthesis.plant)),
+        inputs=titles("u", plant.inputs),
+        outputs=titles("y", plant.outputs),
+        poles=_roots(list(np.linalg.eigvals(plant.A))),
+        zeros=_roots(zeros_of(plant.A, plant.B2, plant.C2)),
         period=file.period,
         min_snr=synthesis.lqg.min_snr,
         min_rate=rate(synthesis.lqg.min_snr),
         floor_variance=synthesis.lqg.floor,
         snr=synthesis.snr,
+        streams=synthesis.error.snrs.tolist(),
         nominal_variance=synthesis.nominal_variance,
         rate_bound=synthesis.rate_bound,
         certified=blueprint.certified,
         feedback=blueprint.specs.loop.feedback,
-        filters="optimal" if blueprint.certified else "blind",
-        gains={name: gain.ravel().tolist() for name, gain in asdict(blueprint.gains).items()},
-        norms=blueprint.norms,
+        filters="blind" if blueprint.blind else "optimal",
+        gains={
+            name: (gain.ravel() if file.scalar else gain).tolist()
+            for name, gain in asdict(blueprint.gains).items()
+        },
+        norms=blueprint.norms.total(),
         code=_code(blueprint),
         loss=plan.loss,
         mean_burst=plan.chains[0].mean_burst() if memory else None,
@@ -133,7 +145,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         variance=prediction.variance,
         variance_db=decibels(prediction.variance),
         sum_rate=prediction.sum_rate,
-        signal_variance=prediction.signal_variance,
+        signal_variance=None if signals is None else float(signals.sum()),
         loss_limit=limits.loss_limit(blueprint.coded, plan.chains) if memory else iid_limit,
         iid_loss_limit=iid_limit,
         tail_index=blueprint.tail_index,
@@ -159,8 +171,8 @@ def _roots(roots: list[complex]) -> list[list[float]]:
 
 
 def _code(blueprint: Blueprint) -> CodeAssessment:
-    quantizer, threshold = blueprint.quantizer, blueprint.norms.noise_to_v
-    snrs = worst_snrs(quantizer, blueprint.delta, blueprint.synthesis.snr)
+    quantizer, threshold = blueprint.quantizer, blueprint.norms.threshold()
+    snrs = worst_snrs(quantizer, blueprint.delta, blueprint.synthesis.error.snrs[0])
     needed = least_needed(snrs, threshold)
     md = quantizer.kind == "md"
     return CodeAssessment(

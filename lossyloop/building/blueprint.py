@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from common.errors import InputError
 from lossyloop.analysis import tails
@@ -19,7 +19,7 @@ from lossyloop.scenarios.scenario import Scenario, specs_of
 from lossyloop.synthesis.blind import blind_gains
 from lossyloop.synthesis.filters import synthesize
 from lossyloop.systems.loop import Gains, Loop, error_loop, whole_loop
-from lossyloop.systems.norms import Norms, norms_of
+from lossyloop.systems.norms import StreamNorms, norms_of
 
 DEFAULT_STEPS = 500
 
@@ -40,9 +40,21 @@ class Blueprint:
             )
         self.plan = plan_link(self.specs.channel, code.descriptions, run.period)
         self.synthesis = synthesize(self.specs.plant, run.period, loop)
-        self.quantizer, self.delta = choose_code(
-            code, self.synthesis.norms, self.plan.arrivals.sets
+        choose = partial(
+            choose_code, code, norms=self.synthesis.norms, sets=self.plan.arrivals.sets
         )
+        self.quantizer, self.delta = choose(code.kind or "md")
+        # A code too coarse to predict is replaced, as far as the scenario leaves the choice to us.
+        any_kind = not (code.kind or code.ratio or code.step) and code.map == "optimal"
+        any_step = not (code.step or code.needed)
+        if (any_kind or any_step) and self.quantizer.kind == "md" and self.rough:
+            if any_kind:
+                self.quantizer, self.delta = choose("independent")
+            else:
+                side = 0.9 * math.sqrt(self.synthesis.norms.disturbance_to_v.min())
+                self.delta = max(float(f"{side / self.quantizer.ratio:.5g}"), 1e-4)
+            for name in ("noise", "gains", "whole", "norms", "coded", "prediction"):
+                vars(self).pop(name, None)
 
     @cached_property
     def noise(self) -> Floats:
@@ -74,15 +86,19 @@ class Blueprint:
 
     @property
     def certified(self) -> bool:
-        """Whether the gains in use are those that meet the rate bound. Blind ones do not."""
-        return self.gains is self.synthesis.gains
+        """Whether the gains in use are those that meet the rate bound."""
+        return not self.blind and self.synthesis.error is self.synthesis.optimum
+
+    @property
+    def blind(self) -> bool:
+        return self.gains is not self.synthesis.gains
 
     @cached_property
     def whole(self) -> Loop:
         return whole_loop(self.synthesis.lqg.model, self.gains, self.ack)
 
     @cached_property
-    def norms(self) -> Norms:
+    def norms(self) -> StreamNorms:
         return self.synthesis.norms if self.ack else norms_of(self.whole, self.gains.m)
 
     @cached_property
@@ -100,7 +116,7 @@ class Blueprint:
             loop = error_loop(synthesis.error, synthesis.lqg.floor)
         else:
             loop = whole_loop(synthesis.lqg.model, gains, ack=False).reduced(gains.m)
-        signal = synthesis.norms.signal_variance(float(self.plan.arrivals.counts @ self.noise))
+        signal = synthesis.norms.signal_variances(float(self.plan.arrivals.counts @ self.noise))
         tracker = fixed_tracker(gains.m, self.quantizer.k, signal)
         return CodedLoop(
             loop, self.quantizer, self.delta, tracker, self.specs.loop.on_loss == "hold"
@@ -113,11 +129,13 @@ class Blueprint:
     @property
     def rough(self) -> bool:
         """Whether an undithered quantizer is too coarse for its error to pass as white."""
-        variance, signal = self.prediction.variance, self.prediction.signal_variance
-        if self.quantizer.kind != "md" or variance is None or signal is None:
+        variance, signals = self.prediction.variance, self.prediction.signal_variances
+        if self.quantizer.kind != "md" or variance is None or signals is None:
             return False
         side = self.delta * (self.quantizer.ratio if self.plan.arrivals.counts[1:-1].any() else 1)
-        return side**2 > signal and self.norms.disturbance_to_e < 0.9 * variance
+        unheard = self.delta**2 > 4 * signals.min()  # v mostly stays in the cell at 0
+        matters = self.norms.disturbance_to_e < 0.9 * variance
+        return bool(unheard or (matters and side**2 > signals.min()))
 
     @cached_property
     def tail_index(self) -> float | None:
@@ -143,7 +161,7 @@ class Blueprint:
     @cached_property
     def limit(self) -> float:
         start = initial_excursion(self.whole, self.gains.m, self.synthesis.lqg.model.x0)
-        size = math.hypot(math.sqrt(self.norms.variance(self.noise[-1])), start)
+        size = math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start)
         doomed = self.prediction.variance is None and not self.plan.played
         return self.specs.loop.limit or float(
             f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}"

@@ -3,10 +3,8 @@
 import numpy as np
 
 from common.design_file import DesignFile, build_design
-from common.linear import Vector
 from common.stored_design import Seeds, StoredCode, StoredDesign, StoredFilters, StoredPlant
 from common.summary import Forecast
-from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import tidy
 from lossyloop.building.blueprint import Blueprint
 
@@ -38,6 +36,7 @@ def _forecast(blueprint: Blueprint) -> Forecast:
         tail_index=blueprint.tail_index,
         fitted=bool(blueprint.plan.played),
         rough=blueprint.rough,
+        notes=list(blueprint.synthesis.plant.notes),
     )
 
 
@@ -48,12 +47,14 @@ def _plant(blueprint: Blueprint) -> StoredPlant:
         B1=plant.B1.tolist(),
         C1=plant.C1.tolist(),
         D11=plant.D11.tolist(),
-        B2=_flat(plant.B2),
-        C2=_flat(plant.C2),
-        D12=_flat(plant.D12),
-        D21=_flat(plant.D21),
-        x0=_flat(plant.x0),
+        B2=plant.B2.tolist(),
+        C2=plant.C2.tolist(),
+        D12=plant.D12.tolist(),
+        D21=plant.D21.tolist(),
+        x0=plant.x0.tolist(),
         limit=blueprint.limit,
+        inputs=list(plant.inputs),
+        outputs=list(plant.outputs),
     )
 
 
@@ -63,12 +64,12 @@ def _filters(blueprint: Blueprint) -> StoredFilters:
         feedback="ack" if blueprint.ack else "none",
         on_loss="hold" if blueprint.coded.hold else "zero",
         A=model.A.tolist(),
-        B=_flat(model.B),
-        C=_flat(model.C),
-        l=_flat(gains.l),
-        c=_flat(gains.c),
-        K=_flat(gains.K),
-        m=[_flat(tidy(m)) for m in tracker.m],
+        B=model.B.tolist(),
+        C=model.C.tolist(),
+        l=gains.l.tolist(),
+        c=gains.c.tolist(),
+        K=gains.K.tolist(),
+        m=[tidy(m).tolist() for m in tracker.m],
         weights=np.round(tracker.weights, 8).tolist(),
         transitions=tracker.transitions.tolist(),
     )
@@ -85,8 +86,3 @@ def _code(blueprint: Blueprint) -> StoredCode:
         map=quantizer.tuples.tolist(),
         tables=blueprint.prediction.tables,
     )
-
-
-def _flat(matrix: Floats) -> Vector:
-    values: Vector = matrix.ravel().tolist()
-    return values

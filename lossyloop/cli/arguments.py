@@ -85,7 +85,7 @@ def add_scenario(parser: Parser) -> None:
 
 
 def overrides_of(args: Arguments) -> dict[str, Any]:
-    texts = {f"channel.{name}" for name in ("trace", *TRACE_OPTIONS)}
+    texts = {f"channel.{name}" for name in ("trace", *TRACE_OPTIONS)} | {"plant.file"}
     overrides = {
         name: value.strip("\"'") if name in texts else parse_value(value)
         for name, value in args.set
@@ -162,9 +162,13 @@ def add_nodes(parser: Parser) -> None:
     )
     group.add_argument(
         "--safe-input",
-        type=checked(values.real),
+        type=checked(
+            lambda given: values.one_or_list(
+                parse_value(f"[{given}]") if isinstance(given, str) else given
+            )
+        ),
         default=0.0,
-        metavar="U",
+        metavar="U[,U...]",
         help="applied when the loop ends (default: 0)",
     )
     group.add_argument(

@@ -91,6 +91,7 @@ def _node(args: Arguments) -> int:
         raise InputError(f"--out and --device are the plant's; remove them from the {args.name}")
     check_exposure(listen or address, settings)
     design = arguments.design_of(args)
+    settings.check_safe_input(len(design.inputs))
     if args.out:
         claim_folder(Path(args.out), FILES, args.force)
     become_node(args.name, design, settings)

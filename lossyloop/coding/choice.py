@@ -1,7 +1,8 @@
 """Which code a scenario asks for, and for which k′ it is (k, k′) stabilizing.
 
 A set of descriptions *stabilizes* when its SNR at the design's σv² = γ is above ‖S - 1‖²
-(the paper's Lemma 1). That is a statement about SNR, apart from the jump system's verdict.
+(the paper's Lemma 1). With several streams, γ is the strongest one's.
+That is a statement about SNR, apart from the jump system's verdict.
 """
 
 import math
@@ -14,7 +15,7 @@ from lossyloop.base.arrays import Floats
 from lossyloop.base.published import PUBLISHED
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.scenarios.schema import CodeSpec
-from lossyloop.systems.norms import Norms
+from lossyloop.systems.norms import StreamNorms
 
 _RATIOS = (3, 5, 7, 9, 11)
 
@@ -31,14 +32,16 @@ def least_needed(snrs: Floats, threshold: float) -> int | None:
     return int(enough[0]) + 1 if len(enough) else None
 
 
-def choose_code(spec: CodeSpec, norms: Norms, sets: Floats) -> tuple[Quantizer, float]:
+def choose_code(
+    spec: CodeSpec, kind: str, norms: StreamNorms, sets: Floats
+) -> tuple[Quantizer, float]:
     """The quantizer and its step, choosing whichever of step and ratio the scenario leaves out.
 
     Given k′, the step is the largest that leaves any k′ descriptions `margin_db` above the
     threshold. Otherwise it is the one whose noise, averaged over what this link delivers, is the
     nominal 1. A ratio left out is the one that takes the fewest bits at its step.
     """
-    k, snr, threshold = spec.descriptions, norms.signal_variance(1.0), norms.noise_to_v
+    k, snr, threshold = spec.descriptions, float(norms.signal_variances(1.0)[0]), norms.threshold()
     if spec.needed and spec.needed > k:
         raise InputError(
             f"code.needed = {spec.needed} is more than code.descriptions; write 1 to {k}"
@@ -57,21 +60,21 @@ def choose_code(spec: CodeSpec, norms: Norms, sets: Floats) -> tuple[Quantizer, 
         delta = delta_of(quantizer)
         noise = float(sets @ quantizer.noise_of_sets()) * delta**2
         saving = math.log2(delta * quantizer.ratio / math.sqrt(snr))
-        return math.inf if saving > 0 else math.log2(norms.signal_variance(noise)) / 2 - saving
+        return math.inf if saving > 0 else math.log2(norms.signal_variances(noise)[0]) / 2 - saving
 
-    options = _quantizers(spec)
+    options = _quantizers(spec, kind)
     if spec.step:
         return options[0], spec.step
     best = min(options, key=bits)
     return best, delta_of(best)
 
 
-def _quantizers(spec: CodeSpec) -> list[Quantizer]:
+def _quantizers(spec: CodeSpec, kind: str) -> list[Quantizer]:
     k, published = spec.descriptions, spec.map == "published"
     if k == 1:
         return [Quantizer("independent", 1)]
-    if spec.kind != "md":
-        return [Quantizer(spec.kind, k)]
+    if kind != "md":
+        return [Quantizer(kind, k)]
     ratios = [
         r for r in ([spec.ratio] if spec.ratio else _RATIOS) if (k, r) in PUBLISHED or not published
     ]

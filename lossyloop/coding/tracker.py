@@ -1,8 +1,9 @@
 """The variance tracker that both ends run, as a finite automaton.
 
 Given which descriptions arrived, the covariance of ε follows a Riccati recursion. Rounding the
-variance of v to a geometric grid of *levels* turns that into table look-ups on integers, which
-no rounding can put out of step, and which the jump-system analysis covers exactly.
+variance of v, summed over its streams, to a geometric grid of *levels* turns that into table
+look-ups on integers, which no rounding can put out of step, and which the jump-system analysis
+covers exactly.
 """
 
 import heapq
@@ -21,16 +22,18 @@ _FINEST = 1.1  # the least ratio of one level's variance to the next
 
 @dataclass(frozen=True)
 class Tracker:
-    m: Floats  # the decoder's gain at each level: (levels, order, 1)
-    weights: Floats  # on w: (levels, k + 1)
+    m: Floats  # the decoder's gain at each level: (levels, order, streams)
+    weights: Floats  # on w: (levels, k + 1, streams, streams)
     transitions: Integers  # (levels, k + 1)
-    variances: Floats  # of v: (levels,)
+    variances: Floats  # of v: (levels, streams)
 
 
-def fixed_tracker(m: Floats, k: int, variance: float) -> Tracker:
+def fixed_tracker(m: Floats, k: int, variances: Floats) -> Tracker:
     """The paper's codes: one level, and w taken as it is."""
     transitions = np.zeros((1, k + 1), np.int64)
-    return Tracker(m[None], np.ones((1, k + 1)), transitions, np.array([variance]))
+    return Tracker(
+        m[None], np.tile(np.eye(len(variances)), (1, k + 1, 1, 1)), transitions, variances[None]
+    )
 
 
 def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: int) -> Tracker:
@@ -38,11 +41,11 @@ def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: i
     A, c, news = system.A, system.c, system.news @ system.news.T
 
     def variance(P: Floats) -> float:
-        return float((c @ P @ c.T).item())
+        return float(np.trace(c @ P @ c.T))
 
     def following(P: Floats, count: int) -> Floats:
         if count:
-            P = P - P @ c.T @ c @ P / (variance(P) + noise[count])
+            P = P - P @ c.T @ np.linalg.solve(c @ P @ c.T + noise[count] * np.eye(len(c)), c @ P)
         return A @ (P + P.T) / 2 @ A.T + news
 
     settled = np.eye(len(A))
@@ -70,17 +73,30 @@ def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: i
     rungs = sorted(typical)
     transitions = np.array([[rungs.index(to) for to in moves[level]] for level in rungs])
     tracker = Tracker(np.zeros(0), np.zeros(0), transitions, np.zeros(0))
-    slopes = np.tile(np.arange(len(noise)) > 0, (len(rungs), 1)).astype(float)
+    alike = np.ones((len(rungs), len(noise), len(c)))
+    slopes = alike * (np.arange(len(noise)) > 0)[:, None]
     covariances = np.array([typical[level] for level in rungs])
-    return fit_gains(tracker, system, covariances, slopes, noise)
+    return fit_gains(tracker, system, covariances, slopes, alike * noise[:, None])
 
 
 def fit_gains(
     tracker: Tracker, system: ErrorSystem, covariances: Floats, slopes: Floats, noise: Floats
 ) -> Tracker:
-    """The Kalman gains for these covariances of ε, when w = slope × v + noise."""
+    """The Kalman gains for these covariances P of ε, when w = α v + q.
+
+    With V = c P c':   m = P c' V⁻¹,   weights = V α (α V α + var q)⁻¹.
+    The `slopes` α and the `noise` var q are diagonal, and given as (levels, k + 1, streams).
+    """
     crossed = covariances @ system.c.T
-    variances = (system.c @ crossed)[:, 0]
-    weights = slopes * variances / np.maximum(slopes**2 * variances + noise, 1e-300)
-    m = system.basis @ crossed / variances[:, :, None]
-    return replace(tracker, m=m, weights=weights, variances=variances[:, 0])
+    V = system.c @ crossed
+    heard = V[:, None] * slopes[..., None, :]
+    silent = ~slopes.any(axis=2, keepdims=True)  # nothing arrived, so any noise gives no weight
+    received = slopes[..., None] * heard + np.maximum(noise + silent, 1e-300)[..., None] * np.eye(
+        len(system.c)
+    )
+    return replace(
+        tracker,
+        m=system.basis @ np.linalg.solve(V, crossed.mT).mT,
+        weights=np.linalg.solve(received, heard.mT).mT.astype(float),
+        variances=np.diagonal(V, axis1=1, axis2=2),
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from common.design_file import DesignFile, build_design
 from common.errors import RunError
+from common.linear import Matrix
 from common.settings import Settings
 from common.stored_design import ChainPath, StoredPath
 from common.summary import Forecast, RunSummary, Spread
@@ -117,8 +118,10 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     """
     plant, filters, link = design.stored.plant, design.stored.filters, design.stored.link
     slowed = np.array(plant.A) / 2 / max(np.abs(np.linalg.eigvals(plant.A)).max(), 0.5)
-    plant = replace(plant, A=slowed.tolist(), B2=_zero(plant.B2), x0=_zero(plant.x0), limit=1e99)
-    filters = replace(filters, A=list(map(_zero, filters.A)), B=_zero(filters.B))
+    plant = replace(
+        plant, A=slowed.tolist(), B2=_zero(plant.B2), x0=[0.0] * len(plant.x0), limit=1e99
+    )
+    filters = replace(filters, A=_zero(filters.A), B=_zero(filters.B))
     paths: list[StoredPath] = [
         replace(path, delay=0.0, jitter=0.0) if isinstance(path, ChainPath) else _CLEAR_PATH
         for path in link.paths
@@ -128,8 +131,8 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     return build_design(replace(tamed, period=period, steps=steps))
 
 
-def _zero(vector: list[float]) -> list[float]:
-    return [0.0] * len(vector)
+def _zero(matrix: Matrix) -> Matrix:
+    return [[0.0] * len(row) for row in matrix]
 
 
 def _timing(run: RunSummary | BareRun) -> Timing:

@@ -1,12 +1,14 @@
 """Starts the nodes, tells each where its peers are, and ends them all when one ends."""
 
+import secrets
 import signal
+import sys
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from common.addresses import assign_listeners, check_exposure, parse_address
+from common.addresses import PRIVATE, assign_listeners, check_exposure, parse_address
 from common.children import Children, Exited
 from common.design_file import DesignFile
 from common.errors import InputError, RunError, cause_of
@@ -40,6 +42,7 @@ class Launch:
 def launch(design: DesignFile, options: Launch) -> RunSummary:
     """Run the loop to its end, and return the summary. Ctrl-C ends it as `interrupted`."""
     _check(options)
+    options.settings.check_safe_input(len(design.inputs))
     with share_design(design) as file, Children(*_NEWS) as children:
         supervisor = _Supervisor(design, options, children)
         if options.settings.out:
@@ -78,6 +81,11 @@ class _Supervisor:
         self._listeners = assign_listeners(list(options.listen), ours)
         for address in self._listeners.values():
             check_exposure(address, options.settings)
+        all_ours = not (
+            options.external or options.addresses or options.listen or options.settings.keys
+        )
+        if all_ours and sys.platform == "linux":
+            self._addresses = {name: PRIVATE + secrets.token_hex(8) for name in NODES}
         self._left: SafeInput | None = None
         self._listening: set[str] = set()
         self._endings: dict[str, Ending] = {}
@@ -132,10 +140,9 @@ class _Supervisor:
     def _hear(self, name: str, news: object) -> None:
         match news:
             case Listening():
-                known = parse_address(self._addresses[name])
-                if not known.port:
-                    port = parse_address(news.address).port
-                    self._addresses[name] = str(known._replace(port=port))
+                host, _, port = self._addresses[name].rpartition(":")
+                if port == "0":
+                    self._addresses[name] = f"{host}:{parse_address(news.address).port}"
                 self._warnings += news.warnings
                 self._listening.add(name)
                 if len(self._listening) == len(self.ours) and not self._cause:
@@ -197,7 +204,7 @@ class _Supervisor:
             ending = left.settle(ending)
         if out and (Path(out) / SUMMARY).exists():
             summary = replace(read_run(Path(out), ending).summary, safe_input=left)
-            write_summary(Path(out), summary)
+            write_summary(Path(out), self._design.version, summary)
             return summary
         summary = self._relayed.run_summary(ending)
         if known := self._progress:

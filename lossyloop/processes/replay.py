@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from common.huffman import join
 from common.rows import Row, Words
 from common.tally import Tally
 from lossyloop.results.stored_run import StoredRun
@@ -24,29 +25,26 @@ def replay_run(run: StoredRun) -> Replayed:
     """A device cannot be run again, so its readings are taken from the record."""
     model, device = run.design.model, bool(run.summary.device)
     ring, tally, difference = new_ring(run.design), Tally(run.design), None
-    d = [0.0] * (len(model.output) - len(model.x0))
+    d = [0.0] * model.noises
     for row, words, seen in _seen_by_encoder(run.rows()):
         happened = Happened(
             encoded=seen and row.timing != "skip",
             taken=row.timing == "ok",
             arrived=row.arrived,
             device=device,
-            y=row.y or 0.0,
-            applied=row.applied,
         )
+        if device and row.y:
+            ring.plant.y[:], ring.applied[:] = row.y, row.applied
         draw_disturbance(model, row.step, d)
         stepped = run_step(ring, row.step, d, happened)
-        y: float | None = stepped.y
-        e = tuple(ring.plant.e)
-        if device:
-            y, e = row.y, () if row.y is None else (row.y,)
-        sent = tuple(ring.sent) if happened.encoded else ()
-        same = (row.y, row.e, row.u) == (y, e, stepped.u) and words in ((), sent)
+        y, e = (row.y, row.y) if device else (tuple(ring.plant.y), tuple(ring.plant.e))
+        sent = tuple(join(ring.sent)) if happened.encoded and stepped.in_range else ()
+        same = (row.y, row.e, row.u) == (y, e, tuple(ring.u)) and words in ((), sent)
         if difference is None and not (same and stepped.in_range):
             difference = row.step
         if not stepped.in_range:
             break
-        tally.add([(row._replace(u=stepped.u), sent)])
+        tally.add([(row._replace(u=tuple(ring.u)), sent)])
     digest = tally.digest.hexdigest()
     return Replayed(
         confirmed=difference is None and digest == run.summary.digest,

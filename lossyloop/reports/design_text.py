@@ -7,6 +7,7 @@ from common.summary import heavy_tailed
 from common.text import Cells, number, paragraphs, root_text, table, variance_text
 from lossyloop.base.arrays import Floats
 from lossyloop.building.assessment import Assessment, CodeAssessment, TraceAssessment
+from lossyloop.formulas import rate
 from lossyloop.reports.study_text import code_name
 
 _LONGEST_FILTER = 8  # coefficients; a longer transfer function is left to the API
@@ -17,7 +18,10 @@ Polynomials = dict[str, tuple[Floats, Floats]]
 def design_text(found: Assessment, polynomials: Polynomials) -> str:
     body = _sections(
         (f"Plant, in z, at a period of {found.period * 1000:g} ms", _plant_rows(found)),
-        (f"Filters, for an SNR of {found.snr:.6g}", _filter_rows(found, polynomials)),
+        (
+            f"Filters, for an SNR of {found.snr:.6g}, or {rate(found.snr):.4g} bits",
+            _filter_rows(found, polynomials),
+        ),
         ("Code", _code_rows(found.code)),
         (
             "Link, as the Markov model fitted to the trace" if found.trace else "Link",
@@ -45,6 +49,11 @@ def _plant_rows(found: Assessment) -> list[Cells]:
         return ", ".join(root_text(complex(*pair)) for pair in pairs) or "none"
 
     return [
+        *(
+            []
+            if found.inputs + found.outputs == ["u", "y"]
+            else [("inputs", ", ".join(found.inputs)), ("outputs", ", ".join(found.outputs))]
+        ),
         ("poles", roots(found.poles)),
         ("zeros", roots(found.zeros)),
         ("least SNR", f"{found.min_snr:.6g}"),
@@ -58,19 +67,27 @@ def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
     if found.certified:
         bound = f"{found.rate_bound:.6g} bits at that variance = ½ log2(1 + SNR): certified"
         rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("rate bound", bound)]
+    elif found.filters == "optimal":
+        bound = "loop.streams leaves out weaker streams, which the optimum has"
+        rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("not certified", bound)]
     else:
         rows = [
             ("nominal variance", f"{found.norms.variance(1.0):.6g}"),
             ("not certified", "a local optimum, for an encoder without feedback on this link"),
         ]
-    rows += [(_GAINS[name], _numbers(gain)) for name, gain in found.gains.items()]
+    if len(found.inputs) == len(found.outputs) == 1:
+        rows += [(_GAINS[name], _numbers(gain)) for name, gain in found.gains.items()]
+    else:
+        streams = ", ".join(f"{snr:.5g}" for snr in found.streams)
+        rows += [("SNR of each stream", streams), ("gains", "see --json")]
     for name, (num, den) in polynomials.items():
         if len(den) <= _LONGEST_FILTER:
             rows.append((f"{name}(z)", f"{_numbers(num)} / {_numbers(den)}"))
     norms = found.norms
+    meaning = ": the SNR to stay above" if len(found.streams) == 1 else ", over all streams"
     return [
         *rows,
-        ("‖S-1‖²", f"{norms.noise_to_v:.6g}, from quantization noise to v: the SNR to stay above"),
+        ("‖S-1‖²", f"{norms.noise_to_v:.6g}, from quantization noise to v{meaning}"),
         ("‖L_y P21 S‖²", f"{norms.disturbance_to_v:.6g}, from the disturbance to v"),
         ("‖P12 F S‖²", f"{norms.noise_to_e:.6g}, from quantization noise to e"),
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
+from common.channels import Channel
 from common.design_file import DesignFile
 from common.summary import RunSummary
 from lossyloop.base.arrays import Flags, Floats, Integers, runs
@@ -85,20 +86,34 @@ def _mark(axes: Any, run: DrawnRun, flags: Flags, colour: str, label: str, row: 
 
 
 def signals_figure(run: DrawnRun, width: float) -> Figure:
-    figure, (top, bottom) = new_figure(width, 4.2, rows=2, sharex=True)
-    signals = run.signals
-    for axes, values, label, colour in (
-        (top, signals.y, "output y", BLUE),
-        (bottom, signals.u, "control u", GREEN),
+    """A panel for each output, and then for each input."""
+    signals, panels = run.signals, []
+    for role, symbol, values, channels, colour in (
+        ("output", "y", signals.y, run.design.outputs, BLUE),
+        ("control", "u", signals.u, run.design.inputs, GREEN),
     ):
-        _trace(axes, run, values, colour)
+        columns = values.reshape(len(values), -1).T
+        for number, (column, channel) in enumerate(zip(columns, channels, strict=True), 1):
+            name = f"{role} {symbol}{number if len(channels) > 1 else ''}"
+            panels.append((column, _axis_label(name, channel), colour))
+    figure, stack = new_figure(width, 1.6 + 1.3 * len(panels), rows=len(panels), sharex=True)
+    for axes, (column, label, colour) in zip(stack, panels, strict=True):
+        _trace(axes, run, column, colour)
         _mark(axes, run, ~signals.arrived.any(axis=1) & signals.on_time, RED, "all packets lost", 0)
         _mark(axes, run, ~signals.on_time, PURPLE, "deadline missed", 1)
-        axes.set_ylabel(f"{label}\n(plant's units)")
+        axes.set_ylabel(label)
         axes.margins(y=0.12)
-    _time_axis(bottom, run)
+    _time_axis(stack[-1], run)
+    figure.align_ylabels()
     add_legend(figure, 2)
     return figure
+
+
+def _axis_label(unnamed: str, channel: Channel) -> str:
+    unit = literal(channel.unit, 12) or "plant's units"
+    if channel.operating_point:
+        unit += f", from {channel.operating_point:.4g}"
+    return f"{literal(channel.name, 16) or unnamed}\n({unit})"
 
 
 def arrivals_figure(run: DrawnRun, width: float) -> Figure:

@@ -26,8 +26,9 @@ def tuning_text(ranking: list[RankedCode]) -> str:
     rows: list[Cells] = [("", "variance of e", "", "bits, counted", "SNR", "code")]
     for place, each in enumerate(ranking):
         variance = variance_text(each.variance), _SOURCES[each.variance_source]
+        streams = f", {each.streams} streams" if each.streams > 1 else ""
         figures = *variance, f"{each.sum_rate:.3f}", f"{each.snr:.4g}"
-        rows.append(("runner-up" if place else "winner", *figures, code_name(each.code)))
+        rows.append(("runner-up" if place else "winner", *figures, code_name(each.code) + streams))
     return "\n".join(table(rows))
 
 

@@ -1,6 +1,6 @@
 """What a simulation or a run gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +17,7 @@ _Kind = TypeVar("_Kind", bound=Summary)
 
 @dataclass(frozen=True)
 class Signals:
-    """A row for each step."""
+    """A row for each step. y and u have a column for each channel, unless each has only one."""
 
     y: Floats
     e: Floats  # a column for each component
@@ -66,6 +66,13 @@ def result_of(
     summary: Summary, signals: Signals | None = None, folder: Path | None = None
 ) -> Result:
     return Result(to_json(summary), signals, folder)
+
+
+def as_users_see(signals: Signals) -> Signals:
+    """From y and u with a column for each channel."""
+    if signals.y.shape[1] == signals.u.shape[1] == 1:
+        return replace(signals, y=signals.y[:, 0], u=signals.u[:, 0])
+    return signals
 
 
 def arrival_flags(sets: Integers, k: int) -> Flags:

@@ -16,11 +16,11 @@ from common.design_file import DesignFile, parse_design
 from common.errors import InputError, check_version
 from common.huffman import count_bits
 from common.records import from_json
-from common.rows import Row, Words, read_rows
-from common.run_folder import RunFacts, error_width
+from common.rows import Columns, Row, Words
+from common.run_folder import RunFacts
 from common.run_tally import RunTally
 from common.summary import Ending, RunSummary
-from lossyloop.results.result import Signals, arrival_flags
+from lossyloop.results.result import Signals, arrival_flags, as_users_see
 
 _BROKEN_OFF = Ending("interrupted", "its record breaks off there")
 
@@ -51,23 +51,25 @@ class StoredRun:
         return summary, signals
 
     def _signals(self) -> Signals:
-        width = error_width(self.design, self.summary.device)
-        values, unknown = array("d"), (math.nan,) * width
+        columns, values = Columns(self.design, self.summary.device), array("d")
+        unread = (math.nan,) * (columns.outputs + columns.errors)
         for row, words in self.rows():
             bits = count_bits(words) if words else -1
-            y, latency = (math.nan if value is None else value for value in (row.y, row.latency))
-            on_time = row.timing == "ok"
-            values.extend((y, row.u, row.arrived, bits, on_time, latency, *(row.e or unknown)))
-        table = np.frombuffer(values).reshape(-1, 6 + width)
-        return Signals(
-            y=table[:, 0],
-            e=table[:, 6:],
-            u=table[:, 1],
-            arrived=arrival_flags(table[:, 2].astype(int), self.design.code.k),
-            bits=table[:, 3].astype(int),
-            on_time=table[:, 4] > 0,
-            latency_us=table[:, 5] / 1000,
+            latency = math.nan if row.latency is None else row.latency
+            values.extend((row.arrived, bits, row.timing == "ok", latency, *row.u))
+            values.extend(row.y + row.e or unread)
+        table = np.frombuffer(values).reshape(-1, 4 + columns.inputs + len(unread))
+        u, y, e = np.split(table[:, 4:], np.cumsum([columns.inputs, columns.outputs]), axis=1)
+        signals = Signals(
+            y=y,
+            e=e,
+            u=u,
+            arrived=arrival_flags(table[:, 0].astype(int), columns.k),
+            bits=table[:, 1].astype(int),
+            on_time=table[:, 2] > 0,
+            latency_us=table[:, 3] / 1000,
         )
+        return as_users_see(signals)
 
 
 def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
@@ -84,7 +86,7 @@ def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
 
 
 def _rows(folder: Path, design: DesignFile, device: str | None) -> Iterator[tuple[Row, Words]]:
-    return read_rows(folder / names.STEPS, error_width(design, device), design.code.k)
+    return Columns(design, device).read(folder / names.STEPS)
 
 
 def _stored_summary(folder: Path) -> RunSummary | RunFacts:

@@ -33,6 +33,7 @@ class RankedCode:
     variance_source: VarianceSource
     sum_rate: float
     snr: float
+    streams: int
     code: CodeChoice
 
     def flat(self) -> Json:

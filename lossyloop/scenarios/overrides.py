@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import InputError
 from lossyloop.base.published import PUBLISHED
-from lossyloop.scenarios.schema import ALTERNATIVES, Table
+from lossyloop.scenarios.schema import ALTERNATIVES, RIVALS, Table
 
 
 def parse_value(text: str) -> Any:
@@ -31,11 +31,9 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
         target = table.setdefault(section, {}) if section else table
         if not isinstance(target, dict) or "." in section:
             raise InputError(f"{name} cannot be set; write SECTION.KEY, such as code.step")
-        groups = ALTERNATIVES.get(section, [])
-        if value is not None and any(key in group for group in groups):
-            for other in (other for group in groups if key not in group for other in group):
-                if f"{section}.{other}" not in overrides:
-                    target.pop(other, None)
+        for other in excluded_by(section, key) if value is not None else ():
+            if f"{section}.{other}" not in overrides:
+                target.pop(other, None)
         target[key] = plain(value)
         if value is None:
             del target[key]
@@ -46,6 +44,14 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
         if not any(shape == published for published in PUBLISHED):
             code.pop("map", None)
     return table
+
+
+def excluded_by(section: str, key: str) -> list[str]:
+    groups = ALTERNATIVES.get(section, [])
+    others = [other for pair in RIVALS if key in pair for other in pair if other != key]
+    if any(key in group for group in groups):
+        others += [other for group in groups if key not in group for other in group]
+    return others
 
 
 def plain(value: Any) -> Any:

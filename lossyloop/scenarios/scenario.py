@@ -4,8 +4,9 @@ import math
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,12 @@ import tomli_w
 
 from common.errors import InputError, check_version
 from lossyloop.scenarios import schema
-from lossyloop.scenarios.overrides import apply_overrides, plain
+from lossyloop.scenarios.overrides import apply_overrides, excluded_by, plain
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.schema import ChannelSpec, CodeSpec, LoopSpec, PlantSpec, RunSpec, Table
-from lossyloop.scenarios.systems import plant_table
 
 VERSION = 1
+_SAME_PERIOD = 5e-4  # relative; 16.67 ms is 1/60 s
 _LARGEST_FILE = 1 << 22
 _PLANT_FORMS = [key for group in schema.ALTERNATIVES["plant"] for key in group]
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # which tomli_w puts one to a line
@@ -62,8 +63,8 @@ class Scenario:
     def to_toml(self, folder: str | os.PathLike[str] | None = None) -> str:
         """The scenario file's text. Given its folder, paths are written relative to that."""
         table = {"version": VERSION} | self.to_dict()
-        for path in _traced_paths(table) if folder is not None else []:
-            path["trace"] = os.path.relpath(path["trace"], Path(folder or ".").resolve())
+        for part, key in _files(table) if folder is not None else []:
+            part[key] = os.path.relpath(part[key], Path(folder or ".").resolve())
         return _LIST_OF_NUMBERS.sub(
             lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
         )
@@ -79,7 +80,7 @@ def load_scenario(
 
     `source` is a TOML file, a dictionary of the same shape, or None for the built-in scenario.
     `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system,
-    which replaces the scenario's but keeps its noises, effort and delay.
+    which replaces the scenario's but keeps its noises, weights and delay.
     """
     if isinstance(source, Scenario):
         table = source.to_dict()
@@ -92,15 +93,27 @@ def load_scenario(
             f"a {type(source).__name__} is no scenario; give a Scenario, a path or a dictionary"
         )
     if plant is not None:
-        given, period = plant_table(plant)
-        stated = None if source is None else table.get("period")
-        wanted = schema.parse(RunSpec, {"period": stated}, "").period if stated else period
-        if period and wanted and not math.isclose(wanted, period):
-            raise InputError(f"period = {stated} is not the system's dt of {period:g} s; remove it")
-        table = apply_overrides(table, {f"plant.{key}": None for key in _PLANT_FORMS})
-        table["plant"] |= given
-        table |= {"period": f"{period!r}s"} if period else {}
+        table = _with_system(table, plant, overrides or {}, own_period=source is not None)
     return _check(_anchor(apply_overrides(table, overrides or {}), Path()))
+
+
+def _with_system(
+    table: Table, system: object, overrides: Mapping[str, Any], own_period: bool
+) -> Table:
+    from lossyloop.scenarios.systems import plant_table  # with NumPy, which would slow --help
+
+    given = plant_table(system)
+    if "domain" not in given and "plant.domain" not in overrides:
+        warnings.warn(
+            "the system has dt=None, and is taken as continuous; give it dt=0 or its period, or "
+            'override "plant.domain"',
+            stacklevel=3,
+        )
+    table = apply_overrides(table, {f"plant.{key}": None for key in (*_PLANT_FORMS, "dt")})
+    table["plant"] |= {"domain": "s"} | given
+    if "dt" in given and not (own_period and "period" in table):
+        table["period"] = given["dt"]
+    return table
 
 
 def specs_of(scenario: Scenario) -> Specs:
@@ -146,18 +159,20 @@ def _mend(text: str, error: str) -> str:
     return "a scenario has lines of key = value; give a trace with --trace"
 
 
-def _traced_paths(table: Table) -> list[Table]:
+def _files(table: Table) -> list[tuple[Table, str]]:
+    """Each key that names a file, with the table that it is in."""
     channel = table.get("channel")
     paths = channel.get("path") if isinstance(channel, dict) else None
-    candidates = [channel, *(paths if isinstance(paths, list) else [])]
-    return [p for p in candidates if isinstance(p, dict) and isinstance(p.get("trace"), str)]
+    places = [(part, "trace") for part in (channel, *(paths if isinstance(paths, list) else []))]
+    places.append((table.get("plant"), "file"))
+    return [(p, key) for p, key in places if isinstance(p, dict) and isinstance(p.get(key), str)]
 
 
 def _anchor(table: Table, folder: Path) -> Table:
-    """Make the paths of traces absolute."""
-    for path in _traced_paths(table):
-        if path["trace"] and "\0" not in path["trace"]:
-            path["trace"] = str((folder / os.path.expanduser(path["trace"])).resolve())  # noqa: PTH111
+    """Make the paths of files absolute."""
+    for part, key in _files(table):
+        if part[key] and "\0" not in part[key]:
+            part[key] = str((folder / os.path.expanduser(part[key])).resolve())  # noqa: PTH111
     return table
 
 
@@ -169,16 +184,53 @@ def _check(table: Table) -> Scenario:
         name: schema.parse(spec, table.get(name, {}), f"{name}.")
         for name, spec in schema.SECTIONS.items()
     }
-    given = table.get("plant", {"preset": "paper"})
+    plant = parts["plant"] = _plant(table.get("plant", {"preset": "paper"}))
+    if plant.dt and plant.domain == "s":
+        raise InputError(
+            f'the model is sampled, at a dt of {plant.dt:g} s, and plant.domain is "s"; write "z"'
+        )
+    if plant.dt and "period" not in top:
+        run = replace(run, period=plant.dt)
+    if plant.dt and not math.isclose(run.period, plant.dt, rel_tol=_SAME_PERIOD):
+        raise InputError(
+            f"period = {top['period']} is not the system's dt of {plant.dt:g} s; remove it, or "
+            "give the continuous model"
+        )
+    return Scenario(table, Specs(run, **parts))
+
+
+def _plant(given: Table) -> PlantSpec:
+    """With what a preset or a file stands for filled in."""
     if not any(key in given for key in _PLANT_FORMS):
-        raise InputError("[plant] holds no plant; give num and den, poles and gain, A, or a preset")
+        raise InputError(
+            "[plant] holds no plant; give num and den, poles and gain, A, a file, or a preset"
+        )
+    if "domain" not in given and (key := next((k for k in ("B", "C", "file") if k in given), None)):
+        raise InputError(
+            f'plant.domain is missing, and plant.{key} needs it; write "s" for a continuous model, '
+            'or "z" for a sampled one'
+        )
+    rest = {key: value for key, value in given.items() if key not in ("preset", "file")}
     if "preset" in given:
         if "domain" in given:
             raise InputError(
                 "plant.domain does not go with a preset; remove it, or give num and den"
             )
-        extras = {key: value for key, value in given.items() if key != "preset"}
-        parts["plant"] = schema.parse(
-            PlantSpec, PRESETS[given["preset"].lower()] | extras, "plant."
-        )
-    return Scenario(table, Specs(run, **parts))
+        replaced = {other for key in rest for other in excluded_by("plant", key)}
+        preset = PRESETS[given["preset"].lower()]
+        rest = {key: value for key, value in preset.items() if key not in replaced} | rest
+    if "file" in given:
+        rest = _from_file(Path(str(given["file"])), given["domain"].lower()) | rest
+    return schema.parse(PlantSpec, rest, "plant.")
+
+
+def _from_file(path: Path, domain: str) -> Table:
+    from lossyloop.scenarios.model_file import read_model  # with NumPy, which would slow --help
+    from lossyloop.scenarios.systems import tidy_period
+
+    model = read_model(path)
+    dt = model.pop("dt", None)
+    if dt == 0 and domain != "s":
+        raise InputError(f'{path} has a Ts of 0, so its model is continuous; write domain = "s"')
+    # Beside a continuous model, a Ts is only the period at which its author meant to sample it.
+    return model | ({"dt": f"{tidy_period(dt)!r}s"} if dt and dt > 0 and domain != "s" else {})

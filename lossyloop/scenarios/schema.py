@@ -5,12 +5,12 @@ import json
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, TypeVar
 
-from common.codes import KINDS, MOST_DESCRIPTIONS
+from common.codes import KINDS, MOST_DESCRIPTIONS, MOST_STREAMS
 from common.errors import InputError
 from common.index_map import LARGEST_RATIO
 from lossyloop.scenarios import values as v
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.values import GivenMatrix
+from lossyloop.scenarios.values import Delay, GivenMatrix
 
 LARGEST_ORDER = 40
 
@@ -20,6 +20,8 @@ Spec = TypeVar("Spec")
 _Numbers = Annotated[tuple[float, ...] | None, v.several(v.real)]
 _Roots = Annotated[tuple[complex, ...] | None, v.several(v.root, 0)]
 _Matrix = Annotated[GivenMatrix | None, v.matrix()]
+_Sizes = Annotated[tuple[float, ...], v.several(v.between(0))]
+_Labels = Annotated[tuple[str, ...] | None, v.several(v.label)]
 _Text = Annotated[str | None, v.text]
 
 
@@ -29,6 +31,12 @@ class RunSpec:
     seed: Annotated[int, v.whole(0, (1 << 63) - 1)] = 1
     steps: Annotated[int | None, v.whole(1, 10**12)] = None
     period: Annotated[float, v.period] = 0.02
+
+
+def _disturbance(value: Any) -> tuple[float, ...]:
+    sizes: tuple[float, ...] = v.several(v.between(0))(value)
+    v.positive(max(sizes))
+    return sizes
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,9 @@ class PlantSpec:
     poles: _Roots = None
     gain: Annotated[float | None, v.real] = None
     A: _Matrix = None
+    B: _Matrix = None
+    C: _Matrix = None
+    D: _Matrix = None
     B1: _Matrix = None
     B2: _Matrix = None
     C1: _Matrix = None
@@ -49,18 +60,29 @@ class PlantSpec:
     D12: _Matrix = None
     D21: _Matrix = None
     D22: _Matrix = None
-    delay: Annotated[int, v.whole(0, LARGEST_ORDER - 1, " of samples")] = 0
+    file: _Text = None
+    dt: Annotated[float | None, v.period] = None
+    delay: Annotated[tuple[Delay, ...], v.several(v.dead_time(LARGEST_ORDER - 1))] = (Delay(),)
     x0: _Numbers = None
-    disturbance: Annotated[float, v.positive] = 1.0
-    sensor_noise: Annotated[float, v.between(0)] = 0.0
-    effort: Annotated[float, v.between(0)] = 0.0
+    disturbance: Annotated[tuple[float, ...], _disturbance] = (1.0,)
+    sensor_noise: _Sizes = (0.0,)
+    effort: _Sizes = (0.0,)
+    Q: _Matrix = None
+    R: _Matrix = None
+    inputs: _Labels = None
+    outputs: _Labels = None
+    input_units: _Labels = None
+    output_units: _Labels = None
+    u_op: _Numbers = None
+    y_op: _Numbers = None
 
 
 @dataclass(frozen=True)
 class LoopSpec:
-    snr: Annotated[float | None, v.between(1e-6, 1e9)] = None
-    rate: Annotated[float | None, v.between(1e-6, 14)] = None
+    snr: Annotated[float | None, v.between(1e-6, 1e61)] = None
+    rate: Annotated[float | None, v.between(1e-6, 100)] = None
     variance: Annotated[float | None, v.positive] = None
+    streams: Annotated[int | None, v.whole(1, MOST_STREAMS)] = None
     feedback: Annotated[str, v.choice("ack", "none")] = "ack"
     design_loss: Annotated[float | None, v.probability] = None
     on_loss: Annotated[str, v.choice("zero", "hold")] = "zero"
@@ -69,7 +91,7 @@ class LoopSpec:
 
 @dataclass(frozen=True)
 class CodeSpec:
-    kind: Annotated[str, v.choice(*KINDS)] = "md"
+    kind: Annotated[str | None, v.choice(*KINDS)] = None
     descriptions: Annotated[int, v.whole(1, MOST_DESCRIPTIONS)] = 3
     step: Annotated[float | None, v.between(1e-4, 1e6)] = None
     ratio: Annotated[int | None, v.odd(LARGEST_RATIO)] = None
@@ -133,7 +155,8 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("preset",),
         ("num", "den"),
         ("zeros", "poles", "gain"),
-        ("A", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"),
+        ("A", "B", "C", "D", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"),
+        ("file",),
     ],
     "loop": [("snr",), ("rate",), ("variance",)],
     "code": [("step",), ("needed", "margin_db")],
@@ -147,6 +170,9 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("path",),
     ],
 }
+
+# Two keys of [plant] that say the same thing in different ways.
+RIVALS = [("B", "B2"), ("C", "C2"), ("D", "D22"), ("R", "effort"), ("Q", "C1")]
 
 
 def parse(spec: type[Spec], table: Any, prefix: str) -> Spec:
@@ -166,6 +192,9 @@ def parse(spec: type[Spec], table: Any, prefix: str) -> Spec:
             raise InputError(f"{prefix}{key} = {_show(value)}: {error}") from None
     groups = ALTERNATIVES.get(prefix.partition(".")[0], [])
     used = [prefix + found[0] for group in groups if (found := [k for k in group if k in table])]
+    for pair in RIVALS:
+        if set(pair) <= set(table):
+            used = [prefix + key for key in pair]
     if len(used) > 1:
         raise InputError(f"{used[0]} and {used[1]} exclude each other; keep one of them")
     return spec(**parsed)

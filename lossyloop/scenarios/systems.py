@@ -1,34 +1,71 @@
 """A SciPy or python-control system as a [plant] table, without importing either library."""
 
+import re
 from typing import Any
 
+import numpy as np
+
 from common.errors import InputError
+from lossyloop.base.state_space import from_transfer_matrix
 from lossyloop.scenarios.schema import Table
 
 
-def plant_table(system: Any) -> tuple[Table, float | None]:
-    """The table, and the system's sampling period if it states one."""
-    import numpy as np  # not at the top, where it would slow --help
-
+def plant_table(system: Any) -> Table:
+    """Without `domain` if the system leaves its timebase open, as python-control's dt=None does."""
     if not hasattr(system, "dt"):
         raise InputError(
             f"plant is a {type(system).__name__}; give a SciPy or python-control linear system"
         )
-    table: Table = {"domain": "z" if system.dt else "s"}
+    table = _model(system) | _names(system)
+    if system.dt is not None or not hasattr(system, "ninputs"):
+        table["domain"] = "z" if system.dt else "s"
+    if system.dt and system.dt is not True:
+        table["dt"] = f"{tidy_period(float(system.dt))!r}s"
+    return table
+
+
+def tidy_period(seconds: float) -> float:
+    """A period that came through 32 bits, as it was written.
+
+    >>> tidy_period(0.009999999776482582), tidy_period(1 / 60) == 1 / 60
+    (0.01, True)
+    """
+    single = np.float32(seconds)
+    return float(str(single)) if float(single) == seconds else seconds
+
+
+def _model(system: Any) -> Table:
     if hasattr(system, "A"):
-        matrices = {"A": system.A, "B2": system.B, "C2": system.C, "D22": system.D}
-        table |= {name: np.asarray(value, float).tolist() for name, value in matrices.items()}
-    elif hasattr(system, "num"):
-        inputs, outputs = getattr(system, "ninputs", 1), getattr(system, "noutputs", 1)
-        if (inputs, outputs) != (1, 1) or np.squeeze(system.num).ndim > 1:
-            raise InputError("the plant has several inputs or outputs; u and y must be scalar")
-        table |= {"num": np.ravel(system.num).tolist(), "den": np.ravel(system.den).tolist()}
-    elif hasattr(system, "gain"):
-        table |= {name: [str(complex(z)) for z in getattr(system, name)] for name in _ROOTS}
-        table["gain"] = float(system.gain)
-    else:
-        raise InputError("plant is not a linear system; linearize it, or run it as a device")
-    return table, float(system.dt) if system.dt and system.dt is not True else None
+        return _matrices(system.A, system.B, system.C, system.D)
+    if hasattr(system, "num"):
+        if hasattr(system, "ninputs"):
+            nums, dens = system.num, system.den
+        else:  # SciPy's has one input, and one denominator for all its outputs
+            nums = [[row] for row in np.atleast_2d(system.num)]
+            dens = [[system.den]] * len(nums)
+        if len(nums) == len(nums[0]) == 1:
+            return {"num": np.ravel(nums[0][0]).tolist(), "den": np.ravel(dens[0][0]).tolist()}
+        return _matrices(*from_transfer_matrix(nums, dens, discrete=bool(system.dt)))
+    if hasattr(system, "gain"):
+        if np.ndim(system.gain):
+            return _model(system.to_tf())
+        roots = {
+            name: [str(complex(z)) for z in getattr(system, name)] for name in ("zeros", "poles")
+        }
+        return roots | {"gain": float(system.gain)}
+    raise InputError("plant is not a linear system; linearize it, or run it as a device")
 
 
-_ROOTS = ("zeros", "poles")
+def _matrices(*matrices: Any) -> Table:
+    names = "A", "B2", "C2", "D22"
+    return {name: np.asarray(x, float).tolist() for name, x in zip(names, matrices, strict=True)}
+
+
+def _names(system: Any) -> Table:
+    """python-control's labels, unless they are its own u[0] and y[0]."""
+    labels = {f"{side}s": getattr(system, f"{side}_labels", []) for side in ("input", "output")}
+    return {
+        key: list(names)
+        for key, names in labels.items()
+        if not all(re.fullmatch(r"[uy]\[\d+\]", name) for name in names)
+    }

@@ -1,5 +1,7 @@
 """The commented scenario that `lossyloop init` writes."""
 
+import json
+
 from lossyloop.scenarios.presets import PRESETS
 
 _TEMPLATE = """\
@@ -9,24 +11,17 @@ seed = 1
 period = "{period}"
 # steps = 500                 # default: 500, or one pass of a longer trace
 
-[plant]                       # y = G (u + d), with d white noise
-domain = {domain:<20} # "s" (held at the period), "z" or "z^-1"
-num = {num:<23} # highest power first; or give zeros, poles and gain; or A, B2, C2
-den = {den}
-disturbance = 1.0             # standard deviation of d, in the units of u
-sensor_noise = {sensor_noise:<14} # standard deviation, in the units of y
-effort = {effort:<20} # the loop minimises the mean of y² + (effort × u)²
-# delay = 1                   # whole samples by which u is late
+{plant}
 
 [loop]
 feedback = "ack"              # "none" if the encoder never learns what arrived
-# snr = 133                   # or rate, or variance; default: 1.5 bits over the plant's least rate
+# rate = 4                    # or snr, or variance; default: 1.5 bits a stream over the least rate
 # limit = 0.5                 # the |e| at which the loop counts as lost
 
 [code]                        # `lossyloop tune FILE --rate BITS` chooses all of these
-kind = "md"                   # "md", "independent" or "repetition"
+# kind = "md"                 # "md", "independent" or "repetition"
 descriptions = 3              # k, the packets for each sample
-needed = 2                    # k′: choose the step so that any two stabilize; or give step
+# needed = 2                  # k′: choose the step so that any two stabilize; or give step
 # ratio = 3                   # odd; for "md"
 # adaptive = true             # track the variance at both ends
 
@@ -38,7 +33,27 @@ loss = "10%"
 """
 
 
+_REMARKS = {
+    "domain": '"s" (held at the period), "z" or "z^-1"',
+    "num": "highest power first; or give zeros, poles and gain; or A, B, C",
+    "A": 'or as in MATLAB, "[0 1; 2 0]"; or file = "model.mat"',
+    "disturbance": "standard deviation of white noise d that adds to u",
+    "sensor_noise": "standard deviation, in the units of y; a number, or one a channel",
+    "effort": "the loop minimises the mean of |y|² + |effort × u|²; or give Q and R",
+}
+_PERIODS = {"paper": "20ms", "batch-reactor": "50ms"}
+
+
 def scenario_template(preset: str) -> str:
-    plant = {"sensor_noise": 0.0, "effort": 0.0} | PRESETS[preset]
-    fields = {name: repr(value).replace("'", '"') for name, value in plant.items()}
-    return _TEMPLATE.format(period="20ms" if plant["domain"] == "z" else "10ms", **fields)
+    defaults = {"disturbance": 1.0, "sensor_noise": 0.0, "effort": 0.0}
+    plant = PRESETS[preset] | {key: x for key, x in defaults.items() if key not in PRESETS[preset]}
+    lines = ["[plant]", *(_line(key, value) for key, value in plant.items())]
+    lines.append('# delay = "25ms"              # by which u is late; or whole samples')
+    return _TEMPLATE.format(period=_PERIODS.get(preset, "10ms"), plant="\n".join(lines))
+
+
+def _line(key: str, value: object) -> str:
+    first, rest = f"{key} = {json.dumps(value)}", ""
+    if isinstance(value, list) and isinstance(value[0], list):
+        first, rest = f"{key} = [", "".join(f"\n    {json.dumps(row)}," for row in value) + "\n]"
+    return f"{first:<29} # {_REMARKS[key]}{rest}" if key in _REMARKS else first + rest

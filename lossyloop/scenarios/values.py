@@ -3,7 +3,10 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+from common.channels import is_label
+from lossyloop.scenarios.matlab import parse_matrix
 
 ValueParser = Callable[[Any], Any]
 GivenMatrix = tuple[tuple[float, ...], ...]
@@ -104,6 +107,32 @@ def period(value: Any) -> float:
     return seconds
 
 
+class Delay(NamedTuple):
+    samples: int = 0
+    seconds: float = 0.0
+
+
+def dead_time(most: int) -> ValueParser:
+    """A whole number is samples. Anything else is a time."""
+
+    def parse(value: Any) -> Delay:
+        if isinstance(value, str) or (isinstance(value, float) and 0 < value < 1):
+            return Delay(seconds=duration(value))
+        try:
+            return Delay(samples=whole(0, most, " of samples")(value))
+        except ValueError as error:
+            raise ValueError(f'{error}, or a time such as "25ms"') from None
+
+    return parse
+
+
+def label(value: Any) -> str:
+    """A name or a unit, which has to stand in a CSV header as it is."""
+    if not (isinstance(value, str) and is_label(value)):
+        raise ValueError('write a list of texts, each of up to 40 characters without , ; or "')
+    return value.strip()
+
+
 def odd(most: int) -> ValueParser:
     def parse(value: Any) -> int:
         number: int = whole(1, most)(value)
@@ -115,17 +144,25 @@ def odd(most: int) -> ValueParser:
 
 
 def several(item: ValueParser, least: int = 1, most: int = 4096) -> ValueParser:
-    """A list; a single value stands for a list of one."""
+    """A list; a single value stands for a list of one. It may be in MATLAB's syntax."""
 
     def parse(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, str) and value.startswith("["):
-            raise ValueError("write a list with commas between its values, such as [1, -2]")
+        if isinstance(value, str) and value.lstrip().startswith("["):
+            rows = parse_matrix(value)
+            if len(rows) > 1 and len(rows[0]) > 1:
+                raise ValueError("write one row, such as [1, -2]")
+            value = [each for row in rows for each in row]
         items = value if isinstance(value, list) else [value]
         if not least <= len(items) <= most:
             raise ValueError(f"write a list of {least} to {most} values")
         return tuple(item(each) for each in items)
 
     return parse
+
+
+def one_or_list(value: Any) -> float | list[float]:
+    numbers: list[float] = list(several(real)(value))
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def netem(most: int) -> ValueParser:
@@ -150,9 +187,11 @@ def root(value: Any) -> complex:
 
 
 def matrix(item: ValueParser = real) -> ValueParser:
-    """A list of rows. A flat list is one row, and a number is 1 × 1."""
+    """A list of rows. A flat list is one row, and a number is 1 × 1. Text is MATLAB's."""
 
     def parse(value: Any) -> GivenMatrix:
+        if isinstance(value, str):
+            value = parse_matrix(value)
         nested = isinstance(value, list) and any(isinstance(row, list) for row in value)
         rows: GivenMatrix = several(several(item))(value if nested else [value])
         if len(set(map(len, rows))) > 1:

@@ -30,7 +30,6 @@ from common import (
     index_map,
     linear,
     link,
-    messages,
     plant_model,
     randomness,
 )
@@ -42,7 +41,7 @@ _CALLED = (
     *(codes, estimate, huffman, index_map, linear, randomness),
     *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, ring),
 )
-_DECLARING = link, messages, plant_model
+_DECLARING = link, plant_model
 
 
 @cache
@@ -64,8 +63,12 @@ def compiled_block() -> Callable[..., tuple[int, int]]:
     return block
 
 
-def as_arrays(record: Any) -> Any:
-    """A named tuple of the step functions', with its lists as arrays."""
+def as_arrays(record: Any, scalar: bool) -> Any:
+    """A named tuple of the step functions', with its lists as arrays.
+
+    A tuple's length is part of its type, so a `scalar` design, whose ranges become tuples, is
+    compiled without its loops over channels. All other designs share one compilation.
+    """
     converted = []
     for value, kind in zip(record, type(record).__annotations__.values(), strict=True):
         if isinstance(value, list):
@@ -75,10 +78,12 @@ def as_arrays(record: Any) -> Any:
                 if get_args(item)
                 else np.array(value, item)
             )
+        elif isinstance(value, range):
+            value = tuple(value) if scalar else np.array(value)
         elif isinstance(value, bytes):
             value = np.frombuffer(bytearray(value), np.uint8)
         elif isinstance(value, tuple):
-            value = as_arrays(value)
+            value = as_arrays(value, scalar)
         converted.append(value.view(ForwardArray) if isinstance(value, np.ndarray) else value)
     return type(record)(*converted)
 

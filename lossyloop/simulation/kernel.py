@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from channel_node.step import transmit
-from common.estimate import COUNT, LEVEL, W
+from common.codes import first_table
+from common.estimate import COUNT, LEVEL
 from lossyloop.simulation.ring import Happened, Ring, run_step
 from plant_node.step import draw_disturbance, is_lost
 
@@ -14,13 +15,13 @@ class Outputs(NamedTuple):
     """A block's signals, a row for each step, and counts that run on from block to block."""
 
     d: list[list[float]]
-    y: list[float]
+    y: list[list[float]]
     e: list[list[float]]
     square: list[float]
-    u: list[float]
+    u: list[list[float]]
     arrived: list[int]
     bits: list[int]
-    distortion: list[float]  # Σ (w - v)², by count
+    distortion: list[float]  # Σ |w - v|², by count
     received: list[int]  # steps, by count
     indices: list[int]  # for each table, how often each index occurs, clipped at ±half
     half: int
@@ -28,26 +29,31 @@ class Outputs(NamedTuple):
 
 def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, int]:
     """Returns how many steps were completed, and why no more."""
-    k, half, estimate = ring.code.k, out.half, ring.decoder.estimate
+    code, half, estimate = ring.code, out.half, ring.decoder.estimate
     # In loops of their own, the draws overlap in the processor and cost a third as much.
     for row in range(steps):
         draw_disturbance(ring.model, first + row, out.d[row])
     for row in range(steps):
         out.arrived[row] = transmit(ring.link, ring.channel, first + row)[0]
     for row in range(steps):
-        in_time = Happened(True, True, out.arrived[row], False, 0.0, 0.0)
-        in_range, y, v, used, u, square = run_step(ring, first + row, out.d[row], in_time)
+        in_time = Happened(True, True, out.arrived[row], False)
+        in_range, used, square = run_step(ring, first + row, out.d[row], in_time)
         if not in_range:
             return row, OUT_OF_RANGE
-        bits, table = 0, estimate.tracker[LEVEL] * k
-        for j in range(k):
-            bits += ring.sent[j].bit_length() - 1
-            index = min(max(ring.encoder.indices[j], -half), half)
-            out.indices[(table + j) * (2 * half + 1) + half + index] += 1
-        out.distortion[estimate.tracker[COUNT]] += (estimate.values[W] - v) ** 2
-        out.received[estimate.tracker[COUNT]] += 1
-        out.y[row], out.square[row], out.u[row] = y, square, u
-        out.arrived[row], out.bits[row] = used, bits
+        bits, count = 0, estimate.tracker[COUNT]
+        for s in code.streams:
+            table = first_table(code, estimate.tracker[LEVEL], s)
+            for j in range(code.k):
+                bits += ring.sent[s][j].bit_length() - 1
+                index = min(max(ring.encoder.indices[s][j], -half), half)
+                out.indices[(table + j) * (2 * half + 1) + half + index] += 1
+            out.distortion[count] += (estimate.w[s] - ring.encoder.v[s]) ** 2
+        out.received[count] += 1
+        out.square[row], out.arrived[row], out.bits[row] = square, used, bits
+        for j in ring.model.outputs:
+            out.y[row][j] = ring.plant.y[j]
+        for j in ring.model.inputs:
+            out.u[row][j] = ring.u[j]
         for i in range(len(ring.plant.e)):
             out.e[row][i] = ring.plant.e[i]
         if is_lost(ring.model, square):

@@ -11,17 +11,11 @@ from common.design_file import DesignFile
 from common.estimate import Filters
 from common.link import Link
 from common.plant_model import PlantModel
+from decoder_node import step as decoder_step
 from decoder_node.step import DecoderState, decode, new_decoder
+from encoder_node import step as encoder_step
 from encoder_node.step import EncoderState, encode, new_encoder
-from plant_node.step import (
-    FALLBACK,
-    PlantState,
-    actuate,
-    measure,
-    new_plant,
-    new_sample,
-    note_command,
-)
+from plant_node.step import MISSED, USED, PlantState, actuate, measure, new_plant, note_command
 
 
 class Ring(NamedTuple):
@@ -36,29 +30,26 @@ class Ring(NamedTuple):
     channel: ChannelState
     decoder: DecoderState
     # Of the step under way:
-    dither: list[float]
-    sent: list[int]  # the k words
-    survivors: list[int]  # the same, with 0 for each that was erased
+    dither: list[list[float]]  # by stream and description, like the next two
+    sent: list[list[int]]
+    survivors: list[list[int]]  # 0 for each word that was erased
+    u: list[float]
+    applied: list[float]
 
 
 class Happened(NamedTuple):
-    """What the clock, the link and a device did at one step."""
+    """What the clock and the link did at one step."""
 
     encoded: bool  # the sample reached the encoder
     taken: bool  # the command reached the plant in time
     arrived: int  # the descriptions that reached the decoder
-    device: bool  # the plant was a device, so the next two stand in for the model
-    y: float
-    applied: float
+    device: bool  # the plant was a device, so the caller has filled `plant.y` and `applied`
 
 
 class Stepped(NamedTuple):
     in_range: bool  # if v was not, the step ended there
-    y: float
-    v: float
     used: int
-    u: float
-    square: float  # |e|²
+    square: float  # the model's |e|²
 
 
 def new_ring(design: DesignFile) -> Ring:
@@ -72,32 +63,37 @@ def new_ring(design: DesignFile) -> Ring:
         encoder=new_encoder(filters, code),
         channel=new_channel(link),
         decoder=new_decoder(filters, code),
-        dither=[0.0] * code.k,
-        sent=[0] * code.k,
-        survivors=[0] * code.k,
+        dither=[[0.0] * code.k for _ in code.streams],
+        sent=[[0] * code.k for _ in code.streams],
+        survivors=[[0] * code.k for _ in code.streams],
+        u=[0.0] * len(model.inputs),
+        applied=[0.0] * len(model.inputs),
     )
 
 
 def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepped:
     """One step, under the disturbance d."""
-    model, filters, code, _, plant, encoder, _, decoder, dither, sent, survivors = ring
-    encoded, taken, arrived, device, y, applied = happened
+    model, filters, code, _, plant, encoder, _, decoder, dither, sent, survivors, u, applied = ring
+    encoded, taken, arrived, device = happened
+    missed, used, square = plant.counts[MISSED], 0, 0.0
     if not device:
-        y = measure(model, plant, d)
-    sample = new_sample(plant, step, y)
+        measure(model, plant, d)
     draw_dither(code, step, dither)
-    v, used, u = 0.0, 0, FALLBACK
     if encoded:
-        in_range, v = encode(filters, code, encoder, sample, dither, sent)
-        if not in_range:
-            return Stepped(False, y, v, used, u, 0.0)
+        encoder_step.catch_up(
+            filters, code, encoder, step, missed, plant.counts[USED], plant.applied
+        )
+        if not encode(filters, code, encoder, plant.y, dither, sent):
+            return Stepped(False, used, square)
     if taken:
-        for j in range(code.k):
-            survivors[j] = sent[j] * (arrived >> j & 1)
-        used, u = decode(filters, code, decoder, step, sample.missed, dither, survivors)
-    if device:
-        square = y * y
-    else:
-        square, applied = actuate(model, plant, u), u
-    note_command(plant, filters.ack, taken, used, applied)
-    return Stepped(True, y, v, used, u, square)
+        for s in code.streams:
+            for j in range(code.k):
+                survivors[s][j] = sent[s][j] * (arrived >> j & 1)
+        decoder_step.catch_up(filters, decoder, step, missed)
+        used = decode(filters, code, decoder, dither, survivors)
+    for j in model.inputs:
+        u[j] = decoder.estimate.u[j] if taken else 0.0
+    if not device:
+        square = actuate(model, plant, u)
+    note_command(model, plant, filters.ack, taken, used, applied if device else u)
+    return Stepped(True, used, square)

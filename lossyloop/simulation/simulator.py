@@ -15,7 +15,7 @@ from common.tally import Tally
 from encoder_node.node import out_of_range
 from lossyloop.base.arrays import Floats, Integers
 from lossyloop.coding.tables import huffman_lengths
-from lossyloop.results.result import Signals, arrival_flags
+from lossyloop.results.result import Signals, arrival_flags, as_users_see
 from lossyloop.simulation import kernel
 from lossyloop.simulation.compiled import as_arrays, compiled_block
 from lossyloop.simulation.ring import new_ring
@@ -35,7 +35,7 @@ def run_simulation(
 ) -> Simulated:
     """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`."""
     block, out = compiled_block(), _outputs(design)
-    arguments = as_arrays(new_ring(design)), as_arrays(out)
+    arguments = as_arrays(new_ring(design), design.scalar), as_arrays(out, design.scalar)
     block(*arguments, 0, 0)
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
     ending, started = Ending("ok"), time.perf_counter()
@@ -61,11 +61,13 @@ def run_simulation(
         tally.summary(SimulationSummary, ending),
         entropy=ratio(entropy, tally.steps),
         fitted_rate=ratio(fitted, tally.steps),
-        distortion=list(map(ratio, out.distortion.tolist(), tally.received)),
+        distortion=list(
+            map(ratio, (out.distortion / len(design.code.streams)).tolist(), tally.received)
+        ),
         variance_interval=_interval(batches) if ending.status == "ok" else None,
         steps_per_second=ratio(tally.steps, seconds),
     )
-    signals = Signals(*map(np.concatenate, zip(*kept, strict=True))) if kept else None
+    signals = as_users_see(Signals(*map(np.concatenate, zip(*kept, strict=True)))) if kept else None
     return Simulated(summary, signals)
 
 
@@ -75,11 +77,11 @@ def _outputs(design: DesignFile) -> Any:
     half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // tables)
     zeros: Any = np.zeros  # arrays, where the kernel's types say lists
     return kernel.Outputs(
-        d=zeros((_BLOCK, len(model.output) - len(model.x0))),
-        y=zeros(_BLOCK),
+        d=zeros((_BLOCK, model.noises)),
+        y=zeros((_BLOCK, len(model.outputs))),
         e=zeros((_BLOCK, len(model.error))),
         square=zeros(_BLOCK),
-        u=zeros(_BLOCK),
+        u=zeros((_BLOCK, len(model.inputs))),
         arrived=zeros(_BLOCK, np.int64),
         bits=zeros(_BLOCK, np.int64),
         distortion=zeros(code.k + 1),

@@ -104,7 +104,8 @@ def _efficiencies(base: Scenario, points: list[PaperPoint]) -> Iterator[Comparis
     for name, (efficiency, sum_rate, by_formula) in paper.EFFICIENCY.items():
         code, ours = paper.CODES[name], measured(name, 0)
         blueprint = Blueprint(base.replace({"code": code.table()}))
-        signal = blueprint.prediction.signal_variance or math.nan
+        signals = blueprint.prediction.signal_variances
+        signal = math.nan if signals is None else float(signals[0])
         row = _row("sum rate", f"{name} (bits)", sum_rate, ours, 0.03)
         if name in paper.FITTED and row.verdict == "agrees":
             why = "the paper gives no step, and ours was chosen to give this rate"

@@ -123,7 +123,7 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Grid, force: bool) -> d
         "version": VERSION,
         "scenario": base.to_dict(),
         "over": grid,
-        "traces": _trace_hashes(base, grid),
+        "traces": _file_hashes(base, grid),
     }
     if force or not (folder / _PLAN).exists():
         claim_folder(folder, _FILES, force)
@@ -131,7 +131,7 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Grid, force: bool) -> d
         return {}
     if json.dumps(_read_plan(folder)) != json.dumps(plan):
         raise InputError(
-            f"{folder} holds a sweep of another scenario, grid or trace; name a new folder, or "
+            f"{folder} holds a sweep of another scenario, grid or file; name a new folder, or "
             "add --force"
         )
     rows = _read_journal(folder, list(grid))
@@ -140,12 +140,14 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Grid, force: bool) -> d
     return rows
 
 
-def _trace_hashes(base: Scenario, grid: Grid) -> list[str]:
+def _file_hashes(base: Scenario, grid: Grid) -> list[str]:
     hashes = []
-    for trace in [*specs_of(base).channel.traces, *grid.get("channel.trace", [])]:
+    traces = *specs_of(base).channel.traces, *grid.get("channel.trace", [])
+    models = base.to_dict().get("plant", {}).get("file"), *grid.get("plant.file", [])
+    for name in filter(None, [*traces, *models]):
         with (
             contextlib.suppress(OSError, TypeError, ValueError),
-            Path(trace).open("rb") as file,
+            Path(name).open("rb") as file,
         ):
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest()[:16])
     return hashes

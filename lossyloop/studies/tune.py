@@ -1,6 +1,7 @@
 """The code of least variance within a sum rate, for a scenario's plant and link.
 
 Codes are ranked by the exact analysis, which heavy tails cannot mislead as they do a simulation.
+Each k gets the number of streams that serves its plainest code best.
 Each kind is stepped to the budget, the best few get their own SNR, and those are then simulated
 and re-stepped until the bits really counted fit. A trace is finite, so there the simulation of
 the recording itself decides.
@@ -24,11 +25,16 @@ from lossyloop.results.studies import CodeChoice, RankedCode, VarianceSource
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
+from lossyloop.synthesis.filters import plant_and_lqg
+from lossyloop.synthesis.lqg import Lqg
 
 _RATIOS = (3, 5, 7)
 _FINALISTS = 4
 _STEPS = 1_000_000
-_SLACK = 0.005  # bits under the budget, about three standard errors of a measured rate
+_SLACK = 0.005  # bits under the budget, about three standard errors of a rate over so many steps
+# So many states and channels are a small plant. A larger one is simulated for fewer steps, and only
+# its best code gets its own SNR.
+_SMALL = 10
 _COARSEST = 300.0  # times a code's default step; beyond it the rate has long stopped falling
 _SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of the winner
 
@@ -45,13 +51,15 @@ class _Candidate:
     code: CodeChoice  # without its step
     snr: float
     step: float
+    streams: int = 1
     variance: float = math.inf
     sum_rate: float = math.inf
     source: VarianceSource = "analysis"
 
     def scenario(self, base: Scenario) -> Scenario:
         table = base.to_dict() | {"code": replace(self.code, step=self.step).table()}
-        return load_scenario(table, {"loop.snr": self.snr})
+        cap = self.streams if _lqg(base).most_streams > 1 else None
+        return load_scenario(table, {"loop.snr": self.snr, "loop.streams": cap})
 
 
 def tune_code(
@@ -62,20 +70,23 @@ def tune_code(
         raise InputError(f"--rate {rate:g}: write the bits a step, above 0 and up to 100")
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
-    starts = list(_starts(base, max_descriptions))
+    starts = _with_best_streams(base, list(_starts(base, max_descriptions)), rate)
     total, stepped = len(starts) + 2 * _FINALISTS, []
     for done, start in enumerate(starts):
         progress(done, total)
-        stepped.append(_fit_step(base, start, rate))
+        with contextlib.suppress(InputError):  # too near the edge of stability to analyse
+            stepped.append(_fit_step(base, start, rate))
     within = sorted((c for c in stepped if c.sum_rate <= rate), key=lambda c: c.variance)
     finalists: list[_Candidate] = []
     for candidate in within[: 3 * _FINALISTS]:
         if len(finalists) < _FINALISTS:
             progress(len(starts) + 2 * len(finalists), total)
-            finalists += _confirm(base, _fit_snr(base, candidate, rate), rate)
+            if not finalists or _steps(base) == _STEPS:
+                candidate = _fit_snr(base, candidate, rate)
+            finalists += _confirm(base, candidate, rate)
     progress(total, total)
     if not finalists:
-        cheapest = min(candidate.sum_rate for candidate in stepped)
+        cheapest = min((candidate.sum_rate for candidate in stepped), default=math.inf)
         widest = max(starts, key=lambda candidate: candidate.code.descriptions).scenario(base)
         return Tuned(None, [], why_nothing_is_stable(widest, rate, cheapest))
     finalists.sort(key=lambda candidate: candidate.variance)
@@ -93,9 +104,60 @@ def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
             refusal = error
             continue
         found = True
-        yield _Candidate(code, blueprint.synthesis.snr, blueprint.delta)
+        yield _Candidate(
+            code, blueprint.synthesis.snr, blueprint.delta, len(blueprint.synthesis.gains.c)
+        )
     if refusal and not found:
         raise refusal
+
+
+def _lqg(base: Scenario) -> Lqg:
+    specs = specs_of(base)
+    return plant_and_lqg(specs.plant, specs.run.period)[1]
+
+
+def _steps(base: Scenario) -> int:
+    """A step's work grows as the square of the plant's size."""
+    lqg = _lqg(base)
+    share = (_SMALL / (sum(lqg.l.shape) + len(lqg.K))) ** 2
+    return round(_STEPS * min(max(share, 0.1), 1))
+
+
+def _with_best_streams(base: Scenario, starts: list[_Candidate], rate: float) -> list[_Candidate]:
+    """Every stream costs at least a bit in each description, which a weak one does not repay."""
+    if _lqg(base).most_streams == 1:
+        return starts
+    best: dict[int, _Candidate] = {}
+    for start in starts:
+        if start.code.descriptions not in best:
+            options = list(_by_streams(base, start, rate)) or [start]
+            best[start.code.descriptions] = min(
+                options, key=lambda each: (max(each.sum_rate, rate), each.variance)
+            )
+    chosen = [best[start.code.descriptions] for start in starts]
+    return [replace(a, snr=b.snr, streams=b.streams) for a, b in zip(starts, chosen, strict=True)]
+
+
+def _by_streams(base: Scenario, start: _Candidate, rate: float) -> Iterator[_Candidate]:
+    """The code with 1, 2 ... streams, each at an SNR that suits the budget, while that helps."""
+    lqg, k = _lqg(base), start.code.descriptions
+    previous = math.inf
+    for streams in range(
+        1, min(specs_of(base).loop.streams or lqg.most_streams, lqg.most_streams) + 1
+    ):
+        # A description's bits, less a quantizer's loss in each stream, and more for averaging k.
+        bits = min(rate / k + streams * (math.log2(k) / 2 - 0.4), 10 * streams)
+        snr = float(f"{max(4**bits, 3 * (1 + lqg.min_snr)) - 1:.6g}")
+        try:
+            fitted = _fit_step(base, replace(start, snr=snr, streams=streams), rate)
+        except InputError:  # too few to hold the plant
+            continue
+        if fitted.streams < streams:  # the optimum has no more
+            return
+        yield fitted
+        if fitted.variance >= previous * (1 - 1e-4) or k * (streams + 1) > rate:
+            return
+        previous = fitted.variance if fitted.sum_rate <= rate else previous
 
 
 def _codes(most: int, adaptive: list[bool]) -> Iterator[CodeChoice]:
@@ -111,11 +173,13 @@ def _codes(most: int, adaptive: list[bool]) -> Iterator[CodeChoice]:
 
 
 def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
-    prediction = Blueprint(candidate.scenario(base)).prediction
+    blueprint = Blueprint(candidate.scenario(base))
+    prediction = blueprint.prediction
     return replace(
         candidate,
         variance=prediction.variance or math.inf,
         sum_rate=prediction.sum_rate or math.inf,
+        streams=len(blueprint.synthesis.gains.c),
     )
 
 
@@ -126,9 +190,10 @@ def _fit_step(
     evaluate: Callable[[Scenario, _Candidate], _Candidate] = _predict,
 ) -> _Candidate:
     """The finest step whose rate fits, by the secant method; failing that, the cheapest tried."""
-    k, target = start.code.descriptions, rate - 1.5 * _SLACK
+    slack = _SLACK * math.sqrt(start.streams * _STEPS / _steps(base))
+    k, target = start.code.descriptions * start.streams, rate - 1.5 * slack
     tried, slope = [evaluate(base, start)], -float(k)  # bits for each doubling of the step
-    while len(tried) < 12 and _SLACK / 2 < abs(tried[-1].sum_rate - target) < math.inf:
+    while len(tried) < 12 and slack / 2 < abs(tried[-1].sum_rate - target) < math.inf:
         last = tried[-1]
         octaves = min(max((target - last.sum_rate) / slope, -4), 1.5)
         step = min(max(last.step * 2**octaves, 1e-4), _COARSEST * start.step, 1e6)
@@ -138,7 +203,7 @@ def _fit_step(
         slope = max(
             min((tried[-1].sum_rate - last.sum_rate) / math.log2(step / last.step), -0.05), -2 * k
         )
-    fitting = [each for each in tried if each.sum_rate <= rate - _SLACK]
+    fitting = [each for each in tried if each.sum_rate <= rate - slack]
     return (
         min(fitting, key=lambda c: c.variance) if fitting else min(tried, key=lambda c: c.sum_rate)
     )
@@ -153,7 +218,9 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
 
     def variance(exponent: float) -> float:
         snr = float(f"{least + (1 + least) * math.pow(10, exponent):.6g}")
-        step = float(f"{start.step * math.sqrt((snr - least) / (start.snr - least)):.5g}")
+        step = float(
+            f"{start.step * ((snr - least) / (start.snr - least)) ** (0.5 / start.streams):.5g}"
+        )
         with contextlib.suppress(InputError):  # no design at this SNR
             fitted = _fit_step(base, replace(start, snr=snr, step=step), rate)
             if fitted.sum_rate <= rate:
@@ -161,7 +228,9 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
                 return fitted.variance / start.variance
         return 10.0
 
-    highest = min(math.log10(4.0 ** min(rate, 14) / (1 + least)) + 0.5, 6)
+    highest = min(
+        math.log10(4.0 ** min(rate, 14 * start.streams) / (1 + least)) + 0.5, 6 * start.streams
+    )
     options = {"xatol": 0.05, "maxiter": 10}
     optimize.minimize_scalar(variance, bounds=(-1.5, highest), method="bounded", options=options)
     best = min(tried, key=lambda candidate: candidate.variance)
@@ -175,9 +244,9 @@ def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candid
 
 def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
     seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
-    changes = {"seed": seed, "steps": _STEPS, "channel.repeat": True}
+    changes = {"seed": seed, "channel.repeat": True}
     blueprint = Blueprint(candidate.scenario(base).replace(changes))
-    steps = max(_STEPS, blueprint.plan.steps_per_pass() or 0)
+    steps = max(_steps(base), blueprint.plan.steps_per_pass() or 0)
     summary = unless_interrupted(run_simulation(write_design(blueprint).with_steps(steps)).summary)
     predicted, interval = blueprint.prediction.variance, summary.variance_interval
     if not (predicted and interval and summary.variance and summary.sum_rate):
@@ -199,5 +268,6 @@ def _describe(candidate: _Candidate) -> RankedCode:
         variance_source=candidate.source,
         sum_rate=candidate.sum_rate,
         snr=candidate.snr,
+        streams=candidate.streams,
         code=replace(candidate.code, step=candidate.step),
     )

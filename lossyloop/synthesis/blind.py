@@ -12,20 +12,23 @@ squared H2 norm from input a to output b, and `extra` the mean further noise of 
 The first two give ση², which is finite while P (1 - P) η_v < 1. BFGS minimises ln σe² over the
 gains (l, c, m, K), from those for `ack`, raising P in stages that each start from a stable loop.
 The optimum is local, and has no certificate.
+
+With several streams, σv² and ση² are matrices, since all streams are lost together. Each is then
+held as its variances along the *directions* e_i and e_i + e_j, in which the equations are linear.
 """
 
 import math
 from dataclasses import astuple, dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import Unsolved, gramian, radius, tidy
 from lossyloop.synthesis.filters import Synthesis
-from lossyloop.synthesis.lqg import MARGIN
-from lossyloop.systems.loop import Gains, whole_loop
+from lossyloop.systems.filter_model import MARGIN
+from lossyloop.systems.loop import Gains, Loop, whole_loop
 from lossyloop.systems.norms import norms_of
 
 _STAGES = 25
@@ -39,87 +42,118 @@ class _Problem:
     extra: float  # the mean further noise of the sets that arrive
     outage: float  # P
 
-    def gains(self, x: Floats) -> Gains:
-        """x, of shape (4 n,), holds l, c, m and K, each over the norm that it has for `ack`."""
-        parts = zip(x.reshape(4, -1), astuple(self.start.gains), strict=True)
-        return Gains(*(part.reshape(old.shape) * np.linalg.norm(old) for part, old in parts))
+    @cached_property
+    def _old(self) -> tuple[Floats, ...]:
+        return astuple(self.start.gains)
 
-    def system(self, x: Floats) -> Floats:
+    @cached_property
+    def _directions(self) -> Floats:
+        """A row for each, with the e_i first."""
+        identity = np.eye(len(self.start.gains.c))
+        pairs = [a + b for i, a in enumerate(identity) for b in identity[:i]]
+        return np.array([*identity, *pairs])
+
+    def gains(self, x: Floats) -> Gains:
+        """x holds the entries of l, c, m and K, each over the norm that it has for `ack`."""
+        parts = np.split(x, np.cumsum([old.size for old in self._old])[:-1])
+        scaled = zip(parts, self._old, strict=True)
+        return Gains(*(part.reshape(old.shape) * np.linalg.norm(old) for part, old in scaled))
+
+    def system(self, gains: Gains, loop: Loop) -> Floats:
         """The mean loop M = [A B; C D], from [ξ; n; q; η] to [ξ'; v; e]. ξ has 4 n entries."""
-        gains = self.gains(x)
-        loop = whole_loop(self.start.lqg.model, gains, ack=False)
         following, e = loop.closed(gains.m, 1 - self.outage)
         decoder = loop.decoder @ gains.m
         entries = np.hstack([decoder * (1 - self.outage) + loop.encoder @ gains.m, decoder])
         states = np.vstack([following, loop.signal @ loop.measure, e])
-        return np.hstack(
-            [states, np.vstack([loop.advance, 0 * loop.signal, loop.output]) @ entries]
-        )
+        leaving = np.vstack([loop.advance, 0 * loop.signal, loop.output])
+        return np.hstack([states, leaving @ entries])
 
     def log_variance(self, norms: Floats) -> float:
-        """ln σe², from the norms [[n_v, q_v, η_v], [n_e, q_e, η_e]].
+        """ln σe², from the norms to (v by direction; e) from (n; q by stream; η by direction).
 
-        The code's Δ assumes that σv² = γ for σq² = 1, so its noises are in units of
-        n_v / (γ - q_v).
+        The code's Δ assumes that σv² = γ for σq² = 1, so its noises are in the units u that solve
+        (γ - q_v) u = n_v.
         """
-        (n_v, q_v, eta_v), (n_e, q_e, eta_e) = norms
-        flicker = self.outage * (1 - self.outage)
-        if flicker * eta_v >= 1 or q_v >= self.start.snr:
+        snrs, along = self.start.error.snrs, self._directions
+        streams, flicker = len(snrs), self.outage * (1 - self.outage)
+        (n_v, q_v, eta_v), (n_e, q_e, eta_e) = (
+            np.split(part, [1, 1 + streams], axis=1) for part in (norms[:-1], norms[-1:])
+        )
+        # ση² = Σ weights_b d_b d_b', whose variance along d_a is Σ (d_a · d_b)² weights_b.
+        overlap = (along @ along.T) ** 2
+        if (
+            radius(flicker * np.linalg.solve(overlap, eta_v)) >= 1
+            or radius(q_v[:streams] / snrs) >= 1
+        ):
             return _UNSTABLE
-        unit = n_v / (self.start.snr - q_v)
+        unit = np.linalg.solve(np.diag(snrs) - q_v[:streams], n_v[:streams])
         q, extra = self.noise * unit, self.extra * unit
-        eta = (flicker * (n_v + q_v * q + q) + extra) / (1 - flicker * eta_v)
-        return math.log(n_e + q_e * q + eta_e * eta)
+        heard = flicker * (n_v + q_v @ q + along @ q) + along @ extra
+        eta = np.linalg.solve(overlap - flicker * eta_v, heard)
+        return math.log((n_e + q_e @ q + eta_e @ eta).item())
 
     def cost(self, x: Floats) -> tuple[float, Floats]:
         """ln σe², and its gradient in x.
 
-        With X the Gramian reached from an input and Y that seen at an output, the norm between
-        them has the derivative 2 diag(Y, I) M diag(X, I) in M, where each I covers only that
-        input or output.
+        With X the Gramian reached from an input B b and Y that seen at an output c' C, the norm
+        between them has the derivative 2 diag(Y, c c') M diag(X, b b') in M.
         """
-        system, order = self.system(x), len(x)
+        gains = self.gains(x)
+        loop = whole_loop(self.start.lqg.model, gains, ack=False)
+        system, order, streams = self.system(gains, loop), len(loop.advance), len(gains.c)
         A, B, C = system[:order, :order], system[:order, order:], system[order:, :order]
-        inputs = slice(order, -2), slice(-2, -1), slice(-1, None)
-        outputs = slice(order, order + 1), slice(order + 1, None)
         if radius(A) > 1 - MARGIN:
             return _UNSTABLE, 0 * x
+        n, q, eta = np.split(np.eye(B.shape[1]), [-2 * streams, -streams])
+        v, e = np.split(np.eye(len(C)), [streams])
+        inputs = n, *q[:, None], *(self._directions @ eta)[:, None]
+        outputs = *(self._directions @ v)[:, None], e
         try:
-            reached = [gramian(A, system[:order, columns]) for columns in inputs]
-            seen = [gramian(A.T, system[rows, :order].T) for rows in outputs]
+            right = [linalg.block_diag(gramian(A, B @ b.T), b.T @ b) for b in inputs]
+            left = [linalg.block_diag(gramian(A.T, (c @ C).T), c.T @ c) for c in outputs]
         except Unsolved:
             return _UNSTABLE, 0 * x
-        # For each norm, the covariance of [ξ; inputs] and the weight on [ξ'; outputs].
-        right = [
-            _bordered(X, columns, order + B.shape[1])
-            for X, columns in zip(reached, inputs, strict=True)
-        ]
-        left = [_bordered(Y, rows, order + len(C)) for Y, rows in zip(seen, outputs, strict=True)]
-        norms = np.array(
-            [[np.sum(system[rows] @ X * system[rows]) for X in right] for rows in outputs]
-        )
+        rows = [c @ system[order:] for c in outputs]
+        norms = np.array([[np.sum(row @ X * row) for X in right] for row in rows])
         value = self.log_variance(norms)
         if value == _UNSTABLE:
             return value, 0 * x
-        slope = np.zeros_like(system)
-        for i, j in np.ndindex(2, 3):
+        weights = np.zeros_like(norms)
+        for place in np.ndindex(norms.shape):
             lower = norms.copy()
-            lower[i, j] *= 1 - 1e-7
-            weight = (value - self.log_variance(lower)) / max(norms[i, j] * 1e-7, 1e-300)
-            slope += 2 * weight * left[i] @ system @ right[j]
-        # The system is linear in each single parameter, so these differences are exact.
-        return value, np.array(
-            [np.sum(slope * (self.system(x + e) - system)) for e in np.eye(order)]
+            lower[place] *= 1 - 1e-7
+            weights[place] = (value - self.log_variance(lower)) / max(norms[place] * 1e-7, 1e-300)
+        slope = 2 * np.sum(np.array(left) @ system @ np.tensordot(weights, right, 1), axis=0)
+        return value, self._gradient(gains, loop, slope)
+
+    def _gradient(self, gains: Gains, loop: Loop, slope: Floats) -> Floats:
+        """Carry the derivative in M back to x. With g the gain on v in `system`, M is
+
+        [advance; 0; output] [after, g, decoder m] + [0; signal measure, 0; 0] + constants,
+
+        where after = (I + g signal) measure. `whole_loop` has the blocks that hold l, c and K.
+        """
+        model, n, streams = self.start.lqg.model, len(gains.l), len(gains.c)
+        v = loop.signal @ loop.measure
+        heard = loop.decoder * (1 - self.outage) + loop.encoder
+        g = heard @ gains.m
+        inner = np.hstack([loop.measure + g @ v, g, loop.decoder @ gains.m])
+        to_state, to_v, to_e = np.split(slope, [4 * n, 4 * n + streams])
+        d_inner = loop.advance.T @ to_state + loop.output.T @ to_e
+        d_after, d_g, d_decoder = np.split(d_inner, [-2 * streams, -streams], axis=1)
+        d_v = to_v[:, : -2 * streams] + g.T @ d_after
+        d_measure = d_after + loop.signal.T @ d_v
+        d_advance = (to_state @ inner.T).reshape(4, n, 4, n)
+        d_control = d_advance[2, :, 2] + d_advance[3, :, 3] - d_advance[0, :, 2]
+        innovation = np.hstack([model.C, np.zeros((len(model.C), 3 * n)), model.H])
+        parts = (
+            (d_measure[n : 2 * n] - d_measure[:n]) @ innovation.T,
+            d_v @ loop.measure[n : 2 * n].T,
+            heard.T @ (d_g + d_after @ v.T) + loop.decoder.T @ d_decoder,
+            model.B.T @ d_control + model.D.T @ to_e @ inner[3 * n :].T,
         )
-
-
-def _bordered(block: Floats, ones: slice, size: int) -> Floats:
-    """A square matrix with `block` at its top left, and 1 on the diagonal at `ones`."""
-    diagonal = np.zeros(size)
-    diagonal[ones] = 1
-    matrix = np.diag(diagonal)
-    matrix[: len(block), : len(block)] = block
-    return matrix
+        scaled = zip(parts, self._old, strict=True)
+        return np.concatenate([part.ravel() * np.linalg.norm(old) for part, old in scaled])
 
 
 def blind_gains(start: Synthesis, noise: float, extra: float, outage: float) -> Gains:
@@ -147,10 +181,11 @@ def _search(start: Synthesis, noise: float, extra: float, outage: float) -> Gain
         norms = norms_of(whole_loop(start.lqg.model, problem.gains(x), ack=False), m)
     except Unsolved:  # stable only thanks to the losses, which is no use
         return start.gains
-    if norms.noise_to_v >= start.snr:
+    if radius(norms.noise_to_v / start.error.snrs) >= 1:
         return start.gains
-    scale = 1 / math.sqrt(norms.noise_at(start.snr))
-    return Gains(l=tidy(l), c=tidy(c * scale), m=tidy(m / scale), K=tidy(K))
+    units = np.linalg.solve(np.diag(start.error.snrs) - norms.noise_to_v, norms.disturbance_to_v)
+    scale = 1 / np.sqrt(units)
+    return Gains(l=tidy(l), c=tidy(c * scale[:, None]), m=tidy(m / scale), K=tidy(K))
 
 
 def _improve(problem: _Problem, x: Floats, iterations: int) -> Floats:

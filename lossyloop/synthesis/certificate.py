@@ -2,11 +2,12 @@
 
 This is the directed-information bound of Tanaka, Mohajerin Esfahani and Mitter:
 
-    minimise ½ log det(A P A' + W) - ½ log det P   over  P ⪯ A P A' + W,  θ P θ' ≤ cost
+    minimise ½ log det(A P A' + W) - ½ log det P   over  P ⪯ A P A' + W,  tr(θ P θ') ≤ cost
 
-Here W = news news' has rank one. With P = R X R' and (a, b) the unit null vector of
-G = [A R, news], the ratio of determinants is det(G G') (a' X⁻¹ a + b²) / det(R)². So the
-program needs no logarithm, and A may be singular.
+Write W = news news', P = R X R' and Z = diag(X, I), and let the columns of N be an orthonormal
+basis of the null space of G = [A R, news]. The ratio of determinants is then
+det(G G') det(N' Z⁻¹ N) / det(R)², and (N' Z⁻¹ N)⁻¹ is the greatest Π with N Π N' ⪯ Z. So the
+program maximises log det Π, which is only as large as W's rank, and A may be singular.
 """
 
 import warnings
@@ -17,27 +18,31 @@ from lossyloop.base.equations import Unsolved
 from lossyloop.systems.error_system import ErrorSystem
 
 
-def rate_bound(system: ErrorSystem, snr: float) -> float:
-    """Bits a sample, at the cost that the system reaches. R only scales the program."""
+def rate_bound(system: ErrorSystem) -> float:
+    """Bits a sample, at the cost that the whitened system reaches. R only scales the program."""
     import cvxpy  # a second of start-up, which sweeps and tuning mostly do without
 
     n = len(system.A)
-    seen = system.c / np.linalg.norm(system.c)
-    R = np.eye(n) - (1 - 1 / np.sqrt(1 + snr)) * seen.T @ seen
-    G = np.hstack([system.A @ R, system.news])
+    axes, sizes, _ = np.linalg.svd(system.news, full_matrices=False)
+    news = (axes * sizes)[:, sizes > 1e-9 * sizes[0]]
+    rank = news.shape[1]
+    shrink, axes = np.linalg.eigh(np.eye(n) + system.c.T @ system.c)
+    R = axes / np.sqrt(shrink) @ axes.T
+    G = np.hstack([system.A @ R, news])
     _, values, right = np.linalg.svd(G)
-    a, b = right[-1:, :n], right[-1, n]
-    weight = system.theta @ R / np.sqrt(system.cost(snr))
+    N = right[n:].T
+    weight = system.theta @ R / np.sqrt(system.cost())
 
-    X, t = cvxpy.Variable((n, n), symmetric=True), cvxpy.Variable((1, 1))
-    growth = G[:, :n] @ X @ G[:, :n].T + system.news @ system.news.T - R @ X @ R.T
-    unit = a / (np.linalg.norm(a) or 1.0)
+    X, Pi = cvxpy.Variable((n, n), symmetric=True), cvxpy.Variable((rank, rank), symmetric=True)
+    beside = np.zeros((n, rank))
+    room = cvxpy.bmat([[X, beside], [beside.T, np.eye(rank)]]) - N @ Pi @ N.T
+    growth = G[:, :n] @ X @ G[:, :n].T + news @ news.T - R @ X @ R.T
     constraints = [
-        cvxpy.bmat([[t, unit], [unit.T, X]]) >> 0,
+        (room + room.T) / 2 >> 0,
         (growth + growth.T) / 2 >> 0,
-        weight @ X @ weight.T <= 1,
+        cvxpy.trace(weight.T @ weight @ X) <= 1,
     ]
-    problem = cvxpy.Problem(cvxpy.Minimize(t[0, 0]), constraints)
+    problem = cvxpy.Problem(cvxpy.Maximize(cvxpy.log_det(Pi)), constraints)
     try:
         with warnings.catch_warnings(action="ignore"):
             problem.solve(solver=cvxpy.CLARABEL)
@@ -46,5 +51,5 @@ def rate_bound(system: ErrorSystem, snr: float) -> float:
     # The caller compares the result with the filters' own rate, which an inaccurate one fails.
     if problem.status not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
         raise Unsolved
-    ratio = problem.value * np.sum(a**2) + b**2
-    return float(np.log2(ratio) / 2 + np.sum(np.log2(values)) + np.log2(1 + snr) / 2)
+    ratio = np.sum(np.log(shrink)) + 2 * np.sum(np.log(values)) - problem.value
+    return float(ratio / np.log(4))

@@ -9,58 +9,64 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize
 
+from common.codes import MOST_STREAMS
 from common.errors import InputError
 from lossyloop.base.equations import Unsolved, tidy
 from lossyloop.formulas import rate
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
-from lossyloop.synthesis.lqg import Lqg, design_lqg
-from lossyloop.synthesis.snr import spend_snr
+from lossyloop.synthesis.lqg import Lqg, blame_zeros, design_lqg
+from lossyloop.synthesis.snr import spend_snr, thin, whitened
+from lossyloop.systems.assembly import build_plant
 from lossyloop.systems.error_system import ErrorSystem
 from lossyloop.systems.loop import Gains, whole_loop
-from lossyloop.systems.norms import Norms, norms_of
-from lossyloop.systems.plant import Plant, build_plant
+from lossyloop.systems.norms import StreamNorms, norms_of
+from lossyloop.systems.plant import Plant
 
 CERTIFIED_WITHIN = 1e-4  # bits a sample, and as a share of the variance
 
-# Without a target, 1 + γ is this many times its least value: 1.53 bits over the least rate,
-# which is the paper's choice for its plant.
+# Without a target, 1 + γ is this many times its least value, for each stream that the plant can
+# have: 1.53 bits over the least rate, which is the paper's choice for its plant.
 _DEFAULT_HEADROOM = 8.375
+_HIGHEST_SNR = 1e9  # of one stream
 
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
     plant: Plant
     lqg: Lqg
-    snr: float
+    snr: float  # Π(1 + γ_i) - 1
     error: ErrorSystem
     gains: Gains
-    norms: Norms
+    norms: StreamNorms
+    optimum: ErrorSystem  # `error` itself, unless loop.streams leaves some streams out
 
     @property
     def nominal_variance(self) -> float:
-        return self.norms.variance(1.0)
+        return self.norms.total().variance(1.0)
 
     @cached_property
     def rate_bound(self) -> float:
-        """The bound at the nominal variance. Refuses filters that do not meet it."""
-        with _numerically_sound():
-            bound = rate_bound(self.error, self.snr)
+        """The bound at the optimum's variance. Refuses an optimum that does not meet it."""
+        with _numerically_sound(self.plant):
+            bound = rate_bound(self.optimum)
             if not abs(bound - rate(self.snr)) <= CERTIFIED_WITHIN:
                 raise Unsolved
         return bound
 
 
 def synthesize(spec: PlantSpec, period: float, loop: LoopSpec) -> Synthesis:
-    _, lqg = plant_and_lqg(spec, period)
-    with _numerically_sound():
-        return _at_snr(spec, period, _target_snr(lqg, loop))
+    plant, lqg = plant_and_lqg(spec, period)
+    most = min(loop.streams or MOST_STREAMS, lqg.most_streams)
+    with _numerically_sound(plant):
+        return _at_snr(spec, period, _target_snr(lqg, loop, most), most)
 
 
 @lru_cache(maxsize=8)
 def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
     with _numerically_sound():
         plant = build_plant(spec, period)
+    with _numerically_sound(plant):
         lqg = design_lqg(plant)
     if np.linalg.norm(lqg.theta) * np.linalg.norm(lqg.news) < 1e-9 * math.sqrt(lqg.floor):
         raise InputError(
@@ -70,24 +76,48 @@ def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
     return plant, lqg
 
 
+_optimum = lru_cache(maxsize=64)(spend_snr)
+
+
 @lru_cache(maxsize=64)
-def _at_snr(spec: PlantSpec, period: float, snr: float) -> Synthesis:
+def _at_snr(spec: PlantSpec, period: float, snr: float, most: int) -> Synthesis:
     plant, lqg = plant_and_lqg(spec, period)
-    c, m, error = spend_snr(lqg, snr)
-    gains = Gains(l=lqg.l, c=tidy(c), m=tidy(m), K=lqg.K)
+    best = _optimum(lqg, snr)
+    system = _limited(best, lqg, most)
+    gains = Gains(l=lqg.l, c=tidy(system.c), m=tidy(system.m), K=lqg.K)
     # The whole loop, with the gains as they will be stored, must do what the reduced one says.
-    norms = norms_of(whole_loop(lqg.model, gains, ack=True), gains.m)
-    found = norms.signal_variance(1.0), norms.variance(1.0)
-    if not np.allclose(found, (snr, lqg.floor + error.cost(snr)), rtol=CERTIFIED_WITHIN, atol=0):
+    error, norms = whitened(system), norms_of(whole_loop(lqg.model, gains, ack=True), gains.m)
+    found = *norms.signal_variances(1.0), norms.total().variance(1.0)
+    if not np.allclose(found, (*error.snrs, lqg.floor + error.cost()), CERTIFIED_WITHIN, 0):
         raise Unsolved
-    return Synthesis(plant, lqg, snr, error, gains, norms)
+    return Synthesis(
+        plant, lqg, snr, error, gains, norms, error if system is best else whitened(best)
+    )
 
 
-def _target_snr(lqg: Lqg, loop: LoopSpec) -> float:
+def _limited(system: ErrorSystem, lqg: Lqg, most: int) -> ErrorSystem:
+    if len(system.c) <= most:
+        return system
+    try:
+        return thin(system, lqg, most)
+    except Unsolved:
+        raise InputError(
+            f"loop.streams = {most} is too few to hold this plant at this rate; raise it, to "
+            f"{len(system.c)} at most"
+        ) from None
+
+
+def _target_snr(lqg: Lqg, loop: LoopSpec, streams: int) -> float:
     least = lqg.min_snr
-    default = round(_DEFAULT_HEADROOM * (1 + least) - 1, 9)
+    default = round(_DEFAULT_HEADROOM**streams * (1 + least) - 1, 9)
     if loop.variance is not None:
-        return _snr_for_variance(lqg, loop.variance)
+        return _snr_for_variance(lqg, loop.variance, streams)
+    snr = 4**loop.rate - 1 if loop.rate else loop.snr or default
+    if snr > _HIGHEST_SNR**streams:
+        raise InputError(
+            f"{'loop.rate' if loop.rate else 'loop.snr'} asks for {rate(snr):.4g} bits, and "
+            f"{streams} stream(s) can use {streams * rate(_HIGHEST_SNR):.4g}; lower it"
+        )
     if loop.rate is not None and loop.rate <= rate(least):
         raise InputError(
             f"loop.rate = {loop.rate:g} is not above the plant's least rate of "
@@ -98,15 +128,15 @@ def _target_snr(lqg: Lqg, loop: LoopSpec) -> float:
             f"loop.snr = {loop.snr:g} is not above the plant's minimum of {least:.6g}; "
             f"raise it, to {default:.3g} say"
         )
-    return 4**loop.rate - 1 if loop.rate else loop.snr or default
+    return snr
 
 
-def _snr_for_variance(lqg: Lqg, variance: float) -> float:
+def _snr_for_variance(lqg: Lqg, variance: float, streams: int) -> float:
     def snr(exponent: float) -> float:
         return lqg.min_snr + (1 + lqg.min_snr) * math.pow(10, exponent)
 
     def reached(exponent: float) -> float:
-        return lqg.floor + spend_snr(lqg, snr(exponent))[2].cost(snr(exponent))
+        return lqg.floor + _limited(spend_snr(lqg, snr(exponent)), lqg, streams).cost()
 
     if variance <= lqg.floor:
         raise InputError(
@@ -116,7 +146,7 @@ def _snr_for_variance(lqg: Lqg, variance: float) -> float:
     exponent, direction = 0, 1 if reached(0) > variance else -1
     while (reached(exponent + direction) > variance) == (direction > 0):
         exponent += direction
-        if not -3 < exponent < 7:
+        if not -3 < exponent < 7 * streams:
             raise InputError(
                 f"loop.variance = {variance:g} is out of reach; the nearest is "
                 f"{reached(exponent):.8g}, at an SNR of {snr(exponent):.6g}, so give loop.snr "
@@ -129,14 +159,16 @@ def _snr_for_variance(lqg: Lqg, variance: float) -> float:
 
 
 @contextmanager
-def _numerically_sound() -> Iterator[None]:
+def _numerically_sound(plant: Plant | None = None) -> Iterator[None]:
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             yield
     except (ArithmeticError, np.linalg.LinAlgError):
+        if plant and (cause := blame_zeros(plant)):
+            raise InputError(f"no certified design was found: {cause}") from None
         raise InputError(
             "no certified design was found: the plant is too ill-conditioned, or the SNR too near "
             "its minimum; check the period, raise loop.snr, add plant.effort and "
-            "plant.sensor_noise, or give a "
-            "plant of high order as poles and zeros or in state-space form"
+            "plant.sensor_noise, or give a plant of high order as poles and zeros or in "
+            "state-space form"
         ) from None

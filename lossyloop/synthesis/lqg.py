@@ -1,5 +1,6 @@
 """The part of the design that a perfect link would need too: the gains K and l, and the floor."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,98 +8,134 @@ import numpy as np
 from common.errors import InputError
 from common.text import root_text
 from lossyloop.base.arrays import Floats
-from lossyloop.base.equations import Marginal, gramian_factor, regulator, tidy
-from lossyloop.systems.filter_model import FilterModel, filter_model, normalized
+from lossyloop.base.equations import (
+    Marginal,
+    Unsolved,
+    gramian_factor,
+    least_squares,
+    regulator,
+    tidy,
+    with_least_weight,
+)
+from lossyloop.base.state_space import zeros_of
+from lossyloop.systems.filter_model import MARGIN, FilterModel, filter_model, hidden_mode
 from lossyloop.systems.plant import Plant
 
-# No pole of the loop comes nearer to the unit circle than this.
-MARGIN = 5e-7
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Lqg:
-    """With ε = xe - xd, the variance of e is floor + E[(θ ε)²], and ε takes in `news` ν a step."""
+    """With ε = xe - xd, the variance of e is floor + E|θ ε|², and ε takes in `news` ν a step."""
 
     model: FilterModel
-    K: Floats  # a row
-    l: Floats  # a column
+    K: Floats  # (inputs, n)
+    l: Floats  # (n, outputs)
     floor: float
-    news: Floats
-    theta: Floats
+    news: Floats  # (n, outputs)
+    theta: Floats  # (inputs, n)
     min_snr: float
     notes: tuple[str, ...]
+
+    @property
+    def most_streams(self) -> int:
+        return min(*self.news.shape, len(self.theta))
 
 
 def design_lqg(plant: Plant) -> Lqg:
     """With S the regulator's cost matrix and P the covariance of x - xe after y:
 
-    θ' θ  = K' (B' S B + D' D) K
-    floor = tr(G' S G) + tr(J' J) + θ P θ'
-    news  = l × the standard deviation of the innovation y - C xe
+    θ' θ       = K' (B' S B + D' D) K
+    floor      = tr(G' S G) + tr(J' J) + tr(θ P θ')
+    news news' = l × the covariance of the innovation y - C xe × l'
     """
     model = filter_model(plant)
     A, B, G, C, H = model.A, model.B, model.G, model.C, model.H
-    _check_modes(A, B, "unstabilizable: u (B2) cannot move")
-    _check_modes(A.T, C.T, "undetectable: y (C2) does not show")
+    _check_modes(plant, model)
     if not (B.any() and C.any() and G.any()):
-        raise InputError("plant.B1, plant.B2 or plant.C2 is all zeros; d and u must both reach y")
+        raise InputError("the plant's B, B1 or C is all zeros; d and u must both reach y")
     try:
-        K, cost = regulator(A, B, model.E, model.D, MARGIN)
+        K, cost = regulator(A, B, *with_least_weight(A, B, model.E, model.D), MARGIN)
     except Marginal as marginal:
         raise InputError(
             f"the best controller has a pole on the unit circle, at {root_text(marginal.pole)}: "
             "the plant has a zero there, or e does not show that mode; add a control weight, such "
-            "as plant.effort = 0.01, or put the mode in plant.C1"
+            "as plant.effort = 0.01, or put the mode in plant.Q or plant.C1"
         ) from None
     l, notes = _kalman_gain(model)
     K, l = tidy(K), tidy(l)
     unseen = np.eye(len(A)) - l @ C
     error = gramian_factor(A @ unseen, np.hstack([G, A @ l @ H]))
-    theta = K * np.linalg.norm(np.vstack([cost @ B, model.D]))
+    theta = _square_root(np.vstack([cost @ B, model.D])) @ K
     parts = cost @ G, model.J, theta @ unseen @ error, theta @ l @ H
-    floor = sum(float(np.sum(part**2)) for part in parts)
-    news = l * np.linalg.norm(np.hstack([C @ error, H]))
     poles = np.abs(np.linalg.eigvals(plant.A))
-    min_snr = max(0.0, float(np.prod(poles[poles > 1] ** 2)) - 1)
     return Lqg(
         model=model,
         K=K,
         l=l,
-        floor=floor,
-        news=news,
+        floor=sum(float(np.sum(part**2)) for part in parts),
+        news=l @ _square_root(np.hstack([C @ error, H]).T).T,
         theta=theta,
-        min_snr=round(min_snr, 11),
-        notes=notes,
+        min_snr=round(max(0.0, float(np.prod(poles[poles > 1] ** 2)) - 1), 11),
+        notes=(*plant.notes, *notes),
     )
 
 
-def _check_modes(A: Floats, B: Floats, fault: str) -> None:
-    for pole in np.linalg.eigvals(A):
-        if abs(pole) > 1 - MARGIN:
-            pencil = np.hstack([A - pole * np.eye(len(A)), normalized(B)])
-            values = np.linalg.svd(pencil, compute_uv=False)
-            if values[-1] < 1e-12 * max(values[0], 1):
-                raise InputError(
-                    f"the plant is {fault} its mode at {root_text(pole)}; check that matrix, or "
-                    "whether a zero cancels this pole"
-                )
+def _square_root(tall: Floats) -> Floats:
+    """The square R, with no negative diagonal, for which R' R = tall' tall."""
+    columns = tall.shape[1]
+    R = np.asarray(np.linalg.qr(np.pad(tall, ((0, columns), (0, 0))), mode="r"))
+    root: Floats = R * np.where(R.diagonal() < 0, -1, 1)[:, None]
+    return root
+
+
+def _check_modes(plant: Plant, model: FilterModel) -> None:
+    for pole in np.linalg.eigvals(model.A):
+        if abs(pole) <= 1 - MARGIN:
+            continue
+        if hidden_mode(model.A.T, model.B.T, pole) is not None:
+            fault, matrix = "unstabilizable: no input moves", "B (B2), or add an input"
+        elif hidden_mode(model.A, model.C, pole) is not None:
+            fault, matrix = "undetectable: no output shows", "C (C2), or add a sensor"
+        else:
+            continue
+        mend = f"check plant.{matrix}"
+        if plant.from_transfer_function:
+            mend = "a zero cancels that pole, so divide the common factor out if it is not real"
+        raise InputError(f"the plant is {fault} its mode at {root_text(pole)}; {mend}")
 
 
 def _kalman_gain(model: FilterModel) -> tuple[Floats, tuple[str, ...]]:
-    A, G, C, H = model.A, model.G, model.C, model.H
+    """l = P C' (C P C' + H H')⁻¹, where P is the cost matrix of the dual regulator."""
+    A, C = model.A.T, model.C.T
+    G, H = with_least_weight(A, C, model.G.T, model.H.T)
     notes: tuple[str, ...] = ()
     try:
-        _, root = regulator(A.T, C.T, G.T, H.T, MARGIN)
+        _, root = regulator(A, C, G, H, MARGIN)
     except Marginal as marginal:
         # Solving for a slightly faster plant moves the pole inside, at a cost of parts in 1e6.
-        _, root = regulator(A.T / (1 - 2 * MARGIN), C.T, G.T, H.T, MARGIN / 4)
+        _, root = regulator(A / (1 - 2 * MARGIN), C, G, H, MARGIN / 4)
         notes = (
-            f"The Kalman filter has a pole next to the unit circle, at "
+            "The Kalman filter has a pole next to the unit circle, at "
             f"{root_text(marginal.pole)}, so it forgets a wrong start very slowly. Some "
             "plant.sensor_noise mends that.",
         )
-    seen = root @ C.T
-    variance = float(np.sum(seen**2) + np.sum(H**2))
-    if not variance:
-        raise InputError("the disturbance never reaches y; check plant.B1 and plant.C2")
-    return root.T @ seen / variance, notes
+    seen = np.vstack([root @ C, H])
+    if not seen.any():
+        raise InputError("the disturbance never reaches y; check plant.B1 and plant.C")
+    return least_squares(seen, np.pad(root, ((0, len(H)), (0, 0)))).T, notes
+
+
+def blame_zeros(plant: Plant) -> str | None:
+    """Why no design was found, if zeros on the unit circle would explain it."""
+    with contextlib.suppress(np.linalg.LinAlgError, Unsolved, ValueError):
+        zeros = [z for z in zeros_of(plant.A, plant.B2, plant.C2) if abs(abs(z) - 1) < 1e-5]
+        if zeros and not (plant.D12.any(axis=0).all() and _sensors_are_noisy(plant)):
+            places = ", ".join(root_text(complex(np.round(z, 4))) for z in zeros)
+            return (
+                f"the plant has zeros on the unit circle, at {places}, as the Tustin method gives; "
+                'add plant.sensor_noise and plant.effort, or give the continuous model in "s"'
+            )
+    return None
+
+
+def _sensors_are_noisy(plant: Plant) -> bool:
+    return bool(plant.D21[:, ~plant.B1.any(axis=0)].any(axis=1).all())

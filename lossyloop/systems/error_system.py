@@ -1,19 +1,22 @@
 """The error ε = xe - xd between the two ends' estimates, when the encoder knows what arrived.
 
-With white ν of unit variance, and noise q of variance σv²/γ:
+With white ν of unit variance, and in each stream i a noise q_i of variance E[v_i²] / γ_i:
 
-    v = c ε,   ε⁺ = ε - m (v + q),   ε' = A ε⁺ + news ν,   cost = E[(θ ε⁺)²]
+    v = c ε,   ε⁺ = ε - m (v + q),   ε' = A ε⁺ + news ν,   cost = E|θ ε⁺|²
+
+c is (streams, n) and m is (n, streams).
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lossyloop.base.arrays import Floats
-from lossyloop.base.equations import Unsolved, gramian_factor
+from lossyloop.base.equations import Unsolved, gramian_factor, radius
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ErrorSystem:
     """The system above. Its state z stands for ε = basis z, and z = projection ε."""
 
@@ -22,8 +25,14 @@ class ErrorSystem:
     theta: Floats
     c: Floats
     m: Floats
+    snrs: Floats  # γ
     basis: Floats
     projection: Floats
+
+    @property
+    def rate(self) -> float:
+        """Σ ½ log₂(1 + γ_i)."""
+        return float(np.sum(np.log2(1 + self.snrs)) / 2)
 
     def transposed(self) -> "ErrorSystem":
         """The adjoint, whose covariance is the cost's sensitivity and whose m is c."""
@@ -31,25 +40,37 @@ class ErrorSystem:
             self, A=self.A.T, news=self.theta.T, theta=self.news.T, c=self.m.T, m=self.c.T
         )
 
-    def with_gains(self, c: Floats, m: Floats) -> "ErrorSystem":
-        return replace(self, c=c, m=m)
+    @cached_property
+    def _closed(self) -> Floats:
+        return self.A - self.A @ self.m @ self.c
 
-    def noise_gain(self) -> float:
-        """‖S - 1‖², the variance of v for each unit of q's."""
-        closed = self.A - self.A @ self.m @ self.c
-        return float(np.sum((self.c @ gramian_factor(closed, self.A @ self.m)) ** 2))
+    @cached_property
+    def _noise_roots(self) -> list[Floats]:
+        """For each stream, a square root of the covariance that a unit of its noise gives ε."""
+        return [gramian_factor(self._closed, entry) for entry in (self.A @ self.m).T]
 
-    def covariance_root(self, snr: float) -> Floats:
+    @cached_property
+    def noise_gains(self) -> Floats:
+        """M[i, j], the variance of v_i for each unit of q_j's. For one stream, ‖S - 1‖²."""
+        return np.transpose([np.sum((self.c @ root) ** 2, axis=1) for root in self._noise_roots])
+
+    @cached_property
+    def covariance_root(self) -> Floats:
         """A square root of the covariance of ε, before w."""
-        closed = self.A - self.A @ self.m @ self.c
-        signal, noise = (gramian_factor(closed, g) for g in (self.news, self.A @ self.m))
-        headroom = snr - float(np.sum((self.c @ noise) ** 2))
-        if headroom <= 0:
-            raise Unsolved
-        return np.hstack([signal, noise * np.sqrt(np.sum((self.c @ signal) ** 2) / headroom)])
+        return self.response(self.news)
 
-    def cost(self, snr: float) -> float:
-        root = self.covariance_root(snr)
+    def response(self, entry: Floats) -> Floats:
+        """The same with `entry` as news. If it gives v the variances σ², (γ - M) σq² = σ²."""
+        signal = gramian_factor(self._closed, entry)
+        if radius(self.noise_gains / self.snrs) >= 1:
+            raise Unsolved
+        direct = np.sum((self.c @ signal) ** 2, axis=1)
+        noises = np.linalg.solve(np.diag(self.snrs) - self.noise_gains, direct)
+        parts = zip(self._noise_roots, np.sqrt(np.abs(noises)), strict=True)
+        return np.hstack([signal, *(root * size for root, size in parts)])
+
+    def cost(self) -> float:
+        root = self.covariance_root
         signal = self.theta @ (root - self.m @ self.c @ root)
-        noise = self.theta @ self.m * np.linalg.norm(self.c @ root)
-        return float(np.sum(signal**2) + np.sum(noise**2) / snr)
+        noise = self.theta @ self.m * np.linalg.norm(self.c @ root, axis=1)
+        return float(np.sum(signal**2) + np.sum(noise**2 / self.snrs))

@@ -1,12 +1,17 @@
 """The plant in the form for which the filters are designed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from lossyloop.base.arrays import Floats
+from lossyloop.base.state_space import balancing
 from lossyloop.systems.plant import Plant
-from lossyloop.systems.realization import balancing
+
+# No pole of the loop comes nearer to the unit circle than this.
+MARGIN = 5e-7
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ def filter_model(plant: Plant) -> FilterModel:
         outputs = np.vstack([normalized(matrix * scale) for matrix in (C, E)])
         scale = scale * balancing(A / scale[:, None] * scale, inputs, outputs)
     down = scale[:, None]
-    return FilterModel(
+    model = FilterModel(
         A=A / down * scale,
         B=B / down,
         G=G / down,
@@ -55,6 +60,34 @@ def filter_model(plant: Plant) -> FilterModel:
         J=plant.D11 * ~held,
         x0=np.pad(plant.x0, (0, extra)) / scale,
     )
+    return _without_hidden_drift(model)
+
+
+def _without_hidden_drift(model: FilterModel) -> FilterModel:
+    """Leave out each mode on the unit circle that neither y nor e shows. It may drift unseen."""
+    shown = np.vstack([normalized(model.C), normalized(model.E)])
+    for pole in np.linalg.eigvals(model.A):
+        if abs(abs(pole) - 1) <= MARGIN and (mode := hidden_mode(model.A, shown, pole)) is not None:
+            rest = linalg.null_space(np.array([mode.real, mode.imag]), 1e-6)
+            if rest.size:
+                smaller = replace(
+                    model,
+                    A=rest.T @ model.A @ rest,
+                    B=rest.T @ model.B,
+                    G=rest.T @ model.G,
+                    C=model.C @ rest,
+                    E=model.E @ rest,
+                    x0=rest.T @ model.x0,
+                )
+                return _without_hidden_drift(smaller)
+    return model
+
+
+def hidden_mode(A: Floats, C: Floats, pole: complex) -> Any:
+    """An eigenvector at this pole that C does not show, or None."""
+    pencil = np.vstack([A - (pole if pole.imag else pole.real) * np.eye(len(A)), normalized(C)])
+    _, values, right = np.linalg.svd(pencil)
+    return right[-1].conj() if values[-1] < 1e-12 * max(values[0], 1) else None
 
 
 def normalized(matrix: Floats) -> Floats:

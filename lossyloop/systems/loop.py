@@ -24,10 +24,10 @@ from lossyloop.systems.filter_model import FilterModel
 
 @dataclass(frozen=True)
 class Gains:
-    l: Floats  # a column
-    c: Floats  # a row
-    m: Floats  # a column
-    K: Floats  # a row
+    l: Floats  # (n, outputs)
+    c: Floats  # (streams, n)
+    m: Floats  # (n, streams)
+    K: Floats  # (inputs, n)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def whole_loop(model: FilterModel, gains: Gains, ack: bool) -> Loop:
     """ξ = (x - xe, xe - the encoder's xd, that xd - the decoder's, the decoder's xd)."""
     n, inputs = model.G.shape
     I, O = np.eye(n), np.zeros((n, n))
-    innovation = np.hstack([model.C, np.zeros((1, 3 * n)), model.H])
+    innovation = np.hstack([model.C, np.zeros((len(model.C), 3 * n)), model.H])
     measure = np.eye(4 * n, 4 * n + inputs) + np.vstack([-I, I, O, O]) @ gains.l @ innovation
     decoder, encoder = np.vstack([O, O, -I, I]), np.vstack([O, -I, I, O])
     control = model.B @ gains.K
@@ -101,14 +101,16 @@ def error_loop(system: ErrorSystem, floor: float) -> Loop:
 
     This e is the LQ cost's two parts, θ ε⁺ and the floor, and not the plant's own e.
     """
-    n = len(system.A)
+    (n, noises), parts = system.news.shape, len(system.theta)
+    direct = np.zeros((parts, noises + 1))
+    direct[0, -1] = np.sqrt(floor)
     return Loop(
         measure=np.hstack([np.eye(n), system.news, np.zeros((n, 1))]),
         signal=system.c,
         decoder=-system.projection,
         encoder=0 * system.projection,
         output=system.theta,
-        direct=np.array([[0.0, np.sqrt(floor)]]),
+        direct=direct,
         advance=system.A,
-        drive=np.zeros((n, 2)),
+        drive=np.zeros((n, noises + 1)),
     )

@@ -1,13 +1,11 @@
-"""State-space forms of a transfer function, and the scaling that keeps them well conditioned."""
+"""State-space forms of a transfer function that a scenario gives."""
 
 import numpy as np
-from scipy import linalg
 
 from common.errors import InputError
 from lossyloop.base.arrays import Floats
+from lossyloop.base.state_space import System, observer_form, polynomial_form
 from lossyloop.scenarios.schema import PlantSpec
-
-System = tuple[Floats, Floats, Floats, Floats]
 
 
 def from_polynomials(spec: PlantSpec) -> System:
@@ -22,8 +20,18 @@ def from_polynomials(spec: PlantSpec) -> System:
         size = max(len(num), len(den))
         num, den = np.pad(num, (0, size - len(num))), np.pad(den, (0, size - len(den)))
     num, den = np.trim_zeros(num, "f"), np.trim_zeros(den, "f")
+    if spec.domain == "s":
+        cancelled = cancelled_integrators(spec)
+        num, den = num[: len(num) - cancelled], den[: len(den) - cancelled]
     _check_degrees(len(num) - 1, len(den) - 1, "num and den")
-    return _companion(num, den)
+    return polynomial_form(num, den, discrete=spec.domain != "s")
+
+
+def cancelled_integrators(spec: PlantSpec) -> int:
+    """How many factors s the two polynomials share, as often after a derivation by hand."""
+    if spec.domain != "s" or not (spec.num and spec.den):
+        return 0
+    return min(len(each) - len(np.trim_zeros(np.array(each), "b")) for each in (spec.num, spec.den))
 
 
 def from_roots(spec: PlantSpec) -> System:
@@ -42,7 +50,7 @@ def from_roots(spec: PlantSpec) -> System:
     numerators += [np.ones(1)] * (len(denominators) - len(numerators))
     A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[spec.gain]])
     for num, den in zip(numerators, denominators, strict=True):
-        a, b, c, d = _companion(num, den)
+        a, b, c, d = observer_form(num, den)
         A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
         B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
     return A, B, C, D
@@ -69,23 +77,3 @@ def _factors(roots: tuple[complex, ...], name: str) -> list[Floats]:
         reals[i : i + 2] for i in range(0, len(reals), 2)
     ]
     return [np.poly(group).real.astype(float) for group in groups]
-
-
-def _companion(num: Floats, den: Floats) -> System:
-    """The observer form, whose first state is the output."""
-    n = len(den) - 1
-    num, den = np.pad(num, (n + 1 - len(num), 0)) / den[0], den / den[0]
-    A = np.eye(n, k=1)
-    A[:, 0] = -den[1:]
-    return A, (num[1:] - num[0] * den[1:])[:, None], np.eye(1, n), num[:1, None]
-
-
-def balancing(A: Floats, B: Floats | None = None, C: Floats | None = None) -> Floats:
-    """Powers of two s, so that the state x / s is evenly scaled. They round nothing."""
-    n = len(A)
-    magnitudes = np.zeros((n + 1, n + 1))
-    magnitudes[:n, :n] = np.abs(A) * (1 - np.eye(n))
-    if B is not None and C is not None:
-        magnitudes[:n, n], magnitudes[n, :n] = np.abs(B).max(axis=1), np.abs(C).max(axis=0)
-    scale: Floats = linalg.lapack.dgebal(magnitudes, scale=1, permute=0)[3]
-    return scale[:n] / float(scale[n])

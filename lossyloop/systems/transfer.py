@@ -3,13 +3,13 @@
 import numpy as np
 
 from lossyloop.base.arrays import Floats
+from lossyloop.base.state_space import System
 from lossyloop.systems.filter_model import FilterModel
 from lossyloop.systems.loop import Gains
-from lossyloop.systems.realization import System
 
 
 def transfer_functions(model: FilterModel, gains: Gains) -> dict[str, System]:
-    """State-space matrices by name. L takes the two inputs z⁻¹ w and y."""
+    """State-space matrices by name. L takes z⁻¹ w and then y."""
     A, B, C, n = model.A, model.B, model.C, len(model.A)
     l, c, m, K = gains.l, gains.c, gains.m, gains.K
     controlled, unseen = A + B @ K, np.eye(n) - l @ C
@@ -22,12 +22,12 @@ def transfer_functions(model: FilterModel, gains: Gains) -> dict[str, System]:
         "L": (encoder, np.hstack([encoder @ from_w, from_y]), v, np.hstack([v @ from_w, c @ l])),
         "L_w": (encoder, encoder @ from_w, v, v @ from_w),
         "L_y": (A @ unseen, A @ l, c @ unseen, c @ l),
-        "S": (A - A @ m @ c, -A @ m, c, np.ones((1, 1))),
+        "S": (A - A @ m @ c, -A @ m, c, np.eye(len(c))),
     }
 
 
 def polynomials(system: System) -> tuple[Floats, Floats]:
-    """The numerator and the denominator, in falling powers of z."""
+    """The numerator and the denominator, in falling powers of z, for one input and output."""
     A, B, C, D = system
     den = np.poly(A).real
     num = np.poly(A - B @ C).real + (D.item() - 1) * den

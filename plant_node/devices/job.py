@@ -11,12 +11,22 @@ from common.records import from_json, to_json
 class Job:
     device: str
     options: dict[str, str]
-    safe_input: float
+    inputs: int
+    outputs: int
+    safe_input: float | list[float]
     shutdown_limit: float
     silence: float  # seconds without a request after which the safe input is applied meanwhile
     # Inherited descriptors:
     requests: int | None  # the worker's line to the plant; None for one that is only to make safe
     launcher: int | None  # where the warden reports if the plant is gone
+
+    @property
+    def safe_vector(self) -> list[float]:
+        return (
+            self.safe_input
+            if isinstance(self.safe_input, list)
+            else [self.safe_input] * self.inputs
+        )
 
     def command(self, module: str) -> list[str]:
         """Unbuffered, so that what a device prints shows at once."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Protocol
+from typing import Any, Protocol
 
 from common.errors import InputError, RunError
 
@@ -15,12 +15,15 @@ _BUILT_IN = {"serial": "plant_node.devices.serial_line:SerialDevice"}
 
 
 class Device(Protocol):
-    """What a class needs to stand in the loop. It may also have `close()`."""
+    """What a class needs to stand in the loop. It may also have `close()`.
 
-    def read(self) -> float:
+    One channel is a number. Several are a list, and any sequence will do for an answer.
+    """
+
+    def read(self) -> Any:
         """The output y, now."""
 
-    def apply(self, u: float) -> float | None:
+    def apply(self, u: Any) -> Any:
         """Set the input. May return the input really applied, if the actuator limits it."""
 
 

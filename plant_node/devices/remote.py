@@ -25,6 +25,8 @@ class RemoteDevice:
         job = Job(
             device=settings.device or "",
             options={name: str(value) for name, value in settings.device_options.items()},
+            inputs=len(process.design.inputs),
+            outputs=len(process.design.outputs),
             safe_input=settings.safe_input,
             shutdown_limit=settings.shutdown_limit,
             silence=self._limit,
@@ -41,10 +43,10 @@ class RemoteDevice:
         self._await(f"--device {settings.device} could not start", settings.wait, InputError)
         self._opened = True
 
-    def read(self) -> float:
-        return self._ask("read", None) or 0.0
+    def read(self) -> list[float]:
+        return self._ask("read", None) or []
 
-    def apply(self, u: float) -> float | None:
+    def apply(self, u: list[float]) -> list[float] | None:
         return self._ask("apply", u)
 
     def close(self) -> SafeInput | None:
@@ -60,7 +62,7 @@ class RemoteDevice:
                         return news
         return SafeInput.unconfirmed(settings.safe_input) if self._opened else None
 
-    def _ask(self, method: str, request: float | None) -> float | None:
+    def _ask(self, method: str, request: list[float] | None) -> list[float] | None:
         what = f"the device's {method}() failed"
         try:
             self._line.send(request)
@@ -68,7 +70,7 @@ class RemoteDevice:
             raise RunError(f"{what}: its process has ended") from None
         return self._await(what, self._limit, RunError)
 
-    def _await(self, what: str, seconds: float, kind: type[Exception]) -> float | None:
+    def _await(self, what: str, seconds: float, kind: type[Exception]) -> list[float] | None:
         deadline = time.monotonic() + seconds
         while not select.select([self._line], (), (), HEARTBEAT)[0]:
             if self._process.stopping:
@@ -76,7 +78,7 @@ class RemoteDevice:
             if time.monotonic() > deadline:
                 raise kind(f"{what}: it did not return in time ({seconds:g} s)")
         try:
-            answer: float | Exception | None = self._line.recv()
+            answer: list[float] | Exception | None = self._line.recv()
         except (EOFError, OSError):
             raise kind(f"{what}: its process has ended") from None
         if isinstance(answer, Exception):

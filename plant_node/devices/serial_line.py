@@ -3,6 +3,7 @@
 "y?\\n"       asks for the output; the device answers with one number and a line end
 "u=-0.25\\n"  sets the input; the device does not answer
 
+Several channels are numbers between commas, on one line. An answer may have spaces instead.
 Input is only ever dropped in whole lines, since the tail of a number is another number.
 """
 
@@ -19,8 +20,9 @@ except ImportError:
     raise missing_extra("serial") from None
 
 _NUMBER = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_SEPARATOR = re.compile(rb"\s*,\s*|\s+")
 _MOST_DECIMALS = 18  # so that a line fits a small buffer
-_LONGEST_LINE = 256
+_LONGEST_LINE = 1024
 _SYSTEM_BUFFER = 4095  # bytes; with this many waiting, later ones may have been lost
 _QUIET = 0.1  # seconds of silence that end a board's start-up
 
@@ -63,8 +65,8 @@ class SerialDevice:
         self._answering, self._line_open = False, False
         self._wait_for_board(patience)
 
-    def read(self) -> float:
-        """The first number whose line begins after the question. Other lines are passed over."""
+    def read(self) -> float | list[float]:
+        """The first line of numbers that begins after the question. Other lines are passed over."""
         self._answering = False
         stale = self._catch_up()
         self._send("y?")
@@ -75,9 +77,9 @@ class SerialDevice:
                 line, _, self._unread = self._unread.partition(b"\n")
                 if stale:
                     stale = False
-                elif _NUMBER.fullmatch(line.strip()):
+                elif all(map(_NUMBER.fullmatch, cells := _SEPARATOR.split(line.strip()))):
                     self._answering = True
-                    return float(line)
+                    return list(map(float, cells)) if len(cells) > 1 else float(line)
                 elif line.strip():
                     self._other = line.strip()
             if len(self._unread) > _LONGEST_LINE:
@@ -88,12 +90,12 @@ class SerialDevice:
         last = f"; it last sent {ascii(heard)[1:]}" if heard else ""
         raise TimeoutError(f"no number from {self._port.port} in {self._timeout:g} s{last}")
 
-    def apply(self, u: float) -> float:
-        text = plain_decimal(u, self._digits)
-        self._send(f"u={text}")
+    def apply(self, u: float | list[float]) -> list[float]:
+        texts = [plain_decimal(each, self._digits) for each in (u if isinstance(u, list) else [u])]
+        self._send(f"u={','.join(texts)}")
         if not self._answering:  # so an input that was written cannot be taken as applied
             self.read()
-        return float(text)
+        return list(map(float, texts))
 
     def close(self) -> None:
         self._port.flush()

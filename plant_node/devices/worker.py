@@ -4,10 +4,10 @@ import contextlib
 import math
 import os
 import select
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from common.children import divert_output, on_stop_signals
 from common.errors import InputError, RunError
@@ -59,7 +59,9 @@ class Worker:
             self._tell(Reached("leaving"))
         except _BreakIn:
             self._calling = False
-        self._attempt("applied", "apply() failed", lambda: device.apply(self._job.safe_input))
+        self._attempt(
+            "applied", "apply() failed", lambda: device.apply(_given(self._job.safe_vector))
+        )
         self._attempt("closed", "close() failed", getattr(device, "close", lambda: None))
 
     def _serve(self, device: Device, requests: Connection) -> None:
@@ -75,15 +77,15 @@ class Worker:
                 _answer(requests, self._perform(device, u))
             elif live and (silent := silent + _LOOK_UP) > self._job.silence:
                 live = False
-                self._perform(device, self._job.safe_input)
+                self._perform(device, self._job.safe_vector)
 
-    def _perform(self, device: Device, u: float | None) -> float | Exception | None:
+    def _perform(self, device: Device, u: list[float] | None) -> list[float] | Exception | None:
         try:
             with blaming(f"the device's {'read' if u is None else 'apply'}() failed"):
                 if u is None:
-                    return _finite(self._call(device.read))
-                applied = self._call(lambda: device.apply(u))
-                return None if applied is None else _finite(applied)
+                    return _numbers(self._call(device.read), self._job.outputs, "outputs")
+                applied = self._call(lambda: device.apply(_given(u)))
+                return None if applied is None else _numbers(applied, len(u), "inputs")
         except (InputError, RunError) as error:
             return error
 
@@ -116,7 +118,7 @@ class Worker:
             write_all(self._news, news_line(news).encode() + b"\n")
 
 
-def _answer(requests: Connection | None, answer: float | Exception | None) -> None:
+def _answer(requests: Connection | None, answer: list[float] | Exception | None) -> None:
     if isinstance(answer, Exception):  # perhaps of a user's subclass, which the plant lacks
         answer = (InputError if isinstance(answer, InputError) else RunError)(str(answer))
     if requests:
@@ -124,10 +126,22 @@ def _answer(requests: Connection | None, answer: float | Exception | None) -> No
             requests.send(answer)
 
 
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise ValueError(f"it returned {value}")
-    return float(value)
+def _given(u: list[float]) -> float | list[float]:
+    return u[0] if len(u) == 1 else u
+
+
+def _numbers(answer: Any, count: int, what: str) -> list[float]:
+    answer = answer.ravel().tolist() if hasattr(answer, "ravel") else answer  # NumPy's
+    values = (
+        list(answer)
+        if isinstance(answer, Sequence) and not isinstance(answer, str | bytes)
+        else [answer]
+    )
+    if len(values) != count:
+        raise ValueError(f"it returned {len(values)} value(s), and the plant has {count} {what}")
+    if not all(map(math.isfinite, values)):
+        raise ValueError(f"it returned {_given(values)}")
+    return list(map(float, values))
 
 
 if __name__ == "__main__":

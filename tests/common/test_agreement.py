@@ -8,7 +8,7 @@ from channel_node.node import ChannelNode
 from common.errors import InputError
 from common.estimate import RESTART_AFTER
 from common.gate import Gate
-from common.messages import PROTOCOL, Dropped, Hello, Packets, Slot
+from common.messages import Dropped, Hello, Packets, Slot
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
 from plant_node.node import PlantNode
@@ -16,7 +16,7 @@ from tests.helpers import MILD, design_file
 
 
 def hello(step, fingerprint=None):
-    return Hello(PROTOCOL, 1, step, False, fingerprint or {})
+    return Hello(1, 1, step, False, fingerprint or {})
 
 
 class Ring:
@@ -41,6 +41,7 @@ class Ring:
             try:
                 gate.admit(message.step, message.missed)
                 message = node.handle(message)
+                node.prepare()
             except Dropped:
                 return None
         return message
@@ -52,6 +53,11 @@ class Ring:
         {"code.adaptive": True},
         {"code.kind": "independent", "code.adaptive": True},
         {"loop.on_loss": "hold"},
+        {
+            "plant": {"domain": "z", "A": "[.9 .1; 0 .8]", "B": "eye(2)", "C": "eye(2)"},
+            "code": {"adaptive": True},
+            "loop.snr": 400,
+        },
     ],
 )
 def test_both_ends_agree_whenever_a_command_is_made(changes):

@@ -64,7 +64,7 @@ def test_dither_error_is_uniform_and_uncorrelated():
     inputs = np.random.default_rng(0).normal(1, 2, 20_000)  # narrow against the step of 12
     errors = []
     for step, v in enumerate(inputs):
-        draw_dither(code, step, dither)
+        draw_dither(code, step, [dither])
         quantize(code, v, dither, indices)
         errors.append([reconstruct(code, indices, dither, 1 << j)[1] - v for j in range(3)])
     for column in np.transpose(errors):

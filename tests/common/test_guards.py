@@ -15,7 +15,7 @@ from common.errors import InputError
 from common.gate import Gate
 from common.huffman import build_tables, write
 from common.index_map import build_map
-from common.messages import PROTOCOL, Command, Dropped, Hello, Packets, Sample, pack, unpack
+from common.messages import Command, Dropped, Hello, Packets, Sample, pack, unpack
 from common.settings import Settings
 from common.summary import heavy_tailed
 from decoder_node.step import decode, new_decoder
@@ -52,7 +52,7 @@ def passes(call, *arguments, error=(Dropped, ValueError)):
 )
 def test_the_gate_after_step_100(step, missed, announced, admitted):
     gate = Gate("decoder", {})
-    gate.greet(Hello(PROTOCOL, 1, announced or 0, True, {}))
+    gate.greet(Hello(1, 1, announced or 0, True, {}))
     gate.last = 100
     assert passes(gate.admit, step, missed) == admitted
 
@@ -62,9 +62,9 @@ def test_the_gate_knows_its_run_and_its_protocol():
     assert not passes(gate.admit, 0, 0)
     with pytest.raises(InputError, match="protocol"):
         gate.greet(Hello(99, 1, 0, True, {}))
-    passed = gate.greet(Hello(PROTOCOL, 1, 0, True, {"link": "b"}))
+    passed = gate.greet(Hello(1, 1, 0, True, {"link": "b"}))
     assert passed.fingerprint == {"code": "a", "link": "b"}
-    assert not passes(gate.greet, Hello(PROTOCOL, 2, 0, True, {}))
+    assert not passes(gate.greet, Hello(1, 2, 0, True, {}))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -99,10 +99,8 @@ def test_the_range_of_the_quantizer_and_of_the_decoder(sign):
     code, dither = design.code._replace(delta=1.0), [0.0] * 3
     in_range = [codes.quantize(code, sign * (2.0**34 - n), dither, [0] * 3) for n in (2, 1)]
     assert in_range == [True, False]
-    words = [write(code.tables, j, sign * (2**34 + j)) for j in range(3)]
-    assert (
-        decode(design.filters, code, new_decoder(design.filters, code), 0, 0, dither, words)[0] == 1
-    )
+    words = [[write(code.tables, j, sign * (2**34 + j)) for j in range(3)]]
+    assert decode(design.filters, code, new_decoder(design.filters, code), [dither], words) == 0b001
 
 
 @pytest.mark.parametrize(("square", "lost"), [(9.0, False), (9.000001, True), (math.nan, True)])

@@ -19,8 +19,8 @@ def test_the_vectors_of_the_protocol_page():
     d = [gaussian(stream_key(1, randomness.DISTURBANCE), step) for step in range(3)]
     assert d == [1.3405977597833139, 0.11206199447020468, -0.6440687880370041]
     code, first, second = design_file(CODES["independent"]).code, [0.0] * 3, [0.0] * 3
-    draw_dither(code, 0, first)
-    draw_dither(code, 1, second)
+    draw_dither(code, 0, [first])
+    draw_dither(code, 1, [second])
     assert [*first[:2], second[0]] == [
         0.0177309850954267,
         -0.43638337837777663,

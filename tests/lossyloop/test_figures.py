@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lossyloop
+from lossyloop.api.sources import design_file_of
 from lossyloop.reports import paper_figures, run_figures
 from lossyloop.reports.figures import literal
 from lossyloop.reports.sweep_figure import sweep_figure
@@ -44,6 +45,18 @@ def test_signals_and_the_steps_that_went_wrong(run):
     assert shaded == {
         "deadline missed": (~signals.on_time).tolist(),
         "all packets lost": (signals.on_time & (signals.arrived.sum(axis=1) == 0)).tolist(),
+    }
+
+
+def test_a_panel_for_each_channel_under_its_name(run):
+    changes = {"plant.preset": "cart-pole", "plant.y_op": [0, 3.14], "steps": 20}
+    design = design_file_of(lossyloop.load_scenario({}, changes))
+    signals = lossyloop.simulate(design).signals
+    panels = run_figures.signals_figure(replace(run, design=design, signals=signals), 9).axes
+    assert {axes.get_ylabel(): axes.lines[0].get_ydata().tolist() for axes in panels} == {
+        "position\n(m)": signals.y[:, 0].tolist(),
+        "angle\n(rad, from 3.14)": signals.y[:, 1].tolist(),
+        "force\n(N)": signals.u[:, 0].tolist(),
     }
 
 

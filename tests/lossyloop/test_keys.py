@@ -158,6 +158,107 @@ def test_noises_and_effort(changes, floor):
     assert assess(changes)["floor_variance"] == pytest.approx(floor)
 
 
+PAIR = {"domain": "z", "A": "[2 0; 0 3]", "B": "[1 0; 0 2]", "C": "[4 0; 0 1]", "D": 0}
+
+
+def pair_floor(first, second):
+    return lqg_floor(**{"C1": 4, "C2": 4} | first) + lqg_floor(
+        **{"A": 3, "B1": 2, "B2": 2} | second
+    )
+
+
+@moves(*(f"plant.{key}" for key in "BCQR"))
+@pytest.mark.parametrize(
+    ("changes", "first", "second"),
+    [
+        ({}, {}, {}),
+        ({"Q": [9, 25]}, {"C1": 3}, {"C1": 5}),
+        ({"disturbance": [3, 0.25]}, {"B1": 3}, {"B1": 0.5}),
+        ({"sensor_noise": [0, 0.7]}, {}, {"sensor": 0.7}),
+    ],
+)
+def test_each_channel_has_its_own(changes, first, second):
+    found = assess({"plant": PAIR | changes, "loop.snr": 500})
+    assert found["floor_variance"] == pytest.approx(pair_floor(first, second))
+
+
+@pytest.mark.parametrize(
+    ("weights", "Q", "R"),
+    [
+        (
+            {"Q": "[2 1 0; 1 3 0; 0 0 0]", "R": "[2 -1; -1 4]"},
+            [[2, 1, 0], [1, 3, 0], [0, 0, 0]],
+            [[2, -1], [-1, 4]],
+        ),
+        ({"Q": 2, "R": [3, 5]}, 2 * np.eye(3), np.diag([3, 5])),
+        ({"Q": "diag([2 3])", "effort": [3, 0.5]}, np.diag([2, 12, 0]), np.diag([9, 0.25])),
+    ],
+)
+def test_q_and_r_are_those_of_dlqr(weights, Q, R):
+    A, B = np.array([[2, 1, 1], [0, 3, 0], [0, 0, 0.5]]), np.array([[1, 0], [1, 2], [0, 0]])
+    plant = {"domain": "z", "A": A, "B": B, "C": "[1 0 0; 0 2 0]", **weights}
+    floor = np.trace(B.T @ linalg.solve_discrete_are(A, B, Q, R) @ B)
+    assert assess({"plant": plant, "loop.snr": 500})["floor_variance"] == pytest.approx(floor)
+
+
+@moves("plant.D")
+@pytest.mark.parametrize("delay", ["25ms", 0.065, "100ms", "130ms"])
+def test_a_dead_time_in_seconds(delay):
+    # 1 / (s - 2) at 100 ms. The modified z-transform has a zero where u's two parts cancel.
+    seconds = delay if isinstance(delay, float) else float(delay[:-2]) / 1000
+    plant = {"domain": "s", "A": 2, "B": 1, "C": 1, "delay": delay, "effort": 0.1}
+    whole, part = divmod(round(seconds * 1000), 100)
+    prompt = math.expm1(2 * (0.1 - part / 1000)) / 2
+    found = assess({"plant": plant, "period": "100ms"})
+    assert len(found["poles"]) == 1 + whole + bool(part)
+    zeros = [-(math.expm1(0.2) / 2 - prompt) / prompt] if part else []
+    assert [real for real, _ in found["zeros"]] == pytest.approx(zeros)
+    direct = {"domain": "z", "A": 2, "B": 1, "C": 1, "D": 4, "delay": "20ms"}
+    assert assess({"plant": direct})["zeros"] == [pytest.approx([2 - 1 / 4, 0])]
+
+
+def test_each_input_has_its_own_delay():
+    found = assess({"plant": PAIR | {"delay": [0, "40ms"]}, "loop.snr": 500})
+    assert found["floor_variance"] == pytest.approx(16 + 4 * (1 + 9 + 81))
+
+
+@moves("plant.file", "plant.dt")
+def test_a_model_file_and_its_period(tmp_path):
+    np.savez(tmp_path / "m.npz", A=[[3]], B=[[2]], C=[[5]], dt=0.25)
+    found = assess({"plant.file": tmp_path / "m.npz", "loop.snr": 20})
+    assert (found["floor_variance"], found["period"]) == (pytest.approx(100), 0.25)
+    assert assess({"plant.dt": "30ms"})["period"] == 0.03
+
+
+@moves(*(f"plant.{side}put{end}" for side in ("in", "out") for end in ("s", "_units")))
+def test_names_and_units():
+    names = {
+        "inputs": ["a", "b"],
+        "input_units": "V",
+        "outputs": ["c", ""],
+        "output_units": ["m", ""],
+    }
+    found = assess({"plant": PAIR | names, "loop.snr": 500})
+    assert found["inputs"] + found["outputs"] == ["u_a [V]", "u_b [V]", "y_c [m]", "y_2"]
+
+
+@moves("plant.u_op", "plant.y_op")
+def test_the_operating_point():
+    design = lossyloop.design(scenario({"plant.u_op": 30, "plant.y_op": 500, "code.step": 1e-3}))
+    u = lossyloop.Decoder(design).decode(lossyloop.Encoder(design).encode(501))
+    assert u == pytest.approx(30 - 2 * GAIN, abs=1e-3)
+
+
+@moves("loop.streams")
+def test_a_stream_left_out_leaves_its_mode_to_itself():
+    plant = {"domain": "z", "A": "[2 0; 0 0.5]", "B": "eye(2)", "C": "eye(2)"}
+    found = assess({"plant": plant, "loop.snr": 255, "loop.streams": 1})
+    apart = 1 / (1 - 4 / 256) + 1 / (1 - 0.25)
+    assert found["streams"] == [pytest.approx(255)]
+    assert assess({"plant": plant, "loop.snr": 255})["nominal_variance"] < found["nominal_variance"]
+    assert 0.9 * apart < found["nominal_variance"] <= apart * (1 + 1e-9)
+
+
 @moves("plant.x0", "loop.limit")
 @pytest.mark.parametrize(("limit", "steps"), [(47.9, 5), (48.1, 6)])
 def test_an_open_loop_doubles_from_x0_until_the_limit(limit, steps):

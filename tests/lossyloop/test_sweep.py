@@ -123,5 +123,6 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(start, add
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch, module, extra, use):
     monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.delitem(sys.modules, "plant_node.devices.serial_line", raising=False)
     with pytest.raises(lossyloop.InputError, match=rf'pip install "\.\[{extra}\]"'):
         use()

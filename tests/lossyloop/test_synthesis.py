@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -56,7 +58,7 @@ def test_other_plants(plant, least, floor, snr, variance):
 
 def test_the_certificate_fails_filters_that_are_not_optimal():
     error = designed()._blueprint.synthesis.error
-    assert rate_bound(error.with_gains(error.c, 0.97 * error.m), 133) < np.log2(134) / 2 - 0.01
+    assert rate_bound(replace(error, m=0.97 * error.m)) < np.log2(134) / 2 - 0.01
 
 
 @pytest.mark.parametrize(
@@ -197,9 +199,8 @@ def test_a_plant_of_order_30(changes):
         (g([1, 0, 0], [1, -2]), "improper"),
         (g([1, 0], [1, -2]), "plant.delay = 1"),
         (g([1, -2], [1, -2.5, 1]), "unstabilizable.* at 2;"),
-        ({"A": [[2, 0], [0, 0.5]], "B2": [0, 1], "C2": [1, 1]}, r"unstabilizable.*B2.* at 2;"),
-        ({"A": [[2, 0], [0, 0.5]], "B2": [1, 1], "C2": [0, 1]}, r"undetectable.*C2.* at 2;"),
-        ({"A": [[2, 0], [0, 0.5]], "B2": [[1, 0], [0, 1]], "C2": [1, 1]}, "B2 gives 2 inputs"),
+        ({"A": [[2, 0], [0, 0.5]], "B2": [0, 1], "C2": [1, 1]}, r"unstabilizable.* at 2;.*B2"),
+        ({"A": [[2, 0], [0, 0.5]], "B2": [1, 1], "C2": [0, 1]}, r"undetectable.* at 2;.*C2"),
         ({"A": [[2, 0], [0, 0.5]], "B2": [1, 1, 1], "C2": [1, 1]}, "B2 is 1 × 3; it must be 2 × 1"),
         (g([1], [1, 0, -19.62], "s"), "unit circle, at -1.*plant.effort"),
         (g([1], [1, 0]), "nothing to send"),

@@ -32,7 +32,7 @@ def test_design(cli):
         answer.out,
         """at a period of 20 ms poles 4, 0.5789 zeros none least SNR 15 least rate 2 bits per step
         floor 0.598033,
-        for an SNR of 133 nominal variance 0.678341 rate bound 3.53304 bits
+        for an SNR of 133, or 3.533 bits nominal variance 0.678341 rate bound 3.53304 bits
         SNR): certified
         ‖S-1‖² 15.8366,
         ‖L_y P21 S‖² 117.163,
@@ -157,7 +157,13 @@ def test_sweep(cli):
 
 def test_tune():
     def ranked(variance, source, **code):
-        figures = {"variance": variance, "variance_db": None, "sum_rate": 7, "snr": 50}
+        figures = {
+            "variance": variance,
+            "variance_db": None,
+            "sum_rate": 7,
+            "snr": 50,
+            "streams": 1,
+        }
         return RankedCode(**figures, variance_source=source, code=CodeChoice(step=2, **code))
 
     ranking = [

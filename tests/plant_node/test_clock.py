@@ -4,6 +4,7 @@ import pytest
 from common.histogram import Histogram
 from lossyloop.processes.latency import shortest_period
 from plant_node.clock import Pacer
+from plant_node.load import Load, runnable_tasks
 from tests.fakes import FakeClock
 
 
@@ -43,3 +44,10 @@ def test_the_search_finds_the_shortest_period(least):
 
 def test_the_search_gives_up():
     assert shortest_period(lambda period: False, 0.02) is None
+
+
+def test_the_plant_polls_only_while_a_core_was_lately_spare():
+    counts = [2, 1, 2, 3, 2, None, 1]
+    load = Load(cores=2, count=iter(counts).__next__)
+    assert [load.has_spare_core() for _ in counts] == [False, True, True, True, False, False, True]
+    assert 1 <= runnable_tasks() < 100

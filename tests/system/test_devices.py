@@ -34,6 +34,64 @@ def test_the_nonlinear_pendulum_recovers_through_saturation_and_replays(here):
     assert lossyloop.replay("r")["confirmed"]
 
 
+def test_the_nonlinear_cart_pole_is_balanced_on_two_sensors_and_replays(here):
+    cart = lossyloop.load_scenario(ROOT / "examples/cart-pole.toml", {"steps": 3000})
+    device = f"{ROOT}/examples/cart_pole_device.py:CartPole"
+    options = {"device": device, "device_options": {"angle": "0.3"}}
+    signals = lossyloop.run(cart, clock="lockstep", out="r", **options).signals
+    assert signals.y[0] == pytest.approx([0, 0.3], abs=0.005)
+    linear = lossyloop.simulate(cart.replace({"steps": 10**5})).signals.y
+    assert np.std(signals.y[500:], axis=0) == pytest.approx(np.std(linear, axis=0), rel=0.3)
+    assert lossyloop.replay("r")["confirmed"]
+
+
+TANKS = """
+import numpy as np
+
+class Tanks:
+    def __init__(self, sensors="2"):
+        self.level, self.sensors = np.array([[12.0], [17.0]]), int(sensors)
+
+    def read(self):
+        return self.level[: self.sensors]
+
+    def apply(self, u):
+        print(*u, file=open("log", "a"))
+        self.level = 0.9 * self.level + np.array([u]).T
+        return tuple(u)
+"""
+TWO_TANKS = {
+    "plant": {
+        "domain": "z",
+        "A": "[.9 0; 0 .9]",
+        "B": "eye(2)",
+        "C": "eye(2)",
+        "disturbance": 0.01,
+    },
+    "plant.u_op": [1, 2],
+    "plant.y_op": [10, 20],
+    "loop.limit": 5,
+    "steps": 60,
+}
+
+
+def test_a_device_reads_and_gets_absolute_values(cli, here):
+    (here / "tanks.py").write_text(TANKS)
+    lossyloop.design(lossyloop.load_scenario({}, TWO_TANKS)).write("design.json")
+    command = "run", "design.json", "--clock=lockstep", "--device=tanks.py:Tanks"
+    assert (
+        "The safe input 0.5, -1 was applied" in cli(*command, "--safe-input=0.5,-1", "--out=r").out
+    )
+    given, signals = np.loadtxt("log"), lossyloop.open_run("r").signals
+    assert (signals.y[0].tolist(), given[-1].tolist()) == ([2, -3], [0.5, -1])
+    assert given[:-1] == pytest.approx(signals.u + np.array([1, 2]))
+    assert np.abs(signals.y[20:]).max() < 0.05
+    assert lossyloop.replay("r")["confirmed"]
+    answer = cli(*command, "--device-option=sensors=1")
+    assert "it returned 1 value(s), and the plant has 2 outputs" in answer.out
+    assert "--safe-input has 3 values" in cli(*command, "--safe-input=1,2,3").err
+
+
 @pytest.mark.parametrize(
     "source",
     [ROOT / "examples/plant.c", *ROOT.glob("tests/stored/release-*/plant.c")],

@@ -7,6 +7,7 @@ from collections import Counter
 import msgpack
 import pytest
 import zmq.asyncio
+from msgspec.structs import replace
 
 import lossyloop
 from common.messages import NODES, Command, Hello, Packets, Report, Sample, Slot, Stop, pack, unpack
@@ -73,17 +74,17 @@ async def test_the_three_relays_count_and_drop_what_they_cannot_use(
     for step in range(STEPS):
         sample, far = plant.sample(step), 10**15
         await peer.send(
-            "encoder", sample._replace(y=float("nan")), sample._replace(step=far), sample, sample
+            "encoder", replace(sample, y=float("nan")), replace(sample, step=far), sample, sample
         )
         command = await peer.expect(Command)
-        inputs.append(plant.take(command, 0).u)
+        inputs.append(plant.take(command, 0).u[0])
         for name, good in (
             ("encoder", sample),
             ("channel", Packets(step, 0, (b"\x02",) * 3)),
             ("decoder", Slot(step, 0, (b"\x02",) * 3)),
         ):
             await peer.send(
-                name, *rubbish(generator, good), good._replace(step=-5), Stop(8, "ok", "")
+                name, *rubbish(generator, good), replace(good, step=-5), Stop(8, "ok", "")
             )
     assert inputs == lossyloop.simulate(design).signals.u.tolist()
 
@@ -125,16 +126,16 @@ async def test_the_plant_does_too(start, design, addresses, context):
     for step in range(STEPS):
         command = decoder.handle(await peer.expect(Slot))
         wrong = (
-            command._replace(u=float("nan")),
-            command._replace(step=10**15),
-            command._replace(step=step - 1),
+            replace(command, u=float("nan")),
+            replace(command, step=10**15),
+            replace(command, step=step - 1),
         )
         misplaced = Sample(step, 0, 0.0, 0, 0.0), Stop(0, "failed", "")
         await peer.send(
             "plant",
             *rubbish(generator, command),
             *wrong,
-            command._replace(used=-1),
+            replace(command, used=-1),
             *misplaced,
             command,
         )

@@ -11,7 +11,12 @@ import lossyloop
 from common.messages import NODES
 from tests.helpers import MILD, address_flags, designed, finish, nodes_of, rows_in, until
 
-MODES = [{"code.adaptive": True}, {"loop.feedback": "none", "code.kind": "independent"}]
+MODES = [
+    pytest.param({"code.adaptive": True}, id="ack"),
+    pytest.param(
+        {"loop.feedback": "none", "code.kind": "independent"}, id="none", marks=pytest.mark.slow
+    ),
+]
 
 
 def wait_for_commands(folder, count=30):
@@ -30,7 +35,7 @@ def settled_variance(signals):
     return np.mean(signals.e[settled] ** 2), settled.sum()
 
 
-@pytest.mark.parametrize("changes", MODES, ids=["ack", "none"])
+@pytest.mark.parametrize("changes", MODES)
 def test_each_node_frozen_in_turn(start, here, changes):
     design = designed(MILD, changes, {"steps": 10**6, "period": "4ms"})
     design.write("design.json")
@@ -51,7 +56,7 @@ def test_each_node_frozen_in_turn(start, here, changes):
     assert lossyloop.replay("r")["confirmed"]
 
 
-@pytest.mark.parametrize("changes", MODES, ids=["ack", "none"])
+@pytest.mark.parametrize("changes", MODES)
 def test_restarted_nodes_rejoin_and_one_that_stays_away_is_named(start, here, addresses, changes):
     designed(MILD, changes, {"steps": 10**6, "period": "10ms"}).write("design.json")
 

@@ -39,7 +39,7 @@ class Board:
                     if request == b"y?":
                         os.write(self.leader, self.answer())
                     else:
-                        self.inputs.append(float(request.removeprefix(b"u=")))
+                        self.inputs += map(float, request.removeprefix(b"u=").split(b","))
                         self.y = 0.9 * self.y + self.inputs[-1]
 
     def run(self, **options):
@@ -114,14 +114,23 @@ def test_a_second_run_cannot_open_the_port(board, start):
     [
         (b"-1.5e-3\n", -0.0015),
         (b" +2.\n\r", 2),
-        (b"1_0\n1 2\n0x1\n.5\r\n", 0.5),
-        (b"9" * 300 + b"x\n3\n", 3),
+        (b"1_0\n1 x\n0x1\n.5\r\n", 0.5),
+        (b"9" * 1100 + b"x\n3\n", 3),
     ],
 )
 def test_what_counts_as_an_answer(board, answer, y):
     board.answer = lambda: answer
     device = SerialDevice(board.port, timeout="5")
     assert [device.read(), device.read()] == [y, y]
+    device.close()
+
+
+@pytest.mark.parametrize("answer", [b"1.5,-2\r\n", b"1.5 , -2\n", b"1.5\t-2\n"])
+def test_several_channels_share_a_line(board, answer):
+    board.answer = lambda: answer
+    device = SerialDevice(board.port, timeout="5")
+    assert device.apply([1 / 3, -4.0]) == [0.333333333, -4]
+    assert (device.read(), board.inputs) == ([1.5, -2], [0.333333333, -4])
     device.close()
 
 

@@ -1,0 +1,51 @@
+"""The plant's inputs and outputs as a user knows them: names, units and the operating point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MOST_CHANNELS = 32
+
+# One channel is a number, and several are a sequence: for a user's code, and on the wire.
+Values = float | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str = ""
+    unit: str = ""
+    operating_point: float = 0.0  # a device's value when the loop's is 0
+
+
+def is_label(text: str) -> bool:
+    """Whether a name or a unit can stand in a CSV header as it is."""
+    return text.isprintable() and len(text) <= 40 and not set(text) & set(',;"')
+
+
+def titles(signal: str, channels: Sequence[Channel]) -> list[str]:
+    """For columns and axes.
+
+    >>> titles("y", [Channel()]), titles("u", [Channel(), Channel("brake", "N")])
+    (['y'], ['u_1', 'u_brake [N]'])
+    """
+    found = []
+    for number, channel in enumerate(channels, 1):
+        suffix = channel.name or (str(number) if len(channels) > 1 else "")
+        title = f"{signal}_{suffix}" if suffix else signal
+        found.append(f"{title} [{channel.unit}]" if channel.unit else title)
+    return found
+
+
+def to_values(vector: Sequence[float]) -> Values:
+    return vector[0] if len(vector) == 1 else tuple(vector)
+
+
+def to_vector(values: Values) -> tuple[float, ...]:
+    return values if isinstance(values, tuple) else (values,)
+
+
+def absolute(deviations: Sequence[float], channels: Sequence[Channel]) -> list[float]:
+    return [x + each.operating_point for x, each in zip(deviations, channels, strict=True)]
+
+
+def deviations(values: Sequence[float], channels: Sequence[Channel]) -> list[float]:
+    return [x - each.operating_point for x, each in zip(values, channels, strict=True)]

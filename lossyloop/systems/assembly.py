@@ -1,0 +1,155 @@
+"""From a scenario's [plant] to the finished plant: sampled, delayed, with noises and weights."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from common.channels import MOST_CHANNELS, Channel, titles
+from common.errors import InputError
+from lossyloop.base.arrays import Floats
+from lossyloop.scenarios.schema import LARGEST_ORDER, PlantSpec
+from lossyloop.scenarios.values import GivenMatrix
+from lossyloop.systems.forms import written_plant
+from lossyloop.systems.plant import Plant, name_of
+from lossyloop.systems.sampling import delay_input, hold, split_delay
+
+_Item = TypeVar("_Item")
+
+
+def build_plant(spec: PlantSpec, period: float) -> Plant:
+    plant = written_plant(spec)
+    outputs, inputs = plant.D22.shape
+    plant = replace(
+        plant,
+        inputs=_channels("input", inputs, spec.inputs, spec.input_units, spec.u_op),
+        outputs=_channels("output", outputs, spec.outputs, spec.output_units, spec.y_op),
+    )
+    if spec.Q:
+        plant = _weigh_state(plant, spec.Q)
+    plant = _sample_and_delay(plant, spec, period)
+    if plant.D22.any():
+        i, j = np.argwhere(plant.D22)[0]
+        raise InputError(
+            f"{name_of('output', plant.outputs, i)} depends on {name_of('input', plant.inputs, j)} "
+            "of the same step (D is not 0, or G has as many zeros as poles), and u is computed "
+            "from y; add plant.delay = 1"
+        )
+    return _add_effort(_add_noise(plant, spec), spec)
+
+
+def _each(key: str, given: Sequence[_Item], count: int, what: str) -> list[_Item]:
+    """One value stands for every channel."""
+    if len(given) not in (1, count):
+        raise InputError(
+            f"plant.{key} has {len(given)} values, and the plant has {count} {what}; give one "
+            "value, or one for each"
+        )
+    return list(given) * (count // len(given))
+
+
+def _channels(
+    side: str,
+    count: int,
+    names: tuple[str, ...] | None,
+    units: tuple[str, ...] | None,
+    points: tuple[float, ...] | None,
+) -> tuple[Channel, ...]:
+    signal, what = "u" if side == "input" else "y", f"{side}s"
+    if count > MOST_CHANNELS:
+        raise InputError(
+            f"the plant has {count} {what}, and the limit is {MOST_CHANNELS}; drop some"
+        )
+    if names and len(names) != count:
+        raise InputError(
+            f"plant.{what} has {len(names)} names, and the plant has {count} {what}; name each"
+        )
+    channels = tuple(
+        map(
+            Channel,
+            names or [""] * count,
+            _each(f"{side}_units", units or [""], count, what),
+            _each(f"{signal}_op", points or [0.0], count, what),
+        )
+    )
+    if len(set(titles(signal, [Channel(each.name) for each in channels]))) < count:
+        raise InputError(f"plant.{what} has a name twice; give each its own")
+    return channels
+
+
+def _sample_and_delay(plant: Plant, spec: PlantSpec, period: float) -> Plant:
+    delays = [
+        split_delay(each, period)
+        for each in _each("delay", spec.delay, len(plant.inputs), "inputs")
+    ]
+    order = len(plant.A) + sum(whole + bool(fraction) for whole, fraction in delays)
+    if order > LARGEST_ORDER:
+        raise InputError(
+            f"the plant has order {order} with its delay, and the limit is {LARGEST_ORDER}; "
+            "reduce the model"
+        )
+    if spec.domain == "s":
+        plant = hold(plant, period, [fraction for _, fraction in delays])
+    for j, (whole, fraction) in enumerate(delays):
+        if fraction and spec.domain != "s":
+            raise InputError(
+                f"plant.delay is {whole + fraction:.4g} periods, and a sampled model cannot be "
+                f'late by part of one; write {whole} or {whole + 1}, or give the model in "s"'
+            )
+        for _ in range(whole):
+            plant = delay_input(plant, j)
+    return plant
+
+
+def _weigh_state(plant: Plant, given: GivenMatrix) -> Plant:
+    """|e|² = x' Q x, or y' Q y if Q has only that size or the plant has no state of the user's."""
+    n, outputs = len(plant.A), len(plant.outputs)
+    size = max(np.shape(given))
+    if plant.from_transfer_function or (size == outputs != n):
+        root = _root("Q", given, outputs, "outputs")
+        return replace(plant, C1=root @ plant.C2, D11=root @ plant.D21, D12=root @ plant.D22)
+    root = _root("Q", given, n, f"states and {outputs} outputs")
+    D11, D12 = (np.zeros((len(root), each.shape[1])) for each in (plant.B1, plant.B2))
+    return replace(plant, C1=root, D11=D11, D12=D12)
+
+
+def _root(key: str, given: GivenMatrix, size: int, what: str) -> Floats:
+    """W with W' W the weight. A list is a diagonal, and a number a multiple of the identity."""
+    weight = np.array(given)
+    if min(weight.shape) == 1 and weight.size in (1, size):
+        weight = np.eye(size) * weight.ravel()
+    if weight.shape != (size, size):
+        raise InputError(
+            f"plant.{key} is {len(given)} × {len(given[0])}, and the plant has {size} {what}; "
+            "give a square matrix of such a size, or its diagonal"
+        )
+    if not np.allclose(weight, weight.T, rtol=1e-6, atol=1e-12 * np.abs(weight).max()):
+        raise InputError(f"plant.{key} is not symmetric; check it")
+    diagonal = np.count_nonzero(weight) == np.count_nonzero(weight.diagonal())
+    sizes, axes = (weight.diagonal(), np.eye(size)) if diagonal else np.linalg.eigh(weight)
+    if sizes.min() < -1e-9 * np.abs(sizes).max() or (key == "Q" and sizes.max() <= 0):
+        raise InputError(f"plant.{key} has the eigenvalue {sizes.min():.4g}; give positive weights")
+    root: Floats = axes.T[sizes > 0] * np.sqrt(sizes[sizes > 0, None])
+    return root
+
+
+def _add_noise(plant: Plant, spec: PlantSpec) -> Plant:
+    """Scale d, and give it one more component for each noisy sensor."""
+    sizes = _each("disturbance", spec.disturbance, plant.B1.shape[1], "disturbances")
+    B1, D11, D21 = (matrix * sizes for matrix in (plant.B1, plant.D11, plant.D21))
+    noise = np.array(_each("sensor_noise", spec.sensor_noise, len(plant.outputs), "outputs"))
+    sensors = np.diag(noise)[:, noise > 0]
+    B1, D11 = (np.pad(matrix, ((0, 0), (0, sensors.shape[1]))) for matrix in (B1, D11))
+    return replace(plant, B1=B1, D11=D11, D21=np.hstack([D21, sensors]))
+
+
+def _add_effort(plant: Plant, spec: PlantSpec) -> Plant:
+    """Give e one more component for each input that costs something."""
+    if spec.R:
+        weight = _root("R", spec.R, len(plant.inputs), "inputs")
+    else:
+        effort = np.array(_each("effort", spec.effort, len(plant.inputs), "inputs"))
+        weight = np.diag(effort)[effort > 0]
+    C1, D11 = (np.pad(matrix, ((0, len(weight)), (0, 0))) for matrix in (plant.C1, plant.D11))
+    return replace(plant, C1=C1, D11=D11, D12=np.vstack([plant.D12, weight]))
