@@ -78,7 +78,8 @@ def _shut_down(job: Job, stop: threading.Event, prints: tuple[int, int]) -> Safe
     """None if the device never opened, and so was never given an input."""
     with Children(Reached, grace=0) as children:
         attempt = _Attempt(children, job, prints)
-        os.close(job.requests or 0)
+        if job.requests is not None:  # so that the plant sees the line close when the worker ends
+            os.close(job.requests)
         while not (stop.is_set() or attempt.exit):
             attempt.listen(_NUDGE_EVERY)
         began, limit = time.monotonic(), job.shutdown_limit

@@ -98,3 +98,18 @@ def test_a_measured_variance_is_called_measured():
         Blueprint(coarse.scenario(base)).prediction.variance, rel=0.02
     )
     assert tune._measure(base, replace(coarse, step=0.5)).source == "analysis"
+
+
+@pytest.mark.parametrize(
+    ("changes", "adaptive"),
+    [({}, 11), ({"loop.on_loss": "hold"}, 0), ({"channel.path": [{"loss": 0.1}] * 2}, 5)],
+)
+def test_every_code_that_the_loop_allows_is_tried(changes, adaptive):
+    codes = [start.code for start in tune._starts(scenario(changes), 3)]
+    fixed = 6 if "channel.path" in changes else 14  # with the published maps
+    assert (len(set(codes)), sum(code.adaptive for code in codes)) == (fixed + adaptive, adaptive)
+
+
+def test_a_code_that_is_lost_in_simulation_cannot_win():
+    candidate = tune._Candidate(CodeChoice(kind="independent", descriptions=3), 133, 12)
+    assert tune._measure(scenario({"loop.limit": 3}), candidate).variance == np.inf
