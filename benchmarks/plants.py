@@ -1,4 +1,4 @@
-"""How long `design` and `tune` take for some plants, and whether each holds its period.
+"""How long `design` and `tune` take for some plants, and whether those at 10 ms hold that.
 
     python benchmarks/plants.py [SCENARIO ...]     # default: the examples
 
@@ -34,14 +34,14 @@ def main(scenarios: list[Path]) -> None:
         designing, design = command("design", *source)
         bits = BITS_A_STREAM * (1 + len(design["streams"]))
         tuning, tuned = command("tune", *source, f"--rate={bits}")
-        _, paced = command("latency", *source, "--period=10ms", "--no-search")
-        ring = paced["ring"]
-        print(
-            f"{path.stem if path else 'the paper':18} {len(design['streams']):7} {designing:9.1f} "
-            f"{tuning:7.1f} {bits:5} {tuned['streams']:5} {paced['latency_us']['p50']:9.0f} "
-            f"{ring['latency_us']['p50']:8.0f} {paced['miss_rate']:5.1%} {ring['miss_rate']:10.1%}",
-            flush=True,
-        )
+        line = f"{path.stem if path else 'the paper':18} {len(design['streams']):7}"
+        line += f" {designing:9.1f} {tuning:7.1f} {bits:5} {tuned['streams']:5}"
+        if design["period"] == 0.01:
+            _, paced = command("latency", *source, "--seconds=5", "--no-search")
+            ring = paced["ring"]
+            line += f" {paced['latency_us']['p50']:9.0f} {ring['latency_us']['p50']:8.0f}"
+            line += f" {paced['miss_rate']:5.1%} {ring['miss_rate']:10.1%}"
+        print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -32,8 +32,8 @@ _RATIOS = (3, 5, 7)
 _FINALISTS = 4
 _STEPS = 1_000_000
 _SLACK = 0.005  # bits under the budget, about three standard errors of a rate over so many steps
-# So many states and channels are a small plant. A larger one is simulated for fewer steps, and only
-# its best code gets its own SNR.
+# So many states and channels are a small plant. A larger one is simulated for fewer steps, only its
+# best codes are tried with adaptivity, and only the very best gets its own SNR.
 _SMALL = 10
 _COARSEST = 300.0  # times a code's default step; beyond it the rate has long stopped falling
 _SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of the winner
@@ -71,11 +71,13 @@ def tune_code(
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
     starts = _with_best_streams(base, list(_starts(base, max_descriptions)), rate)
-    total, stepped = len(starts) + 2 * _FINALISTS, []
-    for done, start in enumerate(starts):
+    total = len(starts) + 2 * _FINALISTS
+    stepped: list[_Candidate] = []
+    for done, start in enumerate(sorted(starts, key=lambda start: _can_wait(base, start))):
         progress(done, total)
-        with contextlib.suppress(InputError):  # too near the edge of stability to analyse
-            stepped.append(_fit_step(base, start, rate))
+        if not _can_wait(base, start) or _is_promising(start, stepped, rate):
+            with contextlib.suppress(InputError):  # too near the edge of stability to analyse
+                stepped.append(_fit_step(base, start, rate))
     within = sorted((c for c in stepped if c.sum_rate <= rate), key=lambda c: c.variance)
     finalists: list[_Candidate] = []
     for candidate in within[: 3 * _FINALISTS]:
@@ -121,6 +123,18 @@ def _steps(base: Scenario) -> int:
     lqg = _lqg(base)
     share = (_SMALL / (sum(lqg.l.shape) + len(lqg.K))) ** 2
     return round(_STEPS * min(max(share, 0.1), 1))
+
+
+def _can_wait(base: Scenario, start: _Candidate) -> bool:
+    """For a large plant, an adaptive code takes far longer to analyse than its fixed twin."""
+    return start.code.adaptive and _steps(base) < _STEPS
+
+
+def _is_promising(start: _Candidate, stepped: list[_Candidate], rate: float) -> bool:
+    """Whether its fixed twin is among the best, or too few fixed codes fit to tell."""
+    fixed = [each for each in stepped if not each.code.adaptive and each.sum_rate <= rate]
+    best = [each.code for each in sorted(fixed, key=lambda each: each.variance)[:_FINALISTS]]
+    return len(best) < _FINALISTS or replace(start.code, adaptive=False) in best
 
 
 def _with_best_streams(base: Scenario, starts: list[_Candidate], rate: float) -> list[_Candidate]:

@@ -15,7 +15,7 @@ from lossyloop.base.equations import Unsolved, tidy
 from lossyloop.formulas import rate
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
-from lossyloop.synthesis.lqg import Lqg, blame_zeros, design_lqg
+from lossyloop.synthesis.lqg import Lqg, design_lqg, likely_cause
 from lossyloop.synthesis.snr import spend_snr, thin, whitened
 from lossyloop.systems.assembly import build_plant
 from lossyloop.systems.error_system import ErrorSystem
@@ -164,7 +164,7 @@ def _numerically_sound(plant: Plant | None = None) -> Iterator[None]:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             yield
     except (ArithmeticError, np.linalg.LinAlgError):
-        if plant and (cause := blame_zeros(plant)):
+        if plant and (cause := likely_cause(plant)):
             raise InputError(f"no certified design was found: {cause}") from None
         raise InputError(
             "no certified design was found: the plant is too ill-conditioned, or the SNR too near "

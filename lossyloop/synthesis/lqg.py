@@ -10,7 +10,6 @@ from common.text import root_text
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import (
     Marginal,
-    Unsolved,
     gramian_factor,
     least_squares,
     regulator,
@@ -19,7 +18,7 @@ from lossyloop.base.equations import (
 )
 from lossyloop.base.state_space import zeros_of
 from lossyloop.systems.filter_model import MARGIN, FilterModel, filter_model, hidden_mode
-from lossyloop.systems.plant import Plant
+from lossyloop.systems.plant import Plant, name_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,7 +36,7 @@ class Lqg:
 
     @property
     def most_streams(self) -> int:
-        return min(*self.news.shape, len(self.theta))
+        return min(*self.l.shape, len(self.K))
 
 
 def design_lqg(plant: Plant) -> Lqg:
@@ -124,18 +123,21 @@ def _kalman_gain(model: FilterModel) -> tuple[Floats, tuple[str, ...]]:
     return least_squares(seen, np.pad(root, ((0, len(H)), (0, 0)))).T, notes
 
 
-def blame_zeros(plant: Plant) -> str | None:
-    """Why no design was found, if zeros on the unit circle would explain it."""
-    with contextlib.suppress(np.linalg.LinAlgError, Unsolved, ValueError):
+def likely_cause(plant: Plant) -> str | None:
+    """Why no design was found, where a free input or a perfect sensor would explain it."""
+    free = np.flatnonzero(~plant.D12.any(axis=0))
+    perfect = np.flatnonzero(~plant.D21[:, ~plant.B1.any(axis=0)].any(axis=1))
+    if len(plant.inputs) > 1 and len(free):
+        return f"{name_of('input', plant.inputs, free[0])} costs nothing; add some plant.effort"
+    if len(plant.outputs) > 1 and len(perfect):
+        output = name_of("output", plant.outputs, perfect[0])
+        return f"{output} has no noise; add some plant.sensor_noise"
+    with contextlib.suppress(np.linalg.LinAlgError, ValueError):
         zeros = [z for z in zeros_of(plant.A, plant.B2, plant.C2) if abs(abs(z) - 1) < 1e-5]
-        if zeros and not (plant.D12.any(axis=0).all() and _sensors_are_noisy(plant)):
+        if zeros and (len(free) or len(perfect)):
             places = ", ".join(root_text(complex(np.round(z, 4))) for z in zeros)
             return (
                 f"the plant has zeros on the unit circle, at {places}, as the Tustin method gives; "
                 'add plant.sensor_noise and plant.effort, or give the continuous model in "s"'
             )
     return None
-
-
-def _sensors_are_noisy(plant: Plant) -> bool:
-    return bool(plant.D21[:, ~plant.B1.any(axis=0)].any(axis=1).all())

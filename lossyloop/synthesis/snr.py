@@ -24,12 +24,20 @@ from lossyloop.systems.error_system import ErrorSystem
 
 _MOST_ROUNDS = 3000
 _PATIENCE = 5  # rounds
+_BETTER = 1e-5  # of the cost
 _WEAKEST = 1e-10  # the least γ of a stream; one that follows a very slow mode begins near it
 
 
 def spend_snr(lqg: Lqg, snr: float) -> ErrorSystem:
     """The best system with Π(1 + γ_i) = 1 + snr, scaled so that E[v_i²] = γ_i, strongest first."""
-    return _optimised(_feasible_start(lqg, snr), lqg.most_streams)
+    most = lqg.most_streams
+    system = _optimised(_feasible_start(lqg, snr), most)
+    # That can be a local optimum. One more stream then leads out of it, and is shed again.
+    with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
+        bar = (1 - _BETTER) * system.cost()
+        if len(system.c) == most and (wider := _shared_anew(system, most + 1, system.rate, bar)):
+            return min(system, thin(_optimised(wider, most + 1), lqg, most), key=ErrorSystem.cost)
+    return system
 
 
 def thin(system: ErrorSystem, lqg: Lqg, streams: int) -> ErrorSystem:
@@ -37,6 +45,7 @@ def thin(system: ErrorSystem, lqg: Lqg, streams: int) -> ErrorSystem:
 
     It starts from the strongest ones. If those leave a mode unstable, the rest are added to them.
     """
+    streams = min(streams, len(system.c))
     kept = replace(system, c=system.c[:streams], m=system.m[:, :streams])
     try:
         enough = np.maximum(system.snrs[:streams], 2 * radius(kept.noise_gains))
@@ -98,7 +107,7 @@ def _shared_anew(system: ErrorSystem, most: int, rate: float, bar: float) -> Err
     present = (
         seen * (np.sqrt(system.snrs) / np.linalg.norm(seen, axis=1))[:, None]
     )  # J = its square
-    wanted = _best_information(system, R, inverse, present, most, rate)
+    wanted = _best_information(system, R, inverse, present, min(most, len(present) + 1), rate)
     for share in (1, 0.5, 0.2, 0.05, 0.01, 0):
         mixed = np.vstack([present * math.sqrt(1 - share), wanted * math.sqrt(share)])
         _, roots, V = np.linalg.svd(mixed, full_matrices=False)

@@ -16,6 +16,8 @@ from lossyloop import InputError, load_scenario
 from lossyloop.scenarios.matlab import parse_matrix
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.scenario import specs_of
+from lossyloop.synthesis.lqg import likely_cause
+from lossyloop.systems.assembly import build_plant
 from lossyloop.systems.forms import written_plant
 
 CASES = Path(__file__).with_name("cases")
@@ -373,6 +375,26 @@ def test_a_refusal_names_what_is_at_fault(changes, words):
     plant = {"domain": "s", "A": A, "B": B, "C": C, **SETTINGS} | changes
     with pytest.raises(InputError, match=words):
         assess({"plant": {key: value for key, value in plant.items() if value is not None}})
+
+
+@pytest.mark.parametrize(
+    ("source", "changes", "words"),
+    [
+        ({}, {"plant.preset": "batch-reactor", "plant.effort": [1, 0]}, "input 2 costs nothing"),
+        (
+            {},
+            {"plant.preset": "cart-pole", "plant.sensor_noise": [1, 0]},
+            "output 2 (angle) has no",
+        ),
+        ({}, {"plant.preset": "cart-pole"}, None),
+        (CASES / "tustin.toml", {}, "unit circle, at -1, -1,"),
+        (CASES / "tustin.toml", {"plant.sensor_noise": 1}, None),
+        (None, {}, None),
+    ],
+)
+def test_what_a_failed_design_is_blamed_on(source, changes, words):
+    cause = likely_cause(build_plant(specs_of(load_scenario(source, changes)).plant, 0.01))
+    assert words in cause if words else cause is None
 
 
 def test_a_rate_that_no_stream_could_use():

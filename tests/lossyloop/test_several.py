@@ -136,6 +136,20 @@ def test_two_plants_side_by_side_share_the_rate_by_the_closed_form():
         lossyloop.design({"plant": plant | {"A": 2 * np.eye(2)}, "loop": {"streams": 1}})
 
 
+def test_a_local_optimum_is_left_behind():
+    plant = {
+        "domain": "z",
+        "A": "[1 1.5 -.5; -.5 -.5 -.5; 0 -.5 1]",
+        "B": [0, 1, 0],
+        "C": [0, 1, 0],
+    }
+    table = {"plant": plant | {"effort": 1, "sensor_noise": 1}, "loop": {"rate": 8}}
+    found = lossyloop.design(table).to_dict()
+    assert (len(found["streams"]), found["rate_bound"]) == (1, pytest.approx(8, abs=1e-5))
+    found = lossyloop.design(published("underwater-servo", {"period": "10ms"})).to_dict()
+    assert (len(found["streams"]), found["rate_bound"]) == (1, pytest.approx(4, abs=1e-5))
+
+
 COARSE = {"loop.rate": 2.5, "channel.loss": 0.3}  # so that the code matters
 MODES = [
     {"code.kind": "independent"},

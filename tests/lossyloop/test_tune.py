@@ -113,3 +113,21 @@ def test_every_code_that_the_loop_allows_is_tried(changes, adaptive):
 def test_a_code_that_is_lost_in_simulation_cannot_win():
     candidate = tune._Candidate(CodeChoice(kind="independent", descriptions=3), 133, 12)
     assert tune._measure(scenario({"loop.limit": 3}), candidate).variance == np.inf
+
+
+def test_a_large_plant_is_tried_with_adaptivity_only_for_its_best_codes(monkeypatch):
+    large = scenario(MILD, {"plant.delay": 19})
+    assert (tune._steps(scenario()), tune._steps(large)) == (10**6, round(10**8 / 22**2))
+    fit_step, tried = tune._fit_step, []
+
+    def noting(base, start, *rest):
+        tried.append(fit_step(base, start, *rest))
+        return tried[-1]
+
+    monkeypatch.setattr(tune, "_fit_step", noting)
+    monkeypatch.setattr(tune, "_SMALL", 2)
+    winner = lossyloop.tune(scenario({"channel.loss": 0.05}), 7.1, max_descriptions=2).ranking[0]
+    best = sorted((each for each in tried[:7] if each.sum_rate <= 7.1), key=lambda c: c.variance)
+    twins = {replace(each.code, adaptive=True) for each in best[:4] if not each.code.map}
+    assert {each.code for each in tried if each.code.adaptive} == twins
+    assert winner["variance_db"] == pytest.approx(-1.81, abs=0.02)
