@@ -1,5 +1,6 @@
 """The plant's inputs and outputs as a user knows them: names, units and the operating point."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -49,3 +50,9 @@ def absolute(deviations: Sequence[float], channels: Sequence[Channel]) -> list[f
 
 def deviations(values: Sequence[float], channels: Sequence[Channel]) -> list[float]:
     return [x - each.operating_point for x, each in zip(values, channels, strict=True)]
+
+
+def same_input(given: Sequence[float], applied: Sequence[float]) -> bool:
+    """Whether they differ by no more than single precision or a short decimal would make them."""
+    pairs = zip(given, applied, strict=True)
+    return all(math.isclose(a, b, rel_tol=1e-5, abs_tol=1e-6) for a, b in pairs)

@@ -48,7 +48,8 @@ class SafeInput:
     """How a device was left."""
 
     value: float | list[float]  # one for all inputs, or one for each
-    applied: bool  # its apply() was seen to return
+    applied: bool  # its apply() was seen to return, and named no other input
+    instead: list[float] | None = None  # the other input that it named
     reopened: bool = False  # that took a new instance of the device
     problem: str = ""  # why it was not applied, or what went wrong in close()
 
@@ -58,7 +59,13 @@ class SafeInput:
 
     def sentence(self) -> str:
         values = self.value if isinstance(self.value, list) else [self.value]
-        value = ", ".join(f"{each:g}" for each in values)
+        value, other = (", ".join(f"{x:g}" for x in each) for each in (values, self.instead or ()))
+        if self.instead:
+            also = f", and {self.problem}" if self.problem else ""
+            return (
+                f"The safe input {value} was given, but the device says that it applied {other}"
+                f"{also}. See that it is safe."
+            )
         if not self.applied:
             return (
                 f"The safe input {value} could NOT be applied: {self.problem}. "
@@ -72,7 +79,8 @@ class SafeInput:
         """A run whose device was not left cleanly has failed, however else it ended."""
         if not self.problem:
             return ending
-        ours = "the device did not close" if self.applied else "the safe input could not be applied"
+        given = self.applied or self.instead
+        ours = "the device did not close" if given else "the safe input could not be applied"
         return Ending("failed", f"{ending.reason}, and {ours}" if ending.reason else ours)
 
 

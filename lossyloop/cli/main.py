@@ -17,6 +17,8 @@ COMMANDS = (*designing.COMMANDS, *running.COMMANDS, *studying.COMMANDS)
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("expected one argument"):
+            message += " (join one that starts with - to its flag by =)"
         raise InputError(f"{message}; see {self.prog} --help")
 
 

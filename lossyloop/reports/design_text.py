@@ -22,7 +22,7 @@ def design_text(found: Assessment, polynomials: Polynomials) -> str:
             f"Filters, for an SNR of {found.snr:.6g}, or {rate(found.snr):.4g} bits",
             _filter_rows(found, polynomials),
         ),
-        ("Code", _code_rows(found.code)),
+        ("Code", _code_rows(found.code, len(found.streams))),
         (
             "Link, as the Markov model fitted to the trace" if found.trace else "Link",
             _link_rows(found),
@@ -93,12 +93,15 @@ def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
     ]
 
 
-def _code_rows(code: CodeAssessment) -> list[Cells]:
+def _code_rows(code: CodeAssessment, streams: int) -> list[Cells]:
     stabilizing = "no, not even with all descriptions, at the design's SNR"
     if code.needed:
         margin = number(code.margin_db, ".2f", " dB")
         stabilizing = f"({code.descriptions}, {code.needed}), with an SNR margin of {margin}"
+    if streams > 1 and code.needed != 1:
+        stabilizing += "; for survival, see the loss limit"
     snrs = ", ".join(f"{count}: {snr:.4g}" for count, snr in enumerate(code.snr_by_count, 1))
+    snrs += ", for the strongest stream" if streams > 1 else ""
     return [("kind", code_name(code)), ("SNR by arrivals", snrs), ("stabilizing", stabilizing)]
 
 

@@ -176,6 +176,7 @@ def comparison_figure(stored: Sequence[DrawnRun], width: float) -> Figure:
     shape = (2, 1) if stacked else (1, 2)
     figure, panels = new_figure(width, height * shape[0] + 0.2, *shape, sharey=True)
     rows = np.arange(len(stored))
+    unstable = ["unstable" if run.summary.predicted.stable is False else "none" for run in stored]
     for axes, key, label in zip(
         panels, ("variance", "sum_rate"), ("variance of e", "bits per step"), strict=True
     ):
@@ -192,10 +193,9 @@ def comparison_figure(stored: Sequence[DrawnRun], width: float) -> Figure:
                 color=colour,
                 label=name,
             )
-            missing = "unstable" if name == "predicted" else "none"
-            axes.bar_label(
-                bars, [missing if v is None else f"{v:.4g}" for v in values], padding=3, fontsize=9
-            )
+            absent = unstable if name == "predicted" else ["none"] * len(stored)
+            texts = [a if v is None else f"{v:.4g}" for v, a in zip(values, absent, strict=True)]
+            axes.bar_label(bars, texts, padding=3, fontsize=9)
         axes.set_yticks(rows, [literal(run.name, 18) for run in stored])
         axes.set(xlabel=label, ylim=(len(stored) - 0.4, -0.6))
         axes.xaxis.set_major_formatter(formatter := ScalarFormatter())

@@ -14,7 +14,8 @@ from lossyloop.scenarios.schema import Table
 
 _LARGEST_FILE = 1 << 26
 _MOST_ENTRIES = 1 << 14  # of one matrix
-_NAMES = {"a": "A", "b": "B", "c": "C", "d": "D", "e": "E", "ts": "dt", "dt": "dt"}
+_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "ioDelay")
+_NAMES = {name.lower(): name for name in (*"ABCDE", "dt", *_DELAYS)} | {"ts": "dt"}
 _SAVE = "save('model.mat', 'A', 'B', 'C', 'D', '-v7')"
 
 
@@ -61,6 +62,9 @@ def _parse(data: bytes) -> Table:
         raise InputError(
             "it has an E, as in E x' = A x + B u; save E\\A and E\\B as A and B, without E"
         )
+    for name in _DELAYS:
+        if table.pop(name, np.zeros(0)).any():
+            raise InputError(f"its {name} is not read; save without it, and write plant.delay")
     dt = table.pop("dt", np.zeros(0))
     result: Table = {key: matrix.tolist() for key, matrix in table.items() if matrix.size}
     return result | ({"dt": float(dt.item())} if dt.size == 1 else {})

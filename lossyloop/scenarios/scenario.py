@@ -232,5 +232,9 @@ def _from_file(path: Path, domain: str) -> Table:
     dt = model.pop("dt", None)
     if dt == 0 and domain != "s":
         raise InputError(f'{path} has a Ts of 0, so its model is continuous; write domain = "s"')
-    # Beside a continuous model, a Ts is only the period at which its author meant to sample it.
-    return model | ({"dt": f"{tidy_period(dt)!r}s"} if dt and dt > 0 and domain != "s" else {})
+    if dt and domain == "s":
+        raise InputError(
+            f'{path} has a Ts of {dt:g}, as a sampled model does; write domain = "z", or, if its '
+            "matrices are continuous, save them without Ts"
+        )
+    return model | ({"dt": f"{tidy_period(dt)!r}s"} if dt and dt > 0 else {})

@@ -16,6 +16,8 @@ _NUMBER = r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*"
 
 
 def real(value: Any) -> float:
+    if isinstance(value, list):
+        raise ValueError("a list stands where one number belongs; write the number")
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError("write a number, with a decimal point and no quotes")
     if not abs(value) < 1e100:
@@ -150,7 +152,7 @@ def several(item: ValueParser, least: int = 1, most: int = 4096) -> ValueParser:
         if isinstance(value, str) and value.lstrip().startswith("["):
             rows = parse_matrix(value)
             if len(rows) > 1 and len(rows[0]) > 1:
-                raise ValueError("write one row, such as [1, -2]")
+                raise ValueError("write one row, such as [1, 2], and not a matrix")
             value = [each for row in rows for each in row]
         items = value if isinstance(value, list) else [value]
         if not least <= len(items) <= most:

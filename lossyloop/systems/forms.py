@@ -105,7 +105,10 @@ def _shaped(name: str, given: GivenMatrix, rows: int | None, columns: int | None
         matrix = matrix.T
     wanted = rows or len(matrix), columns or matrix.shape[1]
     if matrix.shape != wanted:
-        raise InputError(
-            "plant.{} is {} × {}; it must be {} × {}".format(name, *np.shape(given), *wanted)
-        )
+        size = f"{rows} × {columns}"
+        if not (rows and columns):
+            size = f"{rows} rows high" if rows else f"{columns} columns wide"
+        turned = rows in (None, matrix.shape[1]) and columns in (None, len(matrix))
+        mend = f"it must be {size}" + (", so transpose it" if turned else "")
+        raise InputError("plant.{} is {} × {}; {}".format(name, *np.shape(given), mend))
     return matrix

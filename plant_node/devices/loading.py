@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,6 +37,12 @@ def open_device(name: str, options: dict[str, str]) -> Device:
     for method in ("read", "apply"):
         if not callable(getattr(device, method, None)):
             raise InputError(f"--device {name} has no method {method}(); add it")
+    for method in ("read", "apply", "close"):
+        if inspect.iscoroutinefunction(getattr(device, method, None)):
+            raise InputError(
+                f"--device {name}: {method}() is async, and would never run; make it a plain "
+                "method, with asyncio.run inside it"
+            )
     return device
 
 

@@ -32,6 +32,7 @@ class _Attempt:
         self._children = children
         self._problems: dict[str, str] = {}  # by stage reached; empty where it went well
         self.exit: str | None = None
+        self.instead: list[float] | None = None
         # The worker holds both ends of the pipe, so that a print cannot fail if we are killed.
         descriptors = [prints[0]] if job.requests is None else [prints[0], job.requests]
         children.start("worker", job.command("worker"), descriptors, errors=prints[1])
@@ -43,6 +44,7 @@ class _Attempt:
         for _, news in self._children.listen(seconds):
             if isinstance(news, Reached):
                 self._problems[news.stage] = news.problem
+                self.instead = news.instead or self.instead
             elif isinstance(news, Exited):
                 self.exit = news.how
 
@@ -93,7 +95,8 @@ def _shut_down(job: Job, stop: threading.Event, prints: tuple[int, int]) -> Safe
             attempt.wait(began + limit)
     return SafeInput(
         value=job.safe_input,
-        applied=attempt.passed("applied"),
+        applied=attempt.passed("applied") and not attempt.instead,
+        instead=attempt.instead,
         reopened=reopened,
         problem=attempt.problem(limit),
     )

@@ -1,14 +1,16 @@
 """The process in which a device's code runs. Whatever ends its service, the safe input follows."""
 
 import contextlib
+import inspect
 import math
 import os
 import select
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, SupportsFloat, TypeVar
 
+from common.channels import same_input
 from common.children import divert_output, on_stop_signals
 from common.errors import InputError, RunError
 from common.news import news_line
@@ -26,6 +28,7 @@ class Reached:
 
     stage: Literal["opened", "leaving", "applied", "closed"]
     problem: str = ""  # why that stage failed
+    instead: list[float] | None = None  # what the device says it applied, if not the safe input
 
 
 class _BreakIn(BaseException):
@@ -59,10 +62,8 @@ class Worker:
             self._tell(Reached("leaving"))
         except _BreakIn:
             self._calling = False
-        self._attempt(
-            "applied", "apply() failed", lambda: device.apply(_given(self._job.safe_vector))
-        )
-        self._attempt("closed", "close() failed", getattr(device, "close", lambda: None))
+        self._attempt("applied", "apply() failed", lambda: self._make_safe(device))
+        self._attempt("closed", "close() failed", lambda: _close(device))
 
     def _serve(self, device: Device, requests: Connection) -> None:
         _answer(requests, None)
@@ -84,10 +85,20 @@ class Worker:
             with blaming(f"the device's {'read' if u is None else 'apply'}() failed"):
                 if u is None:
                     return _numbers(self._call(device.read), self._job.outputs, "outputs")
-                applied = self._call(lambda: device.apply(_given(u)))
+                applied = self._call(lambda: _apply(device, u))
                 return None if applied is None else _numbers(applied, len(u), "inputs")
         except (InputError, RunError) as error:
             return error
+
+    def _make_safe(self, device: Device) -> list[float] | None:
+        """Returns what the device says it applied, if that is another input."""
+        safe = self._job.safe_vector
+        answer = _apply(device, safe)
+        try:
+            applied = _numbers(answer, len(safe), "inputs")
+        except (TypeError, ValueError):  # it names no input
+            return None
+        return None if same_input(safe, applied) else applied
 
     def _call(self, function: Callable[[], _Answer]) -> _Answer:
         try:
@@ -103,15 +114,18 @@ class Worker:
         self._stopping = True
 
     def _attempt(
-        self, stage: Literal["applied", "closed"], what: str, function: Callable[[], object]
+        self,
+        stage: Literal["applied", "closed"],
+        what: str,
+        function: Callable[[], list[float] | None],
     ) -> None:
         try:
             with blaming(what):
-                function()
+                instead = function()
         except (InputError, RunError) as error:
             self._tell(Reached(stage, str(error)))
         else:
-            self._tell(Reached(stage))
+            self._tell(Reached(stage, instead=instead))
 
     def _tell(self, news: Reached) -> None:
         with contextlib.suppress(OSError):
@@ -126,6 +140,20 @@ def _answer(requests: Connection | None, answer: list[float] | Exception | None)
             requests.send(answer)
 
 
+def _apply(device: Device, u: list[float]) -> Any:
+    """True and False are a driver's word on success, and no input."""
+    answer = device.apply(_given(u))
+    if answer is False:
+        raise ValueError("it returned False")
+    if inspect.isawaitable(answer):
+        raise TypeError("it returned something to await; await it there, with asyncio.run")
+    return None if answer is True else answer
+
+
+def _close(device: Device) -> None:
+    getattr(device, "close", lambda: None)()
+
+
 def _given(u: list[float]) -> float | list[float]:
     return u[0] if len(u) == 1 else u
 
@@ -137,6 +165,9 @@ def _numbers(answer: Any, count: int, what: str) -> list[float]:
         if isinstance(answer, Sequence) and not isinstance(answer, str | bytes)
         else [answer]
     )
+    for value in values:
+        if not isinstance(value, SupportsFloat):
+            raise TypeError(f"it returned a {type(value).__name__}, where a number belongs")
     if len(values) != count:
         raise ValueError(f"it returned {len(values)} value(s), and the plant has {count} {what}")
     if not all(map(math.isfinite, values)):

@@ -158,7 +158,12 @@ def test_files_that_cannot_be_used_say_what_to_save(octave, name, words):
         ({"B": np.ones((2, 2, 2))}, "B is not a matrix"),
         ({"C": "text"}, "C is not a matrix"),
         ({"A": sparse.eye(10**5)}, "A is too large"),
-        ({"B": B.T}, "plant.B is 2 × 4; it must be 4 × 4"),
+        ({"B": B.T}, "plant.B is 2 × 4; it must be 4 rows high, so transpose it"),
+        ({"C": C.T}, "plant.C is 4 × 2; it must be 4 columns wide, so transpose it"),
+        ({"B": B[:3]}, "plant.B is 3 × 2; it must be 4 rows high$"),
+        ({"Ts": 0.05}, "has a Ts of 0.05, as a sampled model does"),
+        ({"Ts": -1}, "has a Ts of -1, as a sampled model does"),
+        ({"InputDelay": [0, 0.03]}, "its InputDelay is not read"),
     ],
 )
 def test_matrices_in_a_file_that_are_no_model(tmp_path, more, words):

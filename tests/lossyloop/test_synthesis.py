@@ -201,7 +201,10 @@ def test_a_plant_of_order_30(changes):
         (g([1, -2], [1, -2.5, 1]), "unstabilizable.* at 2;"),
         ({"A": [[2, 0], [0, 0.5]], "B2": [0, 1], "C2": [1, 1]}, r"unstabilizable.* at 2;.*B2"),
         ({"A": [[2, 0], [0, 0.5]], "B2": [1, 1], "C2": [0, 1]}, r"undetectable.* at 2;.*C2"),
-        ({"A": [[2, 0], [0, 0.5]], "B2": [1, 1, 1], "C2": [1, 1]}, "B2 is 1 × 3; it must be 2 × 1"),
+        (
+            {"A": [[2, 0], [0, 0.5]], "B2": [1, 1, 1], "C2": [1, 1]},
+            "B2 is 1 × 3; it must be 2 rows",
+        ),
         (g([1], [1, 0, -19.62], "s"), "unit circle, at -1.*plant.effort"),
         (g([1], [1, 0]), "nothing to send"),
         ({"domain": "z", "poles": ["1+1j"], "gain": 1}, "conjugate"),

@@ -60,7 +60,10 @@ class Rig:
             hang_in_c()
         if self.fault == "refuses" and u == -1.5:
             raise OSError("unplugged")
+        if self.fault == "says-no" and u == -1.5:
+            return False
         self.log(u)
+        return {"clips": max(u, -0.25), "says-yes": True}.get(self.fault)
 
     def close(self):
         if self.fault == "ramps":

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lossyloop
+from plant_node.devices.loading import open_device
 from tests.helpers import ROOT, address_flags, finish
 
 
@@ -20,6 +21,14 @@ from tests.helpers import ROOT, address_flags, finish
 def test_a_device_that_cannot_start(cli, device, words):
     answer = cli("run", "--device", device)
     assert (answer.code, words in answer.err) == (2, True)
+
+
+@pytest.mark.parametrize("method", ["read", "apply", "close"])
+def test_an_async_method_is_refused(here, method):
+    methods = f"def read(self): ...\n def apply(self, u): ...\n async def {method}(self): ..."
+    (here / "rig.py").write_text(f"class Rig:\n {methods}")
+    with pytest.raises(lossyloop.InputError, match=rf"{method}\(\) is async"):
+        open_device("rig.py:Rig", {})
 
 
 def test_the_nonlinear_pendulum_recovers_through_saturation_and_replays(here):
@@ -43,6 +52,9 @@ def test_the_nonlinear_cart_pole_is_balanced_on_two_sensors_and_replays(here):
     linear = lossyloop.simulate(cart.replace({"steps": 10**5})).signals.y
     assert np.std(signals.y[500:], axis=0) == pytest.approx(np.std(linear, axis=0), rel=0.3)
     assert lossyloop.replay("r")["confirmed"]
+    summary = lossyloop.open_run("r").summary  # the design's e weighs states and effort
+    assert summary["predicted"]["variance"] is None
+    assert f"{lossyloop.design(cart).variance:.4g} does not compare" in summary["warnings"][0]
 
 
 TANKS = """
@@ -87,6 +99,9 @@ def test_a_device_reads_and_gets_absolute_values(cli, here):
     assert given[:-1] == pytest.approx(signals.u + np.array([1, 2]))
     assert np.abs(signals.y[20:]).max() < 0.05
     assert lossyloop.replay("r")["confirmed"]
+    summary = lossyloop.open_run("r").summary
+    assert (summary["predicted"]["variance"] > 0, summary["warnings"]) == (True, [])
+    assert "join one that starts with -" in cli(*command, "--safe-input", "-1,-2").err
     answer = cli(*command, "--device-option=sensors=1")
     assert "it returned 1 value(s), and the plant has 2 outputs" in answer.out
     assert "--safe-input has 3 values" in cli(*command, "--safe-input=1,2,3").err

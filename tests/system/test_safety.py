@@ -55,6 +55,7 @@ def under_way(more=5):
     ("fault", "code", "reason", "reopened"),
     [
         ("none", 0, "", False),
+        ("says-yes", 0, "", False),
         ("nan", 1, "read() failed: ValueError: it returned nan", False),
         ("raises", 1, "KeyError: 'no such channel'", False),
         ("sleeps", 1, "read() failed: it did not return in time", False),
@@ -70,12 +71,22 @@ def test_a_fault_in_the_driver(rig, fault, code, reason, reopened):
     assert summary["safe_input"] == {
         "value": -1.5,
         "applied": True,
+        "instead": None,
         "reopened": reopened,
         "problem": "",
     }
     assert (log()[-2:], log().count("opened")) == (SAFE, 1 + reopened)
     assert "a device may print" in told
     assert "The safe input -1.5 was applied" in told
+
+
+def test_a_device_that_applies_another_input_is_not_called_safe(rig):
+    code, summary, told = finish(rig("clips", "--steps=30", "--clock=lockstep", "--json"))
+    left = summary["safe_input"]
+    assert (code, left["applied"], left["instead"]) == (0, False, [-0.25])
+    assert "-1.5 was given, but the device says that it applied -0.25. See" in told
+    clipped = sum(float(u) < -0.25 for u in log()[1:-2])
+    assert any(f"In {clipped} of 30 steps the device's" in each for each in summary["warnings"])
 
 
 @pytest.mark.parametrize("clock", ["realtime", "lockstep"])
@@ -91,6 +102,7 @@ def test_nothing_is_computed_from_a_reading_past_the_limit(rig, clock):
     [
         ("apply-blocks", "apply() did not return within the --shutdown-limit of 2 s"),
         ("refuses", "apply() failed: OSError: unplugged"),
+        ("says-no", "apply() failed: ValueError: it returned False"),
     ],
 )
 def test_a_safe_input_that_cannot_be_applied_is_told(rig, fault, problem):
