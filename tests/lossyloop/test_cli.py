@@ -3,6 +3,7 @@ import shlex
 import pytest
 
 from lossyloop.cli.main import COMMANDS, build_parser
+from lossyloop.cli.output import progress_bar
 from tests.helpers import ROOT
 
 TRACE = ROOT / "examples/synthetic-ping.log"
@@ -78,6 +79,19 @@ def test_nothing_is_overwritten_unasked(cli, here, command):
     (here / "mine.svg").write_text("precious")
     assert cli(*command).code == 2
     assert [path.read_text() for path in here.iterdir()] == ["precious"]
+
+
+def test_a_flag_is_not_guessed_from_its_start(cli):
+    answer = cli("design", "--js")
+    assert (answer.code, "--js" in answer.err) == (2, True)
+
+
+@pytest.mark.parametrize(("always", "told"), [(True, [2, 4, 6, 8, 10]), (False, [])])
+def test_a_log_gets_a_line_at_each_fifth_of_the_way(capsys, always, told):
+    with progress_bar("work", always) as progress:
+        for done in range(11):
+            progress(done, 10)
+    assert capsys.readouterr().err.splitlines() == [f"work: {n}/10 ({n}0%)" for n in told]
 
 
 def test_force_replaces_only_our_own_files(cli, here):

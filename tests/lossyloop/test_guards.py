@@ -215,3 +215,13 @@ def test_the_largest_grid(monkeypatch):
     for over in ({"seed": [1, 2, 3]}, {"seed": []}, {"seed": [math.nan]}, {}):
         with pytest.raises(InputError):
             lossyloop.sweep({"steps": 1}, over)
+
+
+@pytest.mark.parametrize(
+    ("link", "refitted"),
+    [({"loss": 0}, False), ({"loss": 1}, False), ({"loss": 0.01}, True), ({"receive": [1]}, True)],
+)
+def test_blind_filters_are_refitted_only_where_some_and_not_all_arrive(link, refitted):
+    blind = lossyloop.load_scenario({"loop": {"feedback": "none"}, "channel": link})
+    blueprint = Blueprint(blind)
+    assert (blueprint.gains is not blueprint.synthesis.gains) == refitted

@@ -36,7 +36,7 @@ def test_the_estimator_finds_an_exact_variance_in_heavy_tails():
 def test_tuning_beats_the_papers_codes(loss, paper, gain):
     tuned = lossyloop.tune(scenario({"channel.loss": loss}), 7.1)
     baseline, claimed = decibels(best_of_the_paper(loss)), tuned.ranking[0]["variance_db"]
-    assert tuned.ranking[0]["variance_source"] == "analysis"
+    assert [each["variance_source"] for each in tuned.ranking] == ["analysis"] * 4
     assert claimed == pytest.approx(decibels(lossyloop.design(tuned.scenario).variance))
     assert baseline == pytest.approx(paper, abs=0.06)
     assert claimed <= min(baseline, paper) - gain

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from common.errors import InputError
+
 DELAYS = np.float32([[0.0125], [np.nan], [1.25]])
 
 
@@ -74,6 +76,11 @@ def test_options_settle_what_the_file_leaves_open(read, text, options):
 def test_flags(read, fates, text, options):
     assert fates(text, **options) == ".x."
     assert read(text, **options).delay is None
+
+
+def test_a_short_row_under_spaced_names_is_named(read):
+    with pytest.raises(InputError, match="line 3: 1 cells where the table has 2 columns"):
+        read("seq delay_ms\n1 12.5\n2\n3 1250\n")
 
 
 def test_numbered_columns_are_paths(fates):
