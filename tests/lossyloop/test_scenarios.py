@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import lossyloop
 from lossyloop import InputError, load_scenario
+from lossyloop.scenarios.overrides import apply_overrides
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.schema import SECTIONS, RunSpec
 from tests.helpers import ROOT, scenario
@@ -126,3 +127,12 @@ def test_each_preset_runs_as_it_is(cli, preset):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_reference_has_every_key(name):
     assert f"`{name.rpartition('.')[2]}`" in (ROOT / "docs/scenario.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("changes", "kept"),
+    [({"code.step": 2}, True), ({"code.ratio": 7}, True), ({"code.ratio": 9}, False)],
+)
+def test_a_map_is_dropped_only_by_a_shape_that_has_none(changes, kept):
+    code = {"kind": "md", "map": "optimal"} | ({} if "code.step" in changes else {"ratio": 3})
+    assert ("map" in apply_overrides({"code": code}, changes)["code"]) == kept

@@ -39,6 +39,9 @@ class Peer:
                 self.reports += [message] * (type(message) is Report)
         return message
 
+    def dropped(self, name):
+        return sum((Counter(r.dropped) for r in self.reports if r.node == name), Counter())
+
     async def send(self, name, *frames):
         for frame in frames:
             await self.to[name].send(frame if isinstance(frame, bytes) else pack(frame))
@@ -90,21 +93,22 @@ async def test_the_three_relays_count_and_drop_what_they_cannot_use(
 
     await peer.send("decoder", Slot(STEPS, 0, (b"\xff" * 40, b"\x00", b"\x01")))
     assert (await peer.expect(Command)).used == 0
+    common = Counter(malformed=2, unknown=1, oversize=1, stale=1, other_run=1)
+    # Nothing so far has waited for our own line to the channel, which may still be connecting.
+    async with asyncio.timeout(30):
+        while peer.dropped("channel").total() < STEPS * common.total():
+            peer.reports.append(await peer.expect(Report))
     await peer.send("channel", bytes(4 << 20))  # costs the sender its connection, and no more
     await peer.send("encoder", Stop(7, "ok", ""))
     while sum(report.final for report in peer.reports) < 3:
         peer.reports.append(await peer.expect(Report))
-    dropped = {
-        name: sum((Counter(r.dropped) for r in peer.reports if r.node == name), Counter())
-        for name in NODES
-    }
-    common = Counter(malformed=2, unknown=1, oversize=1, stale=1, other_run=1)
+    dropped = {name: peer.dropped(name) for name in NODES}
     each = common + Counter(not_finite=1, future=1, duplicate=1)
     assert dropped["encoder"] == {reason: STEPS * count for reason, count in each.items()}
     assert dropped["decoder"] == {reason: STEPS * count for reason, count in common.items()} | {
         "corrupt": 3
     }
-    assert dropped["channel"].keys() == common.keys()
+    assert dropped["channel"] == {reason: STEPS * count for reason, count in common.items()}
     assert [finish(node)[0] for node in nodes] == [0, 0, 0]
 
 

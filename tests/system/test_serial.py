@@ -90,6 +90,16 @@ def test_a_stale_line_is_never_cut_in_two(board):
     assert_held(board, board.run())
 
 
+@pytest.mark.parametrize(("before", "after"), [(b"7\n8\n", b""), (b"7\n0.", b"4821\n")])
+def test_what_came_between_two_questions_is_no_answer(board, before, after):
+    device = SerialDevice(board.port, timeout="5")
+    board.answer = lambda: after + b"1.5\n"
+    os.write(board.leader, before)
+    until(lambda: device._port.in_waiting == len(before))
+    assert device.read() == 1.5
+    device.close()
+
+
 def test_a_board_that_stops_answering_is_not_said_to_be_safe(board):
     answer = board.answer
     board.answer = lambda: answer() if len(board.inputs) < 20 else b"brown-out\n"
