@@ -3,7 +3,8 @@
 Each mutant is one change, drawn evenly from every place in the source where one can be made. It
 runs in a copy of the tree, against the tests that reach its line, quickest first.
 The slow tests are left out, but for the paper's. Tests of real processes cannot be followed by
-line, so they are added for the code that those run.
+line, so they are added for the code that those run. A test counts only if it fails twice, since a
+busy machine can fail one by itself.
 """
 
 import argparse
@@ -134,24 +135,25 @@ def tests_for(mutant, root, seconds):
     )
 
 
+def first_failure(tree, tests):
+    """The test that fails first, or the exit code of a hang or a broken import, or None."""
+    command = ["timeout", "--signal=INT", "--kill-after=10", str(LONGEST), *PYTEST, "-x", *tests]
+    done = subprocess.run(command, cwd=tree, capture_output=True, text=True)
+    failed = re.search(r"^(?:FAILED|ERROR) ([^\s[]+)", done.stdout, re.M)
+    return failed[1] if failed else done.returncode or None
+
+
 def judge(mutant, root, tests):
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(root, Path(scratch, "tree"))
         old, new = mutant.apply(copy)
-        command = [
-            "timeout",
-            "--signal=INT",
-            "--kill-after=10",
-            str(LONGEST),
-            *PYTEST,
-            "-x",
-            *tests,
-        ]
-        done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
-    by = re.search(r"^(?:FAILED|ERROR) (\S+)", done.stdout, re.M)
-    verdict = f"caught by {by[1] if by else done.returncode}" if done.returncode else "SURVIVED"
+        by = first_failure(copy, tests)
+        while by in tests and not first_failure(copy, [by]):
+            tests = tests[tests.index(by) + 1 :]
+            by = first_failure(copy, tests) if tests else None
+    verdict = f"caught by {by}" if by else "SURVIVED"
     print(f"{mutant.path}:{mutant.line} {verdict}\n    - {old}\n    + {new}", flush=True)
-    return bool(done.returncode)
+    return bool(by)
 
 
 def main():
