@@ -103,12 +103,15 @@ def _shaped(name: str, given: GivenMatrix, rows: int | None, columns: int | None
     matrix = np.array(given, float)
     if len(matrix) == 1 and rows not in (None, 1) and columns in (None, 1):
         matrix = matrix.T
-    wanted = rows or len(matrix), columns or matrix.shape[1]
-    if matrix.shape != wanted:
-        size = f"{rows} × {columns}"
-        if not (rows and columns):
+
+    def fits(height: int, width: int) -> bool:
+        return rows in (None, height) and columns in (None, width)
+
+    if not fits(*matrix.shape):
+        if rows and columns:
+            size = f"{rows} × {columns}"
+        else:
             size = f"{rows} rows high" if rows else f"{columns} columns wide"
-        turned = rows in (None, matrix.shape[1]) and columns in (None, len(matrix))
-        mend = f"it must be {size}" + (", so transpose it" if turned else "")
+        mend = f"it must be {size}" + (", so transpose it" if fits(*matrix.T.shape) else "")
         raise InputError("plant.{} is {} × {}; {}".format(name, *np.shape(given), mend))
     return matrix
