@@ -3,14 +3,18 @@
 import time
 from collections.abc import Callable
 
+from channel_node.flight import Earlier, Flight
 from channel_node.step import new_channel, transmit
 from common.design_file import DesignFile
-from common.messages import Packets, Slot
+from common.messages import More, Packets, Slot
 from common.node import Node
 
-# Of the period. The rest is left for the decoder, so that a packet that the link delivers in
-# time is not then lost to the emulator's own round trip.
-LONGEST_HOLD = 0.8
+_ROOM = 0.004  # seconds
+
+
+def longest_hold(period: float) -> float:
+    """The rest is left for the ring, so that a packet in time is not lost to the emulator."""
+    return min(max(period - _ROOM, period / 2), 0.8 * period)
 
 
 class ChannelNode(Node):
@@ -18,23 +22,33 @@ class ChannelNode(Node):
 
     def __init__(self, design: DesignFile, sleep: Callable[[float], None] = time.sleep) -> None:
         super().__init__(design)
-        self._state = new_channel(design.link)
+        self._state, self._back = new_channel(design.link), new_channel(design.back)
+        self._flight = Flight(design.period, design.filters.latency)
         self._sleep = sleep
-        self._prepared, self._fate = -1, (0, 0.0)  # a step, and what the link does at it
+        self._prepared = -1  # a step, and what each way of the link does at it:
+        self._fate = self._command_fate = 0, 0.0
 
     def handle(self, message: Packets) -> Slot:
-        step, missed, bitstrings = message.step, message.missed, message.bitstrings
+        step, missed, latency = message.step, message.missed, self.filters.latency
         if step != self._prepared:
             self._draw(step)
-        arrived, wait = self._fate
+        (arrived, wait), (returns, return_time) = self._fate, self._command_fate
+        survivors = [bits if arrived >> j & 1 else b"" for j, bits in enumerate(message.bitstrings)]
+        prompt, earlier = tuple(survivors), tuple[Earlier, ...]()
+        if latency:
+            prompt = self._flight.launch(step, survivors, self._state.delays, wait)
+            earlier, wait = self._flight.land(step)
+        wait += return_time - latency * self.design.period
         # After two misses a backlog is likely, which holding every slot would prolong.
-        if wait and self.realtime and missed < 2:
-            self._sleep(min(wait, LONGEST_HOLD * self.design.period))
-        survivors = [bits if arrived >> j & 1 else b"" for j, bits in enumerate(bitstrings)]
-        return Slot(step, missed, tuple(survivors))
+        if wait > 0 and self.realtime and missed < 2:
+            self._sleep(min(wait, longest_hold(self.design.period)))
+        return Slot(
+            step, missed, prompt, More(earlier=earlier, erased=returns < self.design.back.k)
+        )
 
     def prepare(self) -> None:
         self._draw(self._prepared + 1)
 
     def _draw(self, step: int) -> None:
         self._prepared, self._fate = step, transmit(self.design.link, self._state, step)
+        self._command_fate = transmit(self.design.back, self._back, step)

@@ -3,16 +3,17 @@
 from typing import NamedTuple
 
 from common.codes import MOST_DESCRIPTIONS
-from common.link import LATE, LOST, TICKS_PER_PERIOD, Link
+from common.link import LATE, LOST, TICKS, Link
 from common.randomness import gaussian, uniform
 
 
 class ChannelState(NamedTuple):
     chains: list[int]  # each path's Markov state
+    delays: list[float]  # of each packet of the last step that arrived
 
 
 def new_channel(link: Link) -> ChannelState:
-    return ChannelState([link.width] * len(link.states))
+    return ChannelState([link.width] * len(link.states), [0.0] * link.k)
 
 
 def transmit(link: Link, state: ChannelState, step: int) -> tuple[int, float]:
@@ -25,6 +26,7 @@ def transmit(link: Link, state: ChannelState, step: int) -> tuple[int, float]:
         else:
             survives, delay = _replay(link, path, step * link.k + j if link.shared else step)
         arrived |= survives << j
+        state.delays[j] = delay
         if delay > wait:
             wait = delay
     return arrived, wait
@@ -40,11 +42,25 @@ def _draw(link: Link, state: ChannelState, path: int, packet: int) -> tuple[bool
         state.chains[path] = current
     survives = uniform(link.loss_key, 2 * packet) >= link.loss[path * link.width + current]
     delay = link.delay[path]
-    if link.jitter[path] > 0.0:
+    if link.cdf_start[path] >= 0:
+        delay = _tabled_delay(link, link.cdf_start[path], uniform(link.delay_key, packet))
+    elif link.jitter[path] > 0.0:
         delay = max(0.0, delay + link.jitter[path] * gaussian(link.delay_key, packet))
     if delay == 0.0 or not survives:
         return survives, 0.0
     return delay <= link.deadline, min(delay, link.deadline)
+
+
+def _tabled_delay(link: Link, start: int, draw: float) -> float:
+    """The first tick at which the table passes the draw, by bisection. Past its end is late."""
+    low, high = 0, TICKS + 1
+    while low < high:
+        middle = low + high >> 1
+        if draw < link.cdfs[start + middle]:
+            high = middle
+        else:
+            low = middle + 1
+    return low / TICKS * link.deadline
 
 
 def _replay(link: Link, path: int, packet: int) -> tuple[bool, float]:
@@ -54,4 +70,4 @@ def _replay(link: Link, path: int, packet: int) -> tuple[bool, float]:
         return False, 0.0
     if fate == LATE:
         return False, link.deadline
-    return True, fate * link.period / TICKS_PER_PERIOD
+    return True, fate * link.span / TICKS

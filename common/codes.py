@@ -19,6 +19,7 @@ KINDS = ("repetition", "independent", "md")
 REPETITION, INDEPENDENT, MD = range(3)
 MOST_DESCRIPTIONS = 8
 MOST_STREAMS = 32
+ERASED = 1 << MOST_DESCRIPTIONS  # in place of a set: the way back lost the command
 
 # Beyond this many Δ from zero the loop is lost, and a word would outgrow 63 bits.
 LARGEST_INDEX = 1 << 34
@@ -33,11 +34,17 @@ class Code(NamedTuple):
     delta: float  # the quantizer's step Δ
     dither_key: int
     tables: Tables  # see `first_table`
+    per_level: int  # how many tables; 0 if all levels of the tracker share them
+
+
+def is_answer(used: int, k: int) -> bool:
+    """Whether this can be a Command's `used`."""
+    return used == ERASED or not used >> k
 
 
 def first_table(code: Code, level: int, stream: int) -> int:
     """The table of description 0 at a level of the tracker. Description j's is j further on."""
-    return (level * len(code.streams) + stream) * code.k
+    return level * code.per_level + stream * code.k
 
 
 def draw_dither(code: Code, step: int, dither: list[list[float]]) -> None:

@@ -5,40 +5,33 @@ Loading checks every size and range, because the compiled simulator indexes with
 
 import hashlib
 import json
-import math
 import zlib
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from common import codes, randomness
 from common.channels import MOST_CHANNELS, Channel, is_label
 from common.codes import Code
+from common.design_links import build_links
 from common.design_versions import from_version_1, to_version_1
 from common.errors import InputError, check_version
-from common.estimate import Filters
+from common.estimate import FEEDBACKS, LONGEST_LATENCY, ON_MISS, ZERO, Filters
 from common.huffman import build_tables
 from common.index_map import LARGEST_RATIO, build_map
-from common.linear import Matrix, Vector
+from common.linear import Matrix
 from common.link import Link
+from common.lookahead import over_latency, through_outage
 from common.plant_model import PlantModel
 from common.records import Json, from_json, to_json
+from common.sizes import require, sized, sized_matrix, within
 from common.stored_design import (
-    ChainPath,
     StoredCode,
     StoredDesign,
-    StoredFilters,
     StoredPlant,
-    TracePath,
-    unpack_trace,
 )
 
 FORMAT = "lossyloop-design"
 VERSION = 2
-_LONGEST_TRACE = 1 << 30
 _LARGEST_SEED = (1 << 63) - 1
-_NO_CHAIN = ChainPath(transitions=[], loss=[], start=[])
-
-_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -50,6 +43,7 @@ class DesignFile:
     filters: Filters
     code: Code
     link: Link
+    back: Link
 
     @property
     def steps(self) -> int:
@@ -80,7 +74,10 @@ class DesignFile:
     @property
     def version(self) -> int:
         """The first version of the design file, and of the run folder, that can hold it."""
-        return 1 if self.scalar and self.inputs == self.outputs == [Channel()] else 2
+        stored = self.stored
+        plain = self.scalar and self.inputs == self.outputs == [Channel()]
+        newer = stored.filters.feedback == "standalone" or stored.back or self.link.cdfs
+        return 1 if plain and not newer else 2
 
     def _content(self) -> Json:
         content = {"format": FORMAT, "version": self.version} | to_json(self.stored)
@@ -94,12 +91,18 @@ class DesignFile:
     def with_steps(self, steps: int) -> "DesignFile":
         return replace(self, stored=replace(self.stored, steps=steps))
 
+    def without_plans(self) -> "DesignFile":
+        """As it runs when some node knows nothing of plans."""
+        filters = self.filters._replace(on_miss=ZERO, plan=[])
+        return replace(self, stored=replace(self.stored, on_miss="zero"), filters=filters)
+
     def fingerprint(self) -> dict[str, str]:
         """What all nodes must share, in parts, so that a refusal can name the one that differs."""
         parts = {f"{name} seed": str(seed) for name, seed in to_json(self.stored.seeds).items()}
         parts["period"] = repr(self.period)
         content = self._content()
-        for name in ("plant", "filters", "code", "link"):
+        parts |= {name: str(content[name]) for name in ("on_miss", "latency") if name in content}
+        for name in filter(content.__contains__, ("plant", "filters", "code", "link", "back")):
             text = json.dumps(content[name], sort_keys=True)
             parts[name] = hashlib.sha256(text.encode()).hexdigest()[:16]
         return parts
@@ -125,40 +128,44 @@ def parse_design(text: str | bytes, name: str) -> DesignFile:
 
 def build_design(stored: StoredDesign) -> DesignFile:
     """Raises ValueError for parts that do not fit together."""
-    _within(stored.steps, "steps", 1, 1 << 50)
-    _require(stored.period > 0, "period must be positive")
+    within(stored.steps, "steps", 1, 1 << 50)
+    require(stored.period > 0, "period must be positive")
     for name, seed in to_json(stored.seeds).items():
-        _within(seed, f"the {name} seed", 0, _LARGEST_SEED)
-    code = _code(stored.code, len(stored.filters.c), stored.seeds.dither)
+        within(seed, f"the {name} seed", 0, _LARGEST_SEED)
+    within(stored.latency, "latency", 0, LONGEST_LATENCY)
+    standalone = stored.filters.feedback == "standalone"
+    require(standalone or not stored.latency, "a latency needs standalone packets")
+    code = _code(stored.code, len(stored.filters.c), stored.seeds.dither, standalone)
     model = _model(stored.plant, stored.seeds.disturbance)
-    return DesignFile(stored, model, _filters(stored.filters, model, code), code, _link(stored))
+    return DesignFile(stored, model, _filters(stored, model, code), code, *build_links(stored))
 
 
 def _model(plant: StoredPlant, seed: int) -> PlantModel:
     n, noises, errors = len(plant.A), len(plant.B1[0]) if plant.B1 else 0, len(plant.C1)
-    _require(min(n, noises, errors) > 0, "the plant needs a state, a disturbance and an error")
-    inputs = _within(len(plant.inputs), "the number of inputs", 1, MOST_CHANNELS)
-    outputs = _within(len(plant.outputs), "the number of outputs", 1, MOST_CHANNELS)
+    require(min(n, noises, errors) > 0, "the plant needs a state, a disturbance and an error")
+    inputs = within(len(plant.inputs), "the number of inputs", 1, MOST_CHANNELS)
+    outputs = within(len(plant.outputs), "the number of outputs", 1, MOST_CHANNELS)
     for channel in plant.inputs + plant.outputs:
-        _require(is_label(channel.name) and is_label(channel.unit), "a name or unit is not plain")
+        require(is_label(channel.name) and is_label(channel.unit), "a name or unit is not plain")
     return PlantModel(
         dynamics=_side_by_side(
-            _matrix(plant.A, "A", n, n),
-            _matrix(plant.B1, "B1", n, noises),
-            _matrix(plant.B2, "B2", n, inputs),
+            sized_matrix(plant.A, "A", n, n),
+            sized_matrix(plant.B1, "B1", n, noises),
+            sized_matrix(plant.B2, "B2", n, inputs),
         ),
         error=_side_by_side(
-            _matrix(plant.C1, "C1", errors, n),
-            _matrix(plant.D11, "D11", errors, noises),
-            _matrix(plant.D12, "D12", errors, inputs),
+            sized_matrix(plant.C1, "C1", errors, n),
+            sized_matrix(plant.D11, "D11", errors, noises),
+            sized_matrix(plant.D12, "D12", errors, inputs),
         ),
         output=_side_by_side(
-            _matrix(plant.C2, "C2", outputs, n), _matrix(plant.D21, "D21", outputs, noises)
+            sized_matrix(plant.C2, "C2", outputs, n),
+            sized_matrix(plant.D21, "D21", outputs, noises),
         ),
         noises=noises,
         inputs=range(inputs),
         outputs=range(outputs),
-        x0=_vector(plant.x0, "x0", n),
+        x0=sized(plant.x0, "x0", n),
         limit=plant.limit,
         disturbance_key=randomness.stream_key(seed, randomness.DISTURBANCE),
     )
@@ -168,44 +175,58 @@ def _side_by_side(*blocks: Matrix) -> Matrix:
     return [[value for row in rows for value in row] for rows in zip(*blocks, strict=True)]
 
 
-def _filters(part: StoredFilters, model: PlantModel, code: Code) -> Filters:
+def _filters(stored: StoredDesign, model: PlantModel, code: Code) -> Filters:
+    part, on_miss = stored.filters, ON_MISS.index(stored.on_miss)
     n, inputs, outputs = len(part.A), len(model.inputs), len(model.outputs)
     streams, counts = len(code.streams), code.k + 1
-    levels = len(code.tables.half) // (streams * code.k)
-    _require(n > 0, "the filters need a state")
+    levels = len(code.tables.half) // code.per_level if code.per_level else len(part.transitions)
+    require(levels > 0, "the tracker needs a level")
+    require(n > 0, "the filters need a state")
     for row in part.transitions:
         for level in row:
-            _within(level, "transitions", 0, levels - 1)
-    weights = [block for row in _matrix(part.weights, "weights", levels, counts) for block in row]
+            within(level, "transitions", 0, levels - 1)
+    weights = [
+        block for row in sized_matrix(part.weights, "weights", levels, counts) for block in row
+    ]
+    A, B = sized_matrix(part.A, "A", n, n), sized_matrix(part.B, "B", n, inputs)
+    K = sized_matrix(part.K, "K", inputs, n)
+    ahead, taps = over_latency(A, B, stored.latency)
     return Filters(
-        A=_matrix(part.A, "A", n, n),
-        B=_matrix(part.B, "B", n, inputs),
-        C=_matrix(part.C, "C", outputs, n),
-        l=_matrix(part.l, "l", n, outputs),
-        c=_matrix(part.c, "c", streams, n),
-        K=_matrix(part.K, "K", inputs, n),
-        m=[row for m in _vector(part.m, "m", levels) for row in _matrix(m, "m", n, streams)],
-        weights=[row for block in weights for row in _matrix(block, "weights", streams, streams)],
-        transitions=_matrix(part.transitions, "transitions", levels, counts),
+        A=A,
+        B=B,
+        C=sized_matrix(part.C, "C", outputs, n),
+        l=sized_matrix(part.l, "l", n, outputs),
+        c=sized_matrix(part.c, "c", streams, n),
+        K=K,
+        m=[row for m in sized(part.m, "m", levels) for row in sized_matrix(m, "m", n, streams)],
+        weights=[
+            row for block in weights for row in sized_matrix(block, "weights", streams, streams)
+        ],
+        transitions=sized_matrix(part.transitions, "transitions", levels, counts),
         inputs=model.inputs,
         outputs=model.outputs,
         streams=code.streams,
-        ack=part.feedback == "ack",
+        feedback=FEEDBACKS.index(part.feedback),
         hold=part.on_loss == "hold",
+        on_miss=on_miss,
+        latency=stored.latency,
+        ahead=ahead,
+        taps=taps,
+        plan=through_outage(A, B, K, on_miss),
     )
 
 
-def _code(part: StoredCode, streams: int, seed: int) -> Code:
-    _require(part.kind in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
+def _code(part: StoredCode, streams: int, seed: int, standalone: bool) -> Code:
+    require(part.kind in codes.KINDS, f"kind must be one of {', '.join(codes.KINDS)}")
     kind = codes.KINDS.index(part.kind)
-    k = _within(part.descriptions, "descriptions", 1, codes.MOST_DESCRIPTIONS)
-    ratio = _within(part.ratio, "ratio", 1, LARGEST_RATIO)
-    _within(streams, "the number of rows of c", 1, codes.MOST_STREAMS)
-    _require(part.step > 0, "step must be positive")
-    _require(part.tables and len(part.tables) % (streams * k) == 0, "tables has the wrong size")
-    for row in _matrix(part.map, "map", ratio**2 if kind == codes.MD else 0, k):
+    k = within(part.descriptions, "descriptions", 1, codes.MOST_DESCRIPTIONS)
+    ratio = within(part.ratio, "ratio", 1, LARGEST_RATIO)
+    within(streams, "the number of rows of c", 1, codes.MOST_STREAMS)
+    require(part.step > 0, "step must be positive")
+    require(part.tables and len(part.tables) % (streams * k) == 0, "tables has the wrong size")
+    for row in sized_matrix(part.map, "map", ratio**2 if kind == codes.MD else 0, k):
         for index in row:
-            _within(index, "map", -1000, 999)
+            within(index, "map", -1000, 999)
     return Code(
         kind=kind,
         k=k,
@@ -215,69 +236,5 @@ def _code(part: StoredCode, streams: int, seed: int) -> Code:
         delta=part.step,
         dither_key=randomness.stream_key(seed, randomness.DITHER),
         tables=build_tables(part.tables),
+        per_level=0 if standalone else streams * k,
     )
-
-
-def _link(stored: StoredDesign) -> Link:
-    part, k = stored.link, stored.code.descriptions
-    _require(len(part.paths) == (1 if part.shared else k), "paths has the wrong size")
-    traces = [unpack_trace(text, _LONGEST_TRACE) for text in part.traces]
-    chains = [path if isinstance(path, ChainPath) else _NO_CHAIN for path in part.paths]
-    _require(all(chain.loss or chain is _NO_CHAIN for chain in chains), "a chain needs a state")
-    spans = [
-        _span(path, traces) if isinstance(path, TracePath) else (0, 0, 0) for path in part.paths
-    ]
-    width = max(1, *(len(chain.loss) for chain in chains))
-    return Link(
-        k=k,
-        shared=part.shared,
-        loss_key=randomness.stream_key(stored.seeds.loss, randomness.LOSS),
-        delay_key=randomness.stream_key(stored.seeds.loss, randomness.DELAY),
-        period=stored.period,
-        deadline=part.deadline,
-        width=width,
-        states=[len(chain.loss) for chain in chains],
-        delay=[chain.delay for chain in chains],
-        jitter=[chain.jitter for chain in chains],
-        trace_start=[start for start, _, _ in spans],
-        trace_length=[length for _, length, _ in spans],
-        trace_offset=[offset for _, _, offset in spans],
-        loss=[p for chain in chains for p in chain.loss + [0.0] * (width - len(chain.loss))],
-        cumulative=[p for chain in chains for p in _cumulative(chain, width)],
-        traces=b"".join(traces),
-    )
-
-
-def _span(path: TracePath, traces: list[bytes]) -> tuple[int, int, int]:
-    """Where the path's trace starts among all of them, its length, and the path's offset."""
-    which = _within(path.trace, "trace", 0, len(traces) - 1)
-    length = len(traces[which])
-    return sum(map(len, traces[:which])), length, _within(path.offset, "offset", 0, length - 1)
-
-
-def _cumulative(chain: ChainPath, width: int) -> Vector:
-    """Running sums along `width` rows of transitions, padded, and then along the start."""
-    states = len(chain.loss)
-    rows = _matrix(chain.transitions, "transitions", states, states) + [[]] * (width - states)
-    rows.append(_vector(chain.start, "start", states))
-    return [math.fsum(row[: i + 1]) for row in rows for i in range(width)]
-
-
-def _vector(values: list[_Item], name: str, size: int) -> list[_Item]:
-    _require(len(values) == size, f"{name} has {len(values)} entries where {size} belong")
-    return values
-
-
-def _matrix(rows: list[list[_Item]], name: str, height: int, width: int) -> list[list[_Item]]:
-    _require(len(rows) == height, f"{name} has {len(rows)} rows where {height} belong")
-    return [_vector(row, f"a row of {name}", width) for row in rows]
-
-
-def _within(value: int, name: str, least: int, most: int) -> int:
-    _require(least <= value <= most, f"{name} holds {value}, outside {least} to {most}")
-    return value
-
-
-def _require(condition: object, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)

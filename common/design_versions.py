@@ -1,7 +1,8 @@
-"""Version 1 of the design file, which has one input and one output, and no names for them.
+"""Version 1 of the design file: one unnamed input and output, no latency and no way back.
 
 It writes as a flat list each matrix that is then a single row or column. A design that it can
-express is still written that way, so that nodes of the first release can run it.
+express is still written that way, so that nodes of the first release can run it. Those
+pass over the key `on_miss`, and the handshake then has the whole ring do without plans.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,14 @@ _Change = Callable[[Any], Any]
 
 
 def to_version_1(content: Json) -> Json:
-    plant = {key: x for key, x in content["plant"].items() if key not in ("inputs", "outputs")}
+    paths = [_without(path, "cdf") for path in content["link"]["paths"]]
+    parts = {
+        "plant": _without(content["plant"], "inputs", "outputs"),
+        "link": content["link"] | {"paths": paths},
+    }
+    newer = ["latency", "back", *(["on_miss"] if content["on_miss"] == "zero" else [])]
     return _reshaped(
-        content | {"plant": plant},
+        _without(content, *newer) | parts,
         row=lambda matrix: matrix[0],
         column=lambda matrix: [row[0] for row in matrix],
         number=lambda matrix: matrix[0][0],
@@ -32,6 +38,10 @@ def from_version_1(content: Json) -> Json:
         column=lambda values: [[value] for value in values],
         number=lambda value: [[value]],
     )
+
+
+def _without(part: Json, *keys: str) -> Json:
+    return {key: value for key, value in part.items() if key not in keys}
 
 
 def _reshaped(content: Json, row: _Change, column: _Change, number: _Change) -> Json:

@@ -1,28 +1,30 @@
-"""What the design file says of the link: for each path a Markov chain or a trace."""
+"""What the design file says of one way of the link: for each path a Markov chain or a trace."""
 
 from typing import NamedTuple
 
-# A trace holds one byte a packet: its delay in 250ths of the period, or one of two losses.
-TICKS_PER_PERIOD = 250
+# A trace holds one byte a packet: its delay in 250ths of the span, or one of two losses.
+TICKS = 250
 LATE, LOST = 254, 255
 
 
 class Link(NamedTuple):
-    k: int
+    k: int  # packets a step; 0 for a way back that is not emulated
     shared: bool  # all k descriptions take consecutive packets of path 0
     loss_key: int
     delay_key: int
-    period: float
+    span: float  # seconds from a sample to the end of the step that uses it
     deadline: float
     width: int  # every chain is padded to this many states
     # By path:
     states: list[int]  # 0 for a trace
     delay: list[float]
     jitter: list[float]
+    cdf_start: list[int]  # in `cdfs`; -1 where the delay is normal
     trace_start: list[int]
     trace_length: list[int]
     trace_offset: list[int]
     # By path and state; `cumulative` has an extra row, from which the first state is drawn:
     loss: list[float]
     cumulative: list[float]
+    cdfs: list[float]  # P(delay ≤ deadline × i / TICKS), for i from 0 to TICKS
     traces: bytes

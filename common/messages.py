@@ -1,7 +1,7 @@
 """Every message of the wire protocol, declared once. docs/protocol.md is the specification.
 
 A message is one msgpack array: its kind's number, then its fields in the order given here.
-A receiver ignores further fields, so later releases may append some.
+A receiver ignores further fields. What came after the first release is in one of those, `more`.
 """
 
 import re
@@ -9,6 +9,7 @@ from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
 from common.summary import Status
 
@@ -25,6 +26,18 @@ class _Message(Struct, array_like=True, gc=False):
     pass
 
 
+class More(Struct, omit_defaults=True, frozen=True, gc=False):
+    """A map at the end of a message. It is left out while it is empty."""
+
+    plans: bool = False  # Hello: the plant plays plans, and every node so far allows for that
+    earlier: tuple[tuple[int, _Natural, bytes], ...] = ()  # Slot: step, description, bitstring
+    erased: bool = False  # Slot: the way back loses this step's command
+    plan: tuple[_Finite, ...] = ()  # Command: the next inputs, one step after the other
+
+
+_NO_MORE = More()
+
+
 class Hello(_Message, tag=0):
     """From the plant round the ring: at the start, and while the ring seems broken."""
 
@@ -33,6 +46,7 @@ class Hello(_Message, tag=0):
     step: int  # of the sample that follows
     realtime: bool
     fingerprint: dict[str, str]
+    more: More = _NO_MORE
 
 
 class Sample(_Message, tag=1):
@@ -52,13 +66,15 @@ class Packets(_Message, tag=2):
 class Slot(_Message, tag=3):
     step: int
     missed: int
-    bitstrings: tuple[bytes, ...]  # empty where erased
+    bitstrings: tuple[bytes, ...]  # empty where erased, or still on its way
+    more: More = _NO_MORE
 
 
 class Command(_Message, tag=4):
     step: int
     u: _Signal
     used: int
+    more: More = _NO_MORE
 
 
 class Report(_Message, tag=5):
@@ -80,12 +96,21 @@ class Stop(_Message, tag=6):
 
 Message = Hello | Sample | Packets | Slot | Command | Report | Stop
 _KINDS = 7
+_PLACES_OF_MORE = {
+    kind.__struct_config__.tag: len(kind.__struct_fields__) for kind in (Hello, Slot, Command)
+}
 _decode = msgspec.msgpack.Decoder(Message).decode
-pack = msgspec.msgpack.Encoder().encode
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class Dropped(Exception):
     """A peer's message cannot be used. The argument is the reason under which it is counted."""
+
+
+def pack(message: Message) -> bytes:
+    if getattr(message, "more", None) == _NO_MORE:
+        return _encode((message.__struct_config__.tag, *astuple(message)[:-1]))
+    return _encode(message)
 
 
 def unpack(frame: bytes) -> Message:
@@ -94,23 +119,24 @@ def unpack(frame: bytes) -> Message:
     try:
         message: Message = _decode(frame)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
-        raise Dropped(_reason(frame, str(error))) from None
+        return _salvage(frame, str(error))
     return message
 
 
-def _reason(frame: bytes, complaint: str) -> str:
+def _salvage(frame: bytes, complaint: str) -> Message:
+    """The message, if all that is wrong is a peer's own field in the place of `more`."""
     try:
         fields = msgspec.msgpack.decode(frame)
     except (msgspec.DecodeError, ValueError, OverflowError, RecursionError, TypeError):
-        return "malformed"
-    if (
-        isinstance(fields, list)
-        and fields
-        and type(fields[0]) is int
-        and not 0 <= fields[0] < _KINDS
-    ):
-        return "unknown"
-    return "not_finite" if re.match("Expected `float` [<>]", complaint) else "malformed"
+        raise Dropped("malformed") from None
+    if not (isinstance(fields, list) and fields and type(fields[0]) is int):
+        raise Dropped("malformed")
+    if not 0 <= fields[0] < _KINDS:
+        raise Dropped("unknown")
+    place = _PLACES_OF_MORE.get(fields[0], len(fields))
+    if place < len(fields) and not isinstance(fields[place], dict):
+        return unpack(_encode(fields[:place]))
+    raise Dropped("not_finite" if re.match("Expected `float` [<>]", complaint) else "malformed")
 
 
 def to_bitstring(word: int) -> bytes:

@@ -41,6 +41,9 @@ class Decoded:
     """The decoder's, likewise."""
 
     received: list[int]
+    commands_lost: int
+    idle: int  # as the tally counts them
+    plans: bool
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Any, ClassVar
 
+from msgspec.structs import replace
+
 from common.design_file import DesignFile
-from common.messages import Dropped, Message
+from common.messages import Dropped, Hello, Message, More
 from common.news import Decoded, Encoded
 
 
@@ -22,6 +24,14 @@ class Node(ABC):
         self.design = design
         self.dropped: Counter[str] = Counter()
         self.realtime = False
+        self.filters = design.filters
+
+    def greet(self, hello: Hello) -> Hello:
+        """Take on what the plant says of the run, and return the Hello to pass on."""
+        plans = hello.more.plans and bool(self.design.filters.plan)
+        self.realtime = hello.realtime
+        self.filters = (self.design if plans else self.design.without_plans()).filters
+        return replace(hello, more=More(plans=plans))
 
     def check(self, message: Any) -> None:
         """Raise Dropped for a message that does not fit the design."""

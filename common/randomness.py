@@ -7,7 +7,7 @@ holds these words in signed integers.
 
 import math
 
-DISTURBANCE, DITHER, LOSS, DELAY = range(4)
+DISTURBANCE, DITHER, LOSS, DELAY, BACK_LOSS, BACK_DELAY = range(6)
 
 _WORD = 0xFFFFFFFFFFFFFFFF
 _LN2 = 0.6931471805599453

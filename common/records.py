@@ -11,6 +11,7 @@ Traceback (most recent call last):
 ValueError: values[1]: expected float, got str
 """
 
+import dataclasses
 import math
 import re
 from typing import Any, TypeVar
@@ -39,7 +40,10 @@ def from_json(kind: type[Record], data: object) -> Record:
     """Check every type, and ignore unknown keys. A ValueError names the key at fault."""
     try:
         _check_finite(data, "")
-        return msgspec.convert(data, kind, dec_hook=_variant)
+        record: Any = msgspec.convert(data, kind, dec_hook=_variant)
+        # msgspec leaves a missing key to the class's default, and would not write it back.
+        whole: Record = dataclasses.replace(record)
+        return whole
     except msgspec.ValidationError as error:
         problem, _, place = str(error).replace("`", "").rpartition(" - at $.")
         problem = re.sub("Object missing required field", "lacks the key", problem or place)

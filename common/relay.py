@@ -83,8 +83,7 @@ class Relay:
 
     def _control(self, message: Message) -> Ending | None:
         if isinstance(message, Hello):
-            self._sockets.send(self._next, pack(self._gate.greet(message)))
-            self._node.realtime = message.realtime
+            self._sockets.send(self._next, pack(self._node.greet(self._gate.greet(message))))
             self._greetings += 1
             if not message.realtime and message.step == self._gate.last >= 0:
                 self._sockets.send(self._next, self._last_frame)

@@ -11,9 +11,10 @@ from common.design_file import DesignFile
 from common.errors import InputError
 from common.huffman import from_text, to_text
 
-# ok: the command came in time. miss: it did not. stall: the plant itself was away at the
-# deadline. skip: the plant was away when the sample was due, and sent none.
-TIMINGS = ("ok", "miss", "stall", "skip")
+# ok: the command came in time. lost: the way back erased it. miss: it came late. stall: the plant
+# itself was away at the deadline. skip: the plant was away when the sample was due, and sent none.
+TIMINGS = ("ok", "lost", "miss", "stall", "skip")
+ANSWERED = TIMINGS[:2]  # the ring was in time
 _BITSTRING = re.compile("b[01]+")
 
 

@@ -39,11 +39,15 @@ class RunFolder:
             path.mkdir(parents=True, exist_ok=True)
             self._steps = (path / STEPS).open("xb", buffering=0)
             (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
-            (path / DESIGN).write_text(design.text(), encoding="utf-8")
+        self.write_design(design)
         write_summary(path, self._version, facts)
         self._spool = Spool(self._append)
         self._spool.put(self._columns.header.encode())
         self._spool.flush(math.inf)
+
+    def write_design(self, design: DesignFile) -> None:
+        with _writing(self._path):
+            (self._path / DESIGN).write_text(design.text(), encoding="utf-8")
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
         """Never waits for the disk."""

@@ -10,7 +10,7 @@ from common.histogram import Histogram
 from common.messages import NODES
 from common.rows import Row, Words
 from common.run_folder import RunFacts
-from common.summary import Ending, RunSummary, ratio
+from common.summary import Ending, Forecast, RunSummary, ratio
 from common.tally import Tally
 
 
@@ -27,7 +27,23 @@ class RunTally(Tally):
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
         super().add(rows)
         if self._facts.device:
-            self._altered += sum(not same_input(row.u, row.applied) for row, _ in rows)
+            self._altered += sum(
+                row.timing == "ok" and not same_input(row.u, row.applied) for row, _ in rows
+            )
+
+    def drop_plans(self) -> DesignFile:
+        """Note that some node knew nothing of plans. Returns the design as it then runs."""
+        stored = self._design.stored
+        note = (
+            f'Not every node knows of plans, so a step without a command got u = 0, and not "'
+            f'{stored.on_miss}". Set loop.on_miss = "zero" to predict that.'
+        )
+        forecast = stored.prediction
+        if stored.back:
+            forecast = Forecast(loss=forecast.loss, notes=[*forecast.notes, note])
+        design = self._design.without_plans()
+        self._design = replace(design, stored=replace(design.stored, prediction=forecast))
+        return self._design
 
     def run_summary(self, ending: Ending, seconds: float = 0.0) -> RunSummary:
         summary = self.summary(RunSummary, ending)

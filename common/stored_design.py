@@ -2,13 +2,16 @@
 
 import base64
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from common.channels import Channel
 from common.linear import Matrix, Vector
 from common.records import Json, Variant
 from common.summary import Forecast
+
+Feedback = Literal["ack", "none", "standalone"]
+OnMiss = Literal["zero", "hold", "predict"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +39,7 @@ class StoredPlant:
 
 @dataclass(frozen=True, kw_only=True)
 class StoredFilters:
-    feedback: Literal["ack", "none"]
+    feedback: Feedback
     on_loss: Literal["zero", "hold"]
     A: Matrix
     B: Matrix
@@ -73,6 +76,7 @@ class ChainPath(StoredPath):
     start: Vector
     delay: float = 0.0
     jitter: float = 0.0
+    cdf: Vector = field(default_factory=list)  # of a delay that is not normal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +104,9 @@ class StoredDesign:
     filters: StoredFilters
     code: StoredCode
     link: StoredLink
+    on_miss: OnMiss = "zero"
+    latency: int = 0
+    back: StoredLink | None = None
 
 
 def pack_trace(fates: bytes) -> str:

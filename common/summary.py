@@ -30,7 +30,7 @@ class Forecast:
     tail_index: float | None = None
     fitted: bool = False  # of a model fitted to a trace, and not of the trace
     rough: bool = False  # the code is too coarse to predict well
-    notes: list[str] = field(default_factory=list)  # on how the plant was read
+    notes: list[str] = field(default_factory=list)  # on how the scenario was read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +100,8 @@ class Summary:
     predicted: Forecast
     warnings: list[str]
     steps_per_second: Size | None = None
+    latency_steps: Count = 0
+    commands_lost: Count | None = None  # None without a way back
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from common.summary import RunSummary, SimulationSummary, Summary
-from common.text import number, table, variance_text, wrapped
+from common.text import counted, number, table, variance_text, wrapped
 
 
 class Compared(NamedTuple):
@@ -27,6 +27,10 @@ def _ending(summary: Summary) -> str:
     sentence = f"The loop held for all {summary.steps:,} steps"
     if summary.loss is not None:
         sentence += f" at {summary.loss:.1%} packet loss"
+    if summary.commands_lost:
+        sentence += f", with {summary.commands_lost / summary.steps:.1%} of the commands lost"
+    if summary.latency_steps:
+        sentence += f", with a latency of {counted(summary.latency_steps, 'step')}"
     if isinstance(summary, RunSummary) and summary.late:
         sentence += f", counting {summary.late:,} steps that missed their deadline"
     return sentence + "."

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from common.design_file import DesignFile
 from common.huffman import count_bits
-from common.rows import Row, Words
+from common.rows import ANSWERED, Row, Words
 from common.summary import Ending, Forecast, Summary, decibels, heavy_tailed, ratio
 
 ROUGH = (
@@ -30,11 +30,14 @@ class Tally:
         self.coded = 0  # steps whose bitstrings are known
         self.bits = 0
         self.received = [0] * (design.code.k + 1)
+        self.idle = 0  # steps that could use no description: before the first is due, or erased
         self.timings: Counter[str] = Counter()
         self.digest = hashlib.sha256()  # of every u, as little-endian doubles
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
+        latency = self._design.filters.latency
         for row, words in rows:
+            self.idle += row.step < latency or row.timing == "lost"
             self.squares += row.square
             self.largest_square = max(self.largest_square, row.square)
             self.measured += bool(row.e)
@@ -46,6 +49,11 @@ class Tally:
         self.steps += len(rows)
         inputs = [value for row, _ in rows for value in row.u]
         self.digest.update(struct.pack(f"<{len(inputs)}d", *inputs))
+
+    @property
+    def late(self) -> int:
+        """The steps in which the ring was too slow."""
+        return self.timings.total() - sum(self.timings[timing] for timing in ANSWERED)
 
     def summary(self, kind: type[_Kind], ending: Ending) -> _Kind:
         """The figures that every kind of summary has. The caller adds those of its own kind."""
@@ -59,19 +67,20 @@ class Tally:
             variance_db=decibels(variance),
             peak=ratio(math.sqrt(self.largest_square), min(self.measured, 1)),
             sum_rate=ratio(self.bits, self.coded),
-            loss=ratio(erased, k * self.steps),
+            loss=ratio(erased - k * self.idle, k * (self.steps - self.idle)),
             received=self.received,
             digest=self.digest.hexdigest(),
             trace_passes=self._trace_passes(),
             predicted=self._design.stored.prediction,
             warnings=self._warnings(),
+            latency_steps=self._design.filters.latency,
+            commands_lost=self.timings["lost"] if self._design.back.k else None,
         )
 
     def _warnings(self) -> list[str]:
         forecast = self._design.stored.prediction
         warnings = _doubts(forecast) + forecast.notes
-        late = self.timings.total() - self.timings["ok"]
-        if late > self.steps / 100:
+        if (late := self.late) > self.steps / 100:
             warnings.append(
                 f"{late:,} of {self.steps:,} steps had no command in time. They count as lost, and "
                 "the prediction leaves them out. Lengthen the period (lossyloop latency finds one "
@@ -82,9 +91,12 @@ class Tally:
         return warnings
 
     def _trace_passes(self) -> float | None:
-        link = self._design.link
-        shortest = min(filter(None, link.trace_length), default=0)
-        return ratio(self.steps * (link.k if link.shared else 1), shortest)
+        passes = (
+            self.steps * (link.k if link.shared else 1) / length
+            for link in (self._design.link, self._design.back)
+            for length in filter(None, link.trace_length)
+        )
+        return max(passes, default=None)
 
 
 def _doubts(forecast: Forecast) -> list[str]:

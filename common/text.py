@@ -13,6 +13,14 @@ def number(value: float | None, form: str, unit: str = "") -> str:
     return "-" if value is None else f"{value:{form}}{unit}"
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{float(f'{seconds * 1000:.4g}'):g} ms"
+
+
 def variance_text(variance: float | None) -> str:
     if not variance:
         return "-" if variance is None else "0"

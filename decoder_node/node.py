@@ -1,14 +1,15 @@
 """The decoder's answer to a Slot."""
 
 from common.channels import to_values
-from common.codes import draw_dither, first_table
+from common.codes import ERASED, draw_dither, first_table
 from common.design_file import DesignFile
-from common.estimate import LEVEL
+from common.estimate import LEVEL, RESTART_AFTER
 from common.huffman import split
-from common.messages import Command, Slot, to_word
+from common.messages import Command, Dropped, More, Slot, to_word
 from common.news import Decoded
 from common.node import Node
-from decoder_node.step import catch_up, decode, new_decoder
+from decoder_node.jitter_buffer import JitterBuffer
+from decoder_node.step import STEP, catch_up, decode, new_decoder, write_plan
 
 
 class DecoderNode(Node):
@@ -18,24 +19,43 @@ class DecoderNode(Node):
         super().__init__(design)
         self._state = new_decoder(design.filters, design.code)
         self._dither = [[0.0] * design.code.k for _ in design.code.streams]
-        self._drawn = -1  # the step whose dither is ready
+        self._drawn = -1  # the sample whose dither is ready
+        self._buffer = JitterBuffer(design.code.k, design.filters.latency)
         self._received = [0] * (design.code.k + 1)
+        self._erased = self._idle = 0
+
+    def check(self, message: Slot) -> None:
+        super().check(message)
+        if any(description >= self.design.code.k for _, description, _ in message.more.earlier):
+            raise Dropped("malformed")
 
     def handle(self, message: Slot) -> Command:
-        filters, code = self.design.filters, self.design.code
+        filters, code, estimate = self.filters, self.design.code, self._state.estimate
         step, bitstrings = message.step, message.bitstrings
-        catch_up(filters, self._state, step, message.missed)
-        if step != self._drawn:
-            draw_dither(code, step, self._dither)
+        sample = step - filters.latency
+        catch_up(filters, self._state, step, message.missed, message.more.erased)
+        if filters.latency:
+            if message.missed > RESTART_AFTER:
+                self._buffer.restart(step)
+            bitstrings = self._buffer.exchange(message)
+        self._idle += message.more.erased or sample < 0
+        if message.more.erased:
+            self._erased += 1
+            self._received[0] += 1
+            return Command(step, to_values([0.0] * len(estimate.u)), ERASED)
+        if sample != self._drawn:
+            draw_dither(code, sample, self._dither)
         used = decode(filters, code, self._state, self._dither, self._by_stream(bitstrings))
         count = used.bit_count()
         self._received[count] += 1
         if corrupt := code.k - bitstrings.count(b"") - count:
             self.dropped["corrupt"] += corrupt
-        return Command(step, to_values(self._state.estimate.u), used)
+        plan = [0.0] * len(filters.plan)
+        write_plan(filters, estimate, plan)
+        return Command(step, to_values(estimate.u), used, More(plan=tuple(plan)))
 
     def prepare(self) -> None:
-        self._drawn = self._state.last[0] + 1
+        self._drawn = self._state.last[STEP] + 1 - self.filters.latency
         draw_dither(self.design.code, self._drawn, self._dither)
 
     def _by_stream(self, bitstrings: tuple[bytes, ...]) -> list[list[int]]:
@@ -50,4 +70,4 @@ class DecoderNode(Node):
         return [*words, rest]
 
     def totals(self) -> Decoded:
-        return Decoded(self._received)
+        return Decoded(self._received, self._erased, self._idle, bool(self.filters.plan))

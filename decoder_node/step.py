@@ -6,6 +6,8 @@ from common.codes import LARGEST_INDEX, Code, first_table, reconstruct_all
 from common.estimate import (
     LEVEL,
     RESTART_AFTER,
+    STANDALONE,
+    ZERO,
     Estimate,
     Filters,
     fuse,
@@ -14,30 +16,42 @@ from common.estimate import (
     settle,
 )
 from common.huffman import read
+from common.linear import Vector, dot
+from decoder_node.standalone import Omitted, follow_input, new_omitted, subtract_known
 
 
 class DecoderState(NamedTuple):
     estimate: Estimate
+    omitted: Omitted  # for standalone packets
     indices: list[list[int]]  # by stream and description
-    last: list[int]  # the last step decoded, or -1
+    last: list[int]  # STEP, ERASURE
+
+
+STEP, ERASURE = range(2)  # the last step handled, or -1; and whether its command was erased
 
 
 def new_decoder(filters: Filters, code: Code) -> DecoderState:
-    return DecoderState(new_estimate(filters), [[0] * code.k for _ in code.streams], [-1])
+    indices = [[0] * code.k for _ in code.streams]
+    return DecoderState(new_estimate(filters), new_omitted(filters), indices, [-1, 0])
 
 
-def catch_up(filters: Filters, state: DecoderState, step: int, missed: int) -> None:
-    """Close the steps before this one, of which the last `missed` had no command."""
-    estimate, _, last = state
-    skipped = step - last[0] - 1
+def catch_up(filters: Filters, state: DecoderState, step: int, missed: int, erased: bool) -> None:
+    """Close the steps before this one, of which the last `missed` had no answer in time.
+
+    If this step's command is to be `erased`, that is kept until the next step.
+    """
+    estimate, omitted, _, last = state
+    skipped = step - last[STEP] - 1
     if missed > RESTART_AFTER:
         restart(filters, estimate)
+        for i in range(len(omitted.r)):
+            omitted.r[i] = 0.0
     else:
-        if last[0] >= 0:
-            settle(filters, estimate, missed == skipped)
-        for _ in range(skipped):
-            settle(filters, estimate, False)
-    last[0] = step
+        for passed in range(0 if last[STEP] >= 0 else 1, skipped + 1):
+            settle(filters, estimate, not passed and missed == skipped and not last[ERASURE])
+            if filters.feedback == STANDALONE:
+                follow_input(filters, omitted, estimate)
+    last[STEP], last[ERASURE] = step, erased
 
 
 def decode(
@@ -51,7 +65,7 @@ def decode(
 
     A word of 0 is erased. A description with a corrupt word in any stream goes unused.
     """
-    estimate, indices, _ = state
+    estimate, omitted, indices, _ = state
     used = (1 << code.k) - 1
     for s in code.streams:
         table, whole = first_table(code, estimate.tracker[LEVEL], s), 0
@@ -63,5 +77,14 @@ def decode(
                     whole |= 1 << j
         used &= whole
     count = reconstruct_all(code, indices, dither, used, estimate.w)
+    if filters.feedback == STANDALONE:
+        subtract_known(filters, omitted, estimate)
     fuse(filters, estimate, count)
     return used if count else 0
+
+
+def write_plan(filters: Filters, estimate: Estimate, plan: Vector) -> None:
+    """The inputs to apply if no command follows the one just decoded."""
+    state = estimate.present if filters.latency else estimate.posterior
+    for i in range(0 if filters.on_miss == ZERO else len(plan)):
+        plan[i] = dot(filters.plan[i], state)

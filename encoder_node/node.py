@@ -1,7 +1,7 @@
 """The encoder's answer to a Sample."""
 
 from common.channels import to_vector
-from common.codes import draw_dither
+from common.codes import draw_dither, is_answer
 from common.design_file import DesignFile
 from common.huffman import count_bits, join
 from common.messages import Dropped, Packets, Sample, to_bitstring
@@ -26,16 +26,13 @@ class EncoderNode(Node):
         self._drawn = -1  # the step whose dither is ready
 
     def check(self, message: Sample) -> None:
-        filters = self.design.filters
         sizes = len(to_vector(message.y)), len(to_vector(message.applied))
-        if message.used >> self.design.code.k or sizes != (
-            len(filters.outputs),
-            len(filters.inputs),
-        ):
+        expected = len(self.filters.outputs), len(self.filters.inputs)
+        if sizes != expected or not is_answer(message.used, self.design.code.k):
             raise Dropped("malformed")
 
     def handle(self, message: Sample) -> Packets:
-        filters, code, state = self.design.filters, self.design.code, self._state
+        filters, code, state = self.filters, self.design.code, self._state
         step, missed = message.step, message.missed
         catch_up(filters, code, state, step, missed, message.used, to_vector(message.applied))
         if step != self._drawn:

@@ -1,11 +1,18 @@
-"""The encoder's step, free of I/O and clocks: `catch_up`, and then `encode` y into words."""
+"""The encoder's step, free of I/O and clocks: `catch_up`, and then `encode` y into words.
+
+A standalone encoder is this one with its copy of xd, and the input, left at 0. What remains is a
+stable filter of y alone.
+"""
 
 from typing import NamedTuple
 
-from common.codes import Code, first_table, quantize, reconstruct_all
+from common.codes import ERASED, Code, first_table, quantize, reconstruct_all
 from common.estimate import (
+    ACK,
+    BLIND,
     LEVEL,
     RESTART_AFTER,
+    STANDALONE,
     Estimate,
     Filters,
     fuse,
@@ -23,6 +30,7 @@ class EncoderState(NamedTuple):
     copy: Estimate  # of the decoder's
     innovation: Vector  # scratch
     # Of the last step encoded, the lists by stream and then by description:
+    y: Vector
     v: Vector
     dither: list[list[float]]
     indices: list[list[int]]
@@ -36,6 +44,7 @@ def new_encoder(filters: Filters, code: Code) -> EncoderState:
         posterior=[0.0] * n,
         copy=new_estimate(filters),
         innovation=[0.0] * len(filters.outputs),
+        y=[0.0] * len(filters.outputs),
         v=[0.0] * len(code.streams),
         dither=[[0.0] * code.k for _ in code.streams],
         indices=[[0] * code.k for _ in code.streams],
@@ -58,6 +67,8 @@ def catch_up(
         restart(filters, state.copy)
         for i in range(len(state.prior)):
             state.prior[i] = 0.0
+    elif filters.feedback == STANDALONE:
+        _filter_on(filters, state, skipped)
     else:
         if state.last[0] >= 0:
             _acknowledge(filters, code, state, missed == skipped, used, applied)
@@ -75,14 +86,13 @@ def encode(
     words: list[list[int]],
 ) -> bool:
     """xe += l (y - C xe), and v = c (xe - xd). Fills `words`, and returns if v was in range."""
-    prior, posterior, copy, innovation, v, own_dither, indices, _ = state
+    _, posterior, copy, _, last_y, v, own_dither, indices, _ = state
     for j in filters.outputs:
-        innovation[j] = y[j] - dot(filters.C[j], prior)
-    for i in range(len(prior)):
-        posterior[i] = add_dot(prior[i], filters.l[i], innovation, filters.outputs)
+        last_y[j] = y[j]
+    _correct(filters, state)
     for s in code.streams:
         c, total = filters.c[s], 0.0
-        for i in range(len(prior)):
+        for i in range(len(posterior)):
             total += c[i] * (posterior[i] - copy.prior[i])
         v[s] = total
         if not quantize(code, total, dither[s], indices[s]):
@@ -94,23 +104,40 @@ def encode(
     return True
 
 
+def _correct(filters: Filters, state: EncoderState) -> None:
+    prior, innovation = state.prior, state.innovation
+    for j in filters.outputs:
+        innovation[j] = state.y[j] - dot(filters.C[j], prior)
+    for i in range(len(prior)):
+        state.posterior[i] = add_dot(prior[i], filters.l[i], innovation, filters.outputs)
+
+
+def _filter_on(filters: Filters, state: EncoderState, skipped: int) -> None:
+    """Close a standalone encoder's last step. The last y stands in for each that was skipped."""
+    for passed in range(skipped + 1):
+        if passed:
+            _correct(filters, state)
+        for i in range(len(state.prior)):
+            state.prior[i] = dot(filters.A[i], state.posterior)
+
+
 def _acknowledge(
-    filters: Filters, code: Code, state: EncoderState, taken: bool, used: int, applied: Given
+    filters: Filters, code: Code, state: EncoderState, answered: bool, used: int, applied: Given
 ) -> None:
     """Close the last step. Without feedback, assume that all of it arrived and was applied."""
     copy = state.copy
-    if not filters.ack:
-        taken, used = True, (1 << code.k) - 1
+    if filters.feedback == BLIND:
+        answered, used = True, (1 << code.k) - 1
     fuse(filters, copy, reconstruct_all(code, state.indices, state.dither, used, copy.w))
-    settle(filters, copy, taken)
-    if filters.ack and taken:
+    settle(filters, copy, answered and used != ERASED)
+    if filters.feedback == ACK and answered:
         for j in filters.inputs:
             copy.u[j] = applied[j]
     advance(filters.A, filters.B, state.posterior, copy.u, filters.inputs, state.prior)
 
 
 def _coast(filters: Filters, state: EncoderState) -> None:
-    """Pass a step for which the plant sent no sample, and applied no input."""
+    """Pass a step for which the plant sent no sample, and so got no command."""
     for i in range(len(state.prior)):
         state.posterior[i] = state.prior[i]
     settle(filters, state.copy, False)

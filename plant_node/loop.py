@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from common.errors import InputError, RunError
 from common.estimate import RESTART_AFTER
-from common.messages import NODES, Command, Dropped, Hello, Report, Stop, pack, unpack
+from common.messages import NODES, Command, Dropped, Hello, More, Report, Stop, pack, unpack
 from common.node import Diverged
 from common.process import Process, Stopped
 from common.records import to_json
@@ -55,6 +55,7 @@ class PlantLoop:
         self._sampling = 0  # nanoseconds that its sample took
         self._load, self._alert = Load(), 0.0
         self._greeted = False
+        self._plans = bool(self._design.filters.plan)
         self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
         self._next_chores = self._next_progress = self._next_hello = 0.0
@@ -65,7 +66,7 @@ class PlantLoop:
         from plant_node.devices.remote import RemoteDevice  # with multiprocessing
 
         device = RemoteDevice(self._process)
-        self._node = PlantNode(self._design, device)
+        self._node = PlantNode(self._design, device, device.safe_input)
         try:
             ending = self._play_all(device.open)
         finally:
@@ -168,7 +169,12 @@ class PlantLoop:
         if self._clock.monotonic() >= self._next_hello:
             self._next_hello = self._clock.monotonic() + every
             hello = Hello(
-                self._design.protocol, self._run, step, self._settings.realtime, self._fingerprint
+                self._design.protocol,
+                self._run,
+                step,
+                self._settings.realtime,
+                self._fingerprint,
+                More(plans=self._plans),
             )
             self._sockets.send("encoder", pack(hello))
 
@@ -217,7 +223,7 @@ class PlantLoop:
                 self._peers.hear(message, self._clock.monotonic())
                 self._recorder.add_report(message)
             elif type(message) is Hello and message.run == self._run:
-                self._greeted = True
+                self._hear_hello(message)
             elif type(message) is Stop and self._heeds(message):
                 self._end(message.status, message.reason)
             else:
@@ -225,6 +231,16 @@ class PlantLoop:
         except Dropped as reason:
             self._recorder.tally.dropped["plant"][str(reason)] += 1
         return None
+
+    def _hear_hello(self, hello: Hello) -> None:
+        """If some node knows nothing of plans, tell those before it to do without."""
+        if self._greeted:
+            return
+        if self._plans and not hello.more.plans:
+            self._plans, self._next_hello = False, 0.0
+            self._recorder.drop_plans()
+            self._say_hello(0, every=0.01)
+        self._greeted = True
 
     def _heeds(self, stop: Stop) -> bool:
         """A node that refuses to rejoin does not end a run: the right one may yet come."""

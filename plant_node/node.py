@@ -1,15 +1,19 @@
 """The plant's Sample, and its answer to a Command or to the lack of one. Free of sockets."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from common.channels import absolute, deviations, to_values, to_vector
+from common.codes import ERASED, is_answer
 from common.design_file import DesignFile
+from common.estimate import ACK, HORIZON
 from common.messages import Command, Dropped, Sample
 from common.node import Diverged
 from common.plant_model import PlantModel
-from common.rows import Row
+from common.rows import ANSWERED, Row
 from plant_node.step import (
     MISSED,
+    PLANNED,
     USED,
     actuate,
     draw_disturbance,
@@ -17,6 +21,7 @@ from plant_node.step import (
     measure,
     new_plant,
     note_command,
+    play_plan,
 )
 
 
@@ -33,17 +38,22 @@ def past_limit(model: PlantModel, step: int) -> str:
 
 
 class PlantNode:
-    def __init__(self, design: DesignFile, device: Rig | None = None) -> None:
+    def __init__(
+        self, design: DesignFile, device: Rig | None = None, safe_input: Sequence[float] = ()
+    ) -> None:
         self._design, self._model, self._device = design, design.model, device
         self._state = new_plant(design.model)
         self._d = [0.0] * design.model.noises
         self._drawn = -1  # the step whose disturbance is ready
         self._y: tuple[float, ...] = ()
-        self._rest = (0.0,) * len(design.inputs)  # the input when a command misses its period
+        self._ack = design.filters.feedback == ACK
+        self._rest = (0.0,) * len(design.inputs)
+        self._safe = list(safe_input) or absolute(self._rest, design.inputs)
+        self._given: list[float] | None = None  # to the device, at the last step
 
     @property
     def missed(self) -> int:
-        """How many steps in a row have had no command."""
+        """How many steps in a row have had no answer from the ring."""
         return self._state.counts[MISSED]
 
     def sample(self, step: int) -> Sample:
@@ -65,27 +75,36 @@ class PlantNode:
             self._drawn = step
 
     def check(self, command: Command, awaited: int | None) -> None:
-        if command.used >> self._design.code.k or len(to_vector(command.u)) != len(self._rest):
+        inputs = len(self._rest)
+        steps, odd = divmod(len(command.more.plan), inputs)
+        fits = len(to_vector(command.u)) == inputs and steps <= HORIZON and not odd
+        if not (fits and is_answer(command.used, self._design.code.k)):
             raise Dropped("malformed")
         if command.step != awaited:
             raise Dropped("future" if awaited is not None and command.step > awaited else "stale")
 
     def take(self, command: Command, latency: int) -> Row:
-        return self._close(command.step, to_vector(command.u), command.used, "ok", latency)
+        if command.used == ERASED:
+            return self.fall_back(command.step, "lost")
+        self._state.plan[: len(command.more.plan)] = command.more.plan
+        self._state.counts[PLANNED] = len(command.more.plan) // len(self._rest)
+        u = to_vector(command.u)
+        return self._close(command.step, u, None, command.used, "ok", latency)
 
     def fall_back(self, step: int, timing: str) -> Row:
-        return self._close(step, self._rest, 0, timing, None)
+        """Play the last command's plan. Once that has run out, a device gets its safe input."""
+        u = list(self._rest)
+        ran_out = not play_plan(self._model, self._state, u) and self._state.counts[PLANNED]
+        used = ERASED if timing == "lost" else 0
+        return self._close(step, tuple(u), self._safe if ran_out else None, used, timing, None)
 
     def skip(self, step: int) -> Row:
         """A model moves on by itself. A device has, and is not read after the fact."""
-        if not self._device:
+        if self._device:
+            self._y = ()
+        else:
             self.sample(step)
-            return self.fall_back(step, "skip")
-        self._y = ()
-        if not self.missed:
-            return self.fall_back(step, "skip")
-        note_command(self._model, self._state, self._design.filters.ack, False, 0, self._rest)
-        return Row(step, (), (), 0.0, self._rest, self._rest, 0, "skip", None)
+        return self.fall_back(step, "skip")
 
     def _read(self, device: Rig, step: int) -> tuple[float, ...]:
         """A reading past the limit ends the run here, before anything is computed from it."""
@@ -97,20 +116,30 @@ class PlantNode:
         return y
 
     def _close(
-        self, step: int, u: tuple[float, ...], used: int, timing: str, latency: int | None
+        self,
+        step: int,
+        u: tuple[float, ...],
+        instead: list[float] | None,
+        used: int,
+        timing: str,
+        latency: int | None,
     ) -> Row:
-        """Apply u. A device's e is its y."""
+        """Apply u, or give a device these absolute values `instead`. A device's e is its y."""
         applied = u
         if self._device:
             e, square = self._y, _square(self._y)
-            if (answer := self._device.apply(absolute(u, self._design.inputs))) is not None:
-                applied = tuple(deviations(answer, self._design.inputs))
+            given = instead or absolute(u, self._design.inputs)
+            # Skipped steps come in a burst, which repeats no input.
+            repeated = timing == "skip" and self.missed and given == self._given
+            answer = None if repeated else self._device.apply(given)
+            self._given = given
+            if named := answer or instead:
+                applied = tuple(deviations(named, self._design.inputs))
         else:
             square = actuate(self._model, self._state, u)
             e = tuple(self._state.e)
-        ack = self._design.filters.ack
-        note_command(self._model, self._state, ack, timing == "ok", used, applied)
-        return Row(step, self._y, e, square, u, applied, used, timing, latency)
+        note_command(self._model, self._state, self._ack, timing in ANSWERED, used, applied)
+        return Row(step, self._y, e, square, u, applied, used & ~ERASED, timing, latency)
 
 
 def _square(vector: tuple[float, ...]) -> float:

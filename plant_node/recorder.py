@@ -36,6 +36,11 @@ class Recorder:
         self.jitter: list[int] = []
         self._last_row: Row | None = None
 
+    def drop_plans(self) -> None:
+        design = self.tally.drop_plans()
+        if self.folder:
+            self.folder.write_design(design)
+
     def add_report(self, report: Report) -> None:
         counts = self.tally.dropped[report.node]
         for reason, count in report.dropped.items():
@@ -98,7 +103,7 @@ class Recorder:
             variance=ratio(tally.squares, tally.measured),
             sum_rate=ratio(tally.bits, tally.coded),
             received=list(tally.received),
-            missed=tally.steps - tally.timings["ok"],
+            missed=tally.late,
             latency_us=row.latency / 1000 if row and row.latency else None,
         )
 

@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+from common.codes import ERASED
+from common.estimate import HORIZON
 from common.linear import Given, Vector, dot
 from common.plant_model import PlantModel
 from common.randomness import gaussian
 
-MISSED, USED = range(2)
+# The steps in a row without an answer from the ring; the last answer's set of descriptions; the
+# steps since a command was taken; and how many steps that command planned.
+MISSED, USED, IDLE, PLANNED = range(4)
 
 
 class PlantState(NamedTuple):
@@ -14,9 +18,9 @@ class PlantState(NamedTuple):
     column: Vector  # [x; d; u] of the step under way
     y: Vector
     e: Vector
-    # What the next Sample tells of the last commands:
-    counts: list[int]  # MISSED, USED
-    applied: Vector
+    counts: list[int]  # MISSED, USED, IDLE, PLANNED
+    applied: Vector  # at the last answer
+    plan: Vector
 
 
 def new_plant(model: PlantModel) -> PlantState:
@@ -25,8 +29,9 @@ def new_plant(model: PlantModel) -> PlantState:
         column=[0.0] * len(model.dynamics[0]),
         y=[0.0] * len(model.outputs),
         e=[0.0] * len(model.error),
-        counts=[0, 0],
+        counts=[0, 0, 0, 0],
         applied=[0.0] * len(model.inputs),
+        plan=[0.0] * len(model.inputs) * HORIZON,
     )
 
 
@@ -46,13 +51,24 @@ def measure(model: PlantModel, state: PlantState, d: Vector) -> None:
         state.y[j] = dot(model.output[j], column)
 
 
+def play_plan(model: PlantModel, state: PlantState, u: Vector) -> bool:
+    """Fill u for a step without a command. False if no plan reaches so far, and u is 0."""
+    idle = state.counts[IDLE]
+    planned = idle < state.counts[PLANNED]
+    for j in model.inputs:
+        u[j] = state.plan[idle * len(u) + j] if planned else 0.0
+    return planned
+
+
 def note_command(
-    model: PlantModel, state: PlantState, ack: bool, taken: bool, used: int, applied: Given
+    model: PlantModel, state: PlantState, ack: bool, answered: bool, used: int, applied: Given
 ) -> None:
-    """End a step, whose command was `taken` in time or was not."""
-    state.counts[MISSED] = 0 if taken else state.counts[MISSED] + 1
-    if taken and ack:
-        state.counts[USED] = used
+    """End a step, in which the ring `answered` in time or did not."""
+    counts = state.counts
+    counts[MISSED] = 0 if answered else counts[MISSED] + 1
+    counts[IDLE] = 0 if answered and used != ERASED else counts[IDLE] + 1
+    if answered and ack:
+        counts[USED] = used
         for j in model.inputs:
             state.applied[j] = applied[j]
 

@@ -3,9 +3,11 @@
 import heapq
 import itertools
 
+from msgspec.structs import replace
+
 from channel_node.node import ChannelNode
 from common.gate import Gate
-from common.messages import NODES, Dropped, Hello, Report, Sample, Stop, pack, unpack
+from common.messages import NODES, Dropped, Hello, More, Report, Sample, Stop, pack, unpack
 from common.settings import Settings
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
@@ -36,7 +38,7 @@ class FakeRing:
     def __init__(self, design, trip=lambda step: 1e-3, away=lambda step: 0.0, **settings):
         self.design, self.settings = design, Settings(supervised=True, **settings)
         self.clock, self.sockets, self.stopping = FakeClock(), self, None
-        self.told, self.sent = [], []
+        self.told, self.sent, self.plans = [], [], True
         self._trip, self._away, self._inbox, self._order = trip, away, [], itertools.count()
         self._nodes = EncoderNode(design), ChannelNode(design), DecoderNode(design)
         self._gate = Gate("ring", {})
@@ -52,6 +54,9 @@ class FakeRing:
         message = unpack(frame)
         self.sent.append((self.clock.time, peer, message))
         if isinstance(message, Hello):
+            for node in self._nodes:
+                message = node.greet(message if self.plans else replace(message, more=More()))
+                node.realtime = False  # the trip stands for any wait
             self.post(1e-3, self._gate.greet(message))
         elif isinstance(message, Stop):
             for name in NODES[1:]:

@@ -15,6 +15,9 @@ loop is mean-square stable when the spectral radius of T is under 1. Then X = (I
 
     E|e|² = Σ P(c | s) (tr C[ℓ, c] X[ℓ, s] C[ℓ, c]' + π[ℓ, s] tr D[ℓ, c] D[ℓ, c]').
 
+With a way back, each thing that the plant may do on a lost command is one more value of c. The
+decoder then has no w, and the tracker moves as for c = 0.
+
 Shapes: A is (levels, k + 1, N, N) and X is (levels, link states, N, N), where N is the order of ξ.
 """
 
@@ -40,7 +43,6 @@ _DENSE_SOLVE, _DENSE_EIGENVALUES = 450, 500
 _LARGEST_AVERAGED = 48  # the order up to which the iterative solver is preconditioned
 _LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
 _STABLE_BELOW = 1 - 1e-9
-_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Moments:
 class JumpSystem:
     """The decoder gets w = slopes × v + q, where q has the variance `noise`.
 
-    Both have the shape (levels, k + 1, streams). With `hold`, ξ ends in the last w.
+    Both have the shape (levels, k + 1, streams). ξ ends in the last w if that is
+    held, and in the last u if the plant holds that.
     """
 
     def __init__(
@@ -65,32 +68,46 @@ class JumpSystem:
         slopes: Floats,
         noise: Floats,
     ) -> None:
-        self.arrivals, self.transitions = arrivals, tracker.transitions
+        k, misses, steering = tracker.transitions.shape[1] - 1, arrivals.misses, loop.steering
+        counts = [*range(k + 1), *[0] * len(misses)]
+        self.arrivals, self.transitions = arrivals, tracker.transitions[:, counts]
+        self._outages = np.array(counts) == 0
         order, width = len(loop.advance), loop.measure.shape[1]
         streams = len(loop.signal)
         held, identity = streams if hold else 0, np.eye(streams)
-        self.order = N = order + held
+        kept = len(steering.command) if steering and "hold" in misses else 0
+        self.order = N = order + held + kept
         # Each signal below is a matrix that multiplies [ξ; the plant's noise; q_all; q_rest].
         # q_all is the noise that remains with all k descriptions, which a blind encoder knows.
-        measure = np.insert(loop.measure, [order] * held, 0, axis=1)
+        measure = np.insert(loop.measure, [order] * (held + kept), 0, axis=1)
         measure = np.pad(measure, ((0, 0), (0, 2 * streams)))
-        self._v = loop.signal @ measure
-        w = slopes[..., None] * self._v
+        self.v = loop.signal @ measure
+        w = slopes[..., None] * self.v
         common = np.minimum(noise[:, 1:], noise[:, -1:])
         w[:, 1:, :, -2 * streams : -streams] = np.sqrt(common)[..., None] * identity
         w[:, 1:, :, -streams:] = np.sqrt(noise[:, 1:] - common)[..., None] * identity
+        w = w[:, counts]
         if hold:
-            w[:, 0, :, order:N] = identity
-        decoder = (loop.decoder @ tracker.m)[:, None] @ tracker.weights
-        after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, -1:]
+            w[:, 0, :, order : order + held] = identity
+        decoder = (loop.decoder @ tracker.m)[:, None] @ tracker.weights[:, counts]
+        after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, k : k + 1]
         following, e = loop.advance @ after, loop.output @ after
         following[..., N : N + width - order] += loop.drive
         e[..., N : N + width - order] += loop.direct
-        if hold:
-            following = np.concatenate([following, w], axis=2)
-        self.A, B = following[..., :N], following[..., N:]
-        self._C, self._D = e[..., :N], e[..., N:]
-        self._BB = B @ B.mT
+        remembered = [w] if hold else []
+        if steering:
+            meant = steering.command @ after
+            u = meant.copy()
+            for count, miss in enumerate(misses, k + 1):
+                if miss != "predict":
+                    u[:, count] = np.eye(u.shape[2], u.shape[3], N - kept) * (miss == "hold")
+            following += steering.push @ (u - meant)
+            e += steering.push_e @ (u - meant)
+            remembered += [u] if kept else []
+        following = np.concatenate([following, *remembered], axis=2)
+        self.A, self.B = following[..., :N], following[..., N:]
+        self.C, self.D = e[..., :N], e[..., N:]
+        self._BB = self.B @ self.B.mT
         self._shape = len(tracker.m), len(arrivals.states), N, N
         self._size = int(np.prod(self._shape))
 
@@ -123,14 +140,14 @@ class JumpSystem:
             else sizes.min() < 1
         ):
             return None
-        X, C, counts = solved[1], self._C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
+        X, C, counts = solved[1], self.C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
         variance = np.einsum("lcij,lsjk,lcik,cs->", C, X, C, counts, optimize=self.order > 6)
-        variance += np.einsum("lc,ls,cs->", np.sum(self._D**2, axis=(2, 3)), shares, counts)
+        variance += np.einsum("lc,ls,cs->", np.sum(self.D**2, axis=(2, 3)), shares, counts)
         return Moments(X, shares, float(variance))
 
     def signal_power(self, X: Floats, shares: Floats) -> Floats:
         """E[v_i² 1{level}], of shape (levels, streams)."""
-        v, noise = self._v[:, : self.order], self._v[:, self.order :]
+        v, noise = self.v[:, : self.order], self.v[:, self.order :]
         power: Floats = np.outer(shares.sum(axis=1), np.sum(noise**2, axis=1))
         power += np.sum(v @ X.sum(axis=1) * v, axis=2)
         return power
@@ -142,9 +159,9 @@ class JumpSystem:
         for "at least so many", which the recursion gives when it keeps only c = 0.
         """
         X, shares = moments.X, moments.shares
-        alike = np.ones(len(self._v))
+        alike = np.ones(len(self.v))
         tails = [(np.outer(shares.sum(axis=1), alike), self.signal_power(X, shares))]
-        outage = (np.arange(len(self.arrivals.kernel)) == 0)[:, None, None, None]
+        outage = self._outages[:, None, None, None]
         while len(tails) <= _LONGEST_OUTAGE and shares.sum() > 1e-7:
             inflow = self._BB[:, :, None] * shares[:, None, :, None, None]
             X = self._spread((self._carry(X) + inflow) * outage)
@@ -152,27 +169,6 @@ class JumpSystem:
             tails.append((np.outer(shares.sum(axis=1), alike), self.signal_power(X, shares)))
         probability, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 3, 0)
         return np.maximum(probability, 0), np.maximum(power, 0)
-
-    def sampled_mixture(self) -> tuple[Floats, Floats]:
-        """The same for one level, by size of variance, along one long history of losses.
-
-        A blind encoder feels a loss only steps later, so the present outage says little.
-        """
-        kernel, generator = self.arrivals.kernel, np.random.default_rng(0)
-        cumulative = np.cumsum(kernel.transpose(1, 0, 2).reshape(len(kernel[0]), -1), axis=1)
-        X, state = np.zeros((self.order, self.order)), int(np.argmax(self.arrivals.states))
-        v, variances = self._v[:, : self.order], []
-        for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // self.order**2)):
-            count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
-            X = self.A[0, count] @ X @ self.A[0, count].T + self._BB[0, count]
-            variances.append(np.sum(v @ X * v, axis=1))
-        noise = np.sum(self._v[:, self.order :] ** 2, axis=1)
-        sizes = np.array(variances[len(variances) // 20 :]) + noise
-        bins = np.log2(sizes / sizes.min(axis=0)).astype(int)
-        width = bins.max() + 1
-        counts = [np.bincount(each, None, width) for each in bins.T]
-        powers = [np.bincount(*each, width) for each in zip(bins.T, sizes.T, strict=True)]
-        return np.array([counts]) / len(sizes), np.array([powers]) / len(sizes)
 
     def _carry(self, X: Floats) -> Floats:
         """A X A', by level, count and link state."""

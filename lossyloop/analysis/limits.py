@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import optimize
 
-from lossyloop.analysis.prediction import CodedLoop
+from lossyloop.analysis.coded_loop import CodedLoop
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import Chain, independent
 
@@ -39,7 +39,7 @@ def _first_crossing(
     """The least x at which the link `family(x)` is unstable, bracketed on the grid."""
 
     def excess(x: float) -> float:
-        return coded.on(arrivals_of(family(x), coded.quantizer.k)).spectral_radius() - 1
+        return coded.spectral_radius(arrivals_of(family(x), coded.quantizer.k)) - 1
 
     for i, x in enumerate(grid):
         if excess(x) > 1e-12:

@@ -4,42 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lossyloop.analysis.coded_loop import CodedLoop
+from lossyloop.analysis.histories import blind_mixture, sent_mixture
 from lossyloop.analysis.jump import JumpSystem, Moments
 from lossyloop.base.arrays import Floats
-from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tables import gaussian_tables
-from lossyloop.coding.tracker import Tracker, fit_gains
-from lossyloop.links.arrivals import Arrivals
+from lossyloop.coding.tracker import fit_gains
+from lossyloop.links.arrivals import Arrivals, arrivals_of
+from lossyloop.links.chain import independent
 from lossyloop.systems.error_system import ErrorSystem
-from lossyloop.systems.loop import Loop
 
 _RARE = 1e-3  # a level seen less often than this gets a narrow table
 _WIDEST, _WIDEST_RARE = 4095, 63
-
-
-@dataclass(frozen=True)
-class CodedLoop:
-    loop: Loop
-    quantizer: Quantizer
-    delta: float
-    tracker: Tracker
-    hold: bool
-
-    def on(self, arrivals: Arrivals, variances: Floats | None = None) -> JumpSystem:
-        """The jump system, for v of these variances by level and stream. Without, for very large v.
-
-        That limit decides stability, since a small v cannot make the loop diverge.
-        """
-        return JumpSystem(
-            self.loop, self.tracker, self.hold, arrivals, *self.noise(arrivals, variances)
-        )
-
-    def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
-        """The slopes and the variances of q, each of shape (levels, k + 1, streams)."""
-        shape = self.tracker.variances.shape
-        sigmas = np.full(shape, np.inf) if variances is None else np.sqrt(variances) / self.delta
-        slopes, noise = self.quantizer.noise(sigmas.ravel(), arrivals.sets)
-        return slopes.reshape(*shape, -1).mT, noise.reshape(*shape, -1).mT * self.delta**2
 
 
 @dataclass(frozen=True)
@@ -48,6 +24,19 @@ class Prediction:
     sum_rate: float | None
     signal_variances: Floats | None  # of each stream
     tables: list[list[int]]
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    system: JumpSystem  # of the loop's errors
+    moments: Moments
+    variance: float
+
+    @property
+    def signal_variances(self) -> Floats:
+        """Of each stream of v."""
+        powers: Floats = self.system.signal_power(self.moments.X, self.moments.shares).sum(axis=0)
+        return powers
 
 
 def refine_tracker(coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals) -> CodedLoop:
@@ -70,20 +59,24 @@ def refine_tracker(coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals) ->
     return coded
 
 
-def predict(coded: CodedLoop, arrivals: Arrivals) -> Prediction:
-    steady, tracker = _steady_state(coded, arrivals), coded.tracker
-    if steady is None:
-        probability = np.zeros((*tracker.variances.shape, 1))
-        probability[0] = 1
-        power = probability * tracker.variances[..., None]
-    elif coded.loop.encoder.any():
-        probability, power = steady[0].sampled_mixture()
+def predict(coded: CodedLoop, arrivals: Arrivals, steady: SteadyState | None) -> Prediction:
+    # Standalone packets have one set of tables, and otherwise each level has its own.
+    nominal = coded.tracker.variances[: 1 if coded.sent else None]
+    if coded.sent:
+        probability, power = _sent_mixture(coded, arrivals, stable=steady is not None)
+    elif steady and coded.loop.encoder.any():
+        probability, power = blind_mixture(steady.system)
+    elif steady:
+        probability, power = steady.system.signal_mixture(steady.moments)
     else:
-        probability, power = steady[0].signal_mixture(steady[1])
+        probability = np.zeros((*nominal.shape, 1))
+        probability[0] = 1
+        power = probability * nominal[..., None]
+
     tables, rate = [], 0.0
-    for each in np.ndindex(tracker.variances.shape):
+    for each in np.ndindex(nominal.shape):
         share, seen = probability[each].sum(), probability[each] > 1e-12
-        weights, variances = np.ones(1), np.array([tracker.variances[each]])
+        weights, variances = np.ones(1), np.array([nominal[each]])
         if seen.any():
             weights = probability[each][seen] / share
             variances = power[each][seen] / probability[each][seen]
@@ -94,26 +87,39 @@ def predict(coded: CodedLoop, arrivals: Arrivals) -> Prediction:
         rate += share * bits
     if steady is None:
         return Prediction(None, None, None, tables)
-    system, moments = steady
-    signals = system.signal_power(moments.X, moments.shares).sum(axis=0)
-    return Prediction(moments.variance, float(rate), signals, tables)
+    return Prediction(steady.variance, float(rate), steady.signal_variances, tables)
 
 
-def _steady_state(coded: CodedLoop, arrivals: Arrivals) -> tuple[JumpSystem, Moments] | None:
-    """Without dither the noise depends on the variance of v, so iterate to a fixed point."""
-    system = coded.on(arrivals)
-    moments = system.moments()
+def steady_state(coded: CodedLoop, arrivals: Arrivals) -> SteadyState | None:
+    """None if the loop is not mean-square stable.
+
+    Without dither the noise depends on the variance of v, so this iterates to a fixed point.
+    """
+    system, variances = coded.on(arrivals), None
+    moments = system.moments() if coded.steering_radius < 1 else None
     if moments is None:
         return None
-    for _ in range(20 if coded.quantizer.kind == "md" else 0):
+    for _ in range(20 if coded.quantizer.kind == "md" and not coded.sent else 0):
         shares = moments.shares.sum(axis=1, keepdims=True)
         power = system.signal_power(moments.X, moments.shares)
-        variances = np.where(shares > 1e-12, power / np.maximum(shares, 1e-12), np.inf)
-        nearer = coded.on(arrivals, variances)
+        found = np.where(shares > 1e-12, power / np.maximum(shares, 1e-12), np.inf)
+        nearer = coded.on(arrivals, found)
         if (refined := nearer.moments()) is None:
             break
         moved = nearer.signal_power(refined.X, refined.shares).sum(axis=0) / power.sum(axis=0)
-        system, moments = nearer, refined
+        system, moments, variances = nearer, refined, found
         if np.abs(moved - 1).max() < 1e-4:
             break
-    return system, moments
+    whole = coded.on(arrivals, variances, coded.steered).moments() if coded.steered else moments
+    return SteadyState(system, moments, whole.variance) if whole else None
+
+
+def _sent_mixture(coded: CodedLoop, arrivals: Arrivals, stable: bool) -> tuple[Floats, Floats]:
+    """An unstable loop gets the tables of a lossless link."""
+    if not stable:
+        coded, arrivals = (
+            replace(coded, commands=None),
+            arrivals_of([independent(0.0)], coded.quantizer.k),
+        )
+    system = coded.on(arrivals, None, coded.sent)
+    return sent_mixture(system, coded.tracker.settled_level)

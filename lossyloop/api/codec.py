@@ -4,7 +4,7 @@ As for a device, y and u are absolute values. One channel is a number, and sever
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from common.channels import Channel, Values, absolute, deviations, to_values, to_vector
 from common.errors import InputError, RunError
+from common.estimate import ACK
 from common.huffman import from_text, to_text
-from common.messages import Sample, Slot, to_bitstring, to_word
+from common.messages import More, Sample, Slot, to_bitstring, to_word
 from common.node import Diverged
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
@@ -43,7 +44,7 @@ class Encoder:
         except Diverged as error:
             raise RunError(str(error)) from None
         self._step += 1
-        if self._node.design.filters.ack:
+        if self._node.design.filters.feedback == ACK:
             self._acknowledged = None
         return tuple(to_text(to_word(bits)) for bits in packets.bitstrings)
 
@@ -63,19 +64,37 @@ class Decoder:
         self.used: tuple[bool, ...] = ()
         """Which descriptions made the last u. A corrupt one is not used."""
 
-    def decode(self, bitstrings: Sequence[str | None]) -> Any:
-        """`bitstrings` has k entries, with None for each that was lost."""
+    def decode(
+        self, bitstrings: Sequence[str | None], earlier: Mapping[tuple[int, int], str] | None = None
+    ) -> Any:
+        """`bitstrings` has this step's k descriptions, with None for each that has not come.
+
+        With a latency, `earlier` has those of earlier steps that came meanwhile, each by its step
+        and its place, both from 0. Each description is held until the latency is over.
+        """
         k = self._node.design.code.k
         _check_length("bitstrings", bitstrings, k)
-        for bits in bitstrings:
-            if bits is not None and not (isinstance(bits, str) and re.fullmatch("[01]*", bits)):
-                raise InputError(f"{bits!r} is not a bitstring; give a text of 0s and 1s, or None")
-        arrived = tuple(to_bitstring(from_text(bits) if bits else 0) for bits in bitstrings)
-        command = self._node.handle(Slot(self._step, 0, arrived))
+        for key in earlier or ():
+            if not (isinstance(key, tuple) and key[1:] in [(j,) for j in range(k)]) or (
+                key[0] not in range(self._step)
+            ):
+                raise InputError(
+                    f"earlier has the key {key!r}; give a step before {self._step}, and a "
+                    f"description from 0 to {k - 1}"
+                )
+        delayed = tuple((*key, _on_the_wire(bits)) for key, bits in (earlier or {}).items())
+        slot = Slot(self._step, 0, tuple(map(_on_the_wire, bitstrings)), More(earlier=delayed))
+        command = self._node.handle(slot)
         self._step += 1
         self.used = tuple(bool(command.used >> j & 1) for j in range(k))
         u = absolute(to_vector(command.u), self._node.design.inputs)
         return u[0] if len(u) == 1 else np.array(u)
+
+
+def _on_the_wire(bits: object) -> bytes:
+    if bits is not None and not (isinstance(bits, str) and re.fullmatch("[01]*", bits)):
+        raise InputError(f"{bits!r} is not a bitstring; give a text of 0s and 1s, or None")
+    return to_bitstring(from_text(bits) if bits else 0)
 
 
 def _deviations(name: str, given: ArrayLike, channels: list[Channel]) -> Values:

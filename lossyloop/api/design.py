@@ -11,11 +11,11 @@ from common.records import to_json
 from lossyloop.base.arrays import Floats
 from lossyloop.base.files import write_new
 from lossyloop.building.assessment import Assessment, assess
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.writer import write_design
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.systems.norms import Norms
-from lossyloop.systems.transfer import polynomials, transfer_functions
+from lossyloop.systems.transfer import polynomials
 
 
 class Design:
@@ -23,7 +23,7 @@ class Design:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._blueprint = Blueprint(scenario)
+        self._blueprint = blueprint_of(scenario)
         self._file = write_design(self._blueprint)
 
     @property
@@ -40,6 +40,11 @@ class Design:
     def sum_rate(self) -> float | None:
         """The predicted bits a step; None if the loop is unstable."""
         return self._blueprint.prediction.sum_rate
+
+    @property
+    def latency_steps(self) -> int:
+        """From a sample to the first input that is made from it."""
+        return self._blueprint.plan.latency
 
     @property
     def norms(self) -> Norms:
@@ -61,7 +66,7 @@ class Design:
                 raise missing_extra("control") from None
         else:
             raise InputError(f'library = {library!r}: write "scipy" or "control"')
-        systems = transfer_functions(self._blueprint.synthesis.lqg.model, self._blueprint.gains)
+        systems = self._blueprint.transfer_functions()
         return {name: StateSpace(*system, dt=self._file.period) for name, system in systems.items()}
 
     def write(self, path: str | os.PathLike[str], force: bool = False) -> None:
@@ -87,9 +92,8 @@ def assessment_of(design: Design) -> Assessment:
 
 
 def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:
-    """None unless there is one input and one output."""
-    if not design._file.scalar:
+    """None unless there is one input and one output, and no latency."""
+    if not design._file.scalar or design._blueprint.plan.latency:
         return {}
-    blueprint = design._blueprint
-    systems = transfer_functions(blueprint.synthesis.lqg.model, blueprint.gains)
+    systems = design._blueprint.transfer_functions()
     return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

@@ -46,6 +46,23 @@ def gramian_factor(A: Floats, B: Floats) -> Floats:
     raise Unsolved
 
 
+def square_root(tall: Floats) -> Floats:
+    """The square R, with no negative diagonal, for which R' R = tall' tall."""
+    columns = tall.shape[1]
+    R = np.asarray(np.linalg.qr(np.pad(tall, ((0, columns), (0, 0))), mode="r"))
+    root: Floats = R * np.where(R.diagonal() < 0, -1, 1)[:, None]
+    return root
+
+
+def noise_over(steps: int, C: Floats, A: Floats, B: Floats) -> Floats:
+    """A square root of Σ C Aⁱ B (C Aⁱ B)', for i under `steps`: what noise adds to C x by then."""
+    parts, response = [np.zeros((len(C), 0))], B
+    for _ in range(steps):
+        parts.append(C @ response)
+        response = A @ response
+    return square_root(np.hstack(parts).T).T
+
+
 def whitening(reached: Floats, seen: Floats, negligible: float) -> tuple[Floats, Floats]:
     """Balanced truncation, from square roots of the two Gramians: x ≈ basis z, z = projection x.
 

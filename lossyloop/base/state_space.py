@@ -13,6 +13,13 @@ from lossyloop.base.arrays import Floats
 System = tuple[Floats, Floats, Floats, Floats]
 
 
+def in_series(first: System, second: System) -> System:
+    """The first one's output is the second's input."""
+    (A, B, C, D), (E, F, G, H) = first, second
+    joined = np.block([[A, np.zeros((len(A), len(E)))], [F @ C, E]])
+    return joined, np.vstack([B, F @ D]), np.hstack([H @ C, G]), H @ D
+
+
 def observer_form(num: Floats, den: Floats) -> System:
     """Its first state is the output."""
     n = len(den) - 1

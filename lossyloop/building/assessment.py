@@ -11,19 +11,17 @@ from common.design_file import DesignFile
 from common.summary import decibels
 from common.tally import ROUGH
 from lossyloop.analysis import limits
-from lossyloop.analysis.excursions import outage_excursion
-from lossyloop.base.arrays import runs
 from lossyloop.base.equations import radius
 from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.notes import link_notes
+from lossyloop.building.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
 from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.formulas import rate
 from lossyloop.links.arrivals import Arrivals, arrivals_of
 from lossyloop.links.chain import independent
-from lossyloop.results.result import unless_interrupted
+from lossyloop.links.way import Way
 from lossyloop.systems.norms import Norms
-
-_AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +32,7 @@ class CodeAssessment:
     ratio: int | None
     map: str | None
     adaptive: bool
+    standalone: bool
     needed: int | None  # k′
     margin_db: float | None
     snr_by_count: list[float]
@@ -49,22 +48,12 @@ class IidAssessment:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outage:
-    start: int
-    steps: int
-    excursion: float | None  # the rms of e at its peak; None if beyond all range
+class BackAssessment:
+    """The commands' way."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class TraceAssessment:
-    """The recording itself, played once through the compiled loop."""
-
-    steps: int
-    lost_at_step: int | None
-    peak: float | None
-    variance: float | None
-    limit: float
-    worst_outage: Outage | None
+    loss: float
+    mean_burst: float | None
+    deadline: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +76,10 @@ class Assessment:
     gains: dict[str, list[Any]]  # matrices; flat for one input and one output
     norms: Norms
     code: CodeAssessment
+    latency_steps: int
+    deadline: float | None  # None if no packet is late
+    on_miss: str
+    back: BackAssessment | None
     loss: float
     mean_burst: float | None
     total_loss: float
@@ -102,17 +95,21 @@ class Assessment:
     iid: IidAssessment | None  # for a link with memory
     bursts_deny_stability: bool
     trace: TraceAssessment | None
+    other_pace: OtherPace | None
     notes: list[str]
 
 
 def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     synthesis, plan, prediction = blueprint.synthesis, blueprint.plan, blueprint.prediction
+    forward, back = plan.forward, plan.back
     plant, signals = synthesis.plant, prediction.signal_variances
     stable = prediction.variance is not None
-    memory = any(len(chain.loss) > 1 for chain in plan.chains)
+    memory = any(len(chain.loss) > 1 for chain in forward.chains)
     iid = _without_memory(blueprint) if memory else None
     iid_limit = limits.iid_loss_limit(blueprint.coded)
-    notes = list(synthesis.lqg.notes)
+    notes = [*synthesis.lqg.notes, *link_notes(blueprint)]
+    if blueprint.feedback == "none":
+        notes += _standalone_instead(blueprint)
     if blueprint.rough:
         notes.append(ROUGH)
     return Assessment(
@@ -129,29 +126,34 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         nominal_variance=synthesis.nominal_variance,
         rate_bound=synthesis.rate_bound,
         certified=blueprint.certified,
-        feedback=blueprint.specs.loop.feedback,
+        feedback="none" if blueprint.standalone else blueprint.feedback,
         filters="blind" if blueprint.blind else "optimal",
         gains={
             name: (gain.ravel() if file.scalar else gain).tolist()
-            for name, gain in asdict(blueprint.gains).items()
+            for name, gain in asdict(blueprint.shown_gains).items()
         },
         norms=blueprint.norms.total(),
         code=_code(blueprint),
-        loss=plan.loss,
-        mean_burst=plan.chains[0].mean_burst() if memory else None,
+        latency_steps=plan.latency,
+        deadline=_deadline(forward),
+        on_miss=blueprint.specs.loop.on_miss,
+        back=_back(back) if back else None,
+        loss=forward.loss,
+        mean_burst=forward.chains[0].mean_burst() if memory else None,
         total_loss=float(plan.arrivals.counts[0]),
         stable=stable,
-        spectral_radius=spectral_radius(blueprint, plan.arrivals),
+        spectral_radius=spectral_radius(blueprint, forward.arrivals),
         variance=prediction.variance,
         variance_db=decibels(prediction.variance),
         sum_rate=prediction.sum_rate,
         signal_variance=None if signals is None else float(signals.sum()),
-        loss_limit=limits.loss_limit(blueprint.coded, plan.chains) if memory else iid_limit,
+        loss_limit=limits.loss_limit(blueprint.coded, forward.chains) if memory else iid_limit,
         iid_loss_limit=iid_limit,
         tail_index=blueprint.tail_index,
         iid=iid,
         bursts_deny_stability=bool(iid and iid.stable and not stable),
-        trace=_trace(blueprint, file) if plan.played else None,
+        trace=played_once(blueprint, plan, file) if plan.played else None,
+        other_pace=at_other_pace(blueprint, file, notes),
         notes=notes,
     )
 
@@ -159,11 +161,33 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
 def spectral_radius(blueprint: Blueprint, arrivals: Arrivals) -> float:
     """Of the whole loop: the jump system's, or that of the parts that no loss reaches."""
     model, gains = blueprint.synthesis.lqg.model, blueprint.gains
-    jumping = blueprint.coded.on(arrivals).spectral_radius()
+    jumping = blueprint.coded.spectral_radius(arrivals)
     untouched = [model.A + model.B @ gains.K]
-    if blueprint.ack:
+    if blueprint.feedback != "none":
         untouched.append(model.A - model.A @ gains.l @ model.C)
     return round(max(jumping, *(radius(matrix) ** 2 for matrix in untouched)), 8)
+
+
+def _standalone_instead(blueprint: Blueprint) -> list[str]:
+    """A pointer, where blind filters fail or cost over twice the variance."""
+    scenario = blueprint.scenario.replace({"code.standalone": True, "loop.on_loss": None})
+    other, ours = Blueprint(scenario, blueprint.plan).prediction, blueprint.prediction.variance
+    if other.variance is None or (ours and ours < 2 * other.variance):
+        return []
+    return [
+        "Standalone packets (code.standalone = true) need no acknowledgement either. They hold "
+        f"this loop with a variance of {other.variance:.4g}, at {other.sum_rate:.1f} bits a step."
+    ]
+
+
+def _back(way: Way) -> BackAssessment:
+    chain = way.chains[0]
+    burst = chain.mean_burst() if len(chain.loss) > 1 else None
+    return BackAssessment(loss=way.loss, mean_burst=burst, deadline=_deadline(way))
+
+
+def _deadline(way: Way) -> float | None:
+    return way.deadline if way.deadline < math.inf else None
 
 
 def _roots(roots: list[complex]) -> list[list[float]]:
@@ -181,7 +205,8 @@ def _code(blueprint: Blueprint) -> CodeAssessment:
         step=blueprint.delta,
         ratio=quantizer.ratio if md else None,
         map=blueprint.specs.code.map if md else None,
-        adaptive=blueprint.specs.code.adaptive,
+        adaptive=blueprint.specs.code.adaptive and not blueprint.standalone,
+        standalone=blueprint.standalone,
         needed=needed,
         margin_db=decibels(snrs[needed - 1] / threshold) if needed and threshold else None,
         snr_by_count=snrs.tolist(),
@@ -189,38 +214,11 @@ def _code(blueprint: Blueprint) -> CodeAssessment:
 
 
 def _without_memory(blueprint: Blueprint) -> IidAssessment:
-    same_rate = arrivals_of([independent(blueprint.plan.loss)], blueprint.plan.k)
-    moments = blueprint.coded.on(same_rate).moments()
+    same_rate = arrivals_of([independent(blueprint.plan.forward.loss)], blueprint.quantizer.k)
+    coded = blueprint.coded
+    moments = coded.on(same_rate, None, coded.steered).moments()
     return IidAssessment(
         stable=moments is not None,
         variance=moments.variance if moments else None,
         spectral_radius=spectral_radius(blueprint, same_rate),
     )
-
-
-def _trace(blueprint: Blueprint, file: DesignFile) -> TraceAssessment:
-    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
-
-    plan = blueprint.plan
-    steps = math.ceil(max(len(p.trace.lost) for p in plan.played) * len(plan.paths) / plan.k)
-    played = unless_interrupted(run_simulation(file.with_steps(steps + _AFTERMATH)).summary)
-    lost = played.status == "diverged"
-    return TraceAssessment(
-        steps=steps,
-        lost_at_step=played.steps - 1 if lost else None,
-        peak=played.peak,
-        variance=None if lost else played.variance,
-        limit=file.model.limit,
-        worst_outage=_worst_outage(blueprint, steps),
-    )
-
-
-def _worst_outage(blueprint: Blueprint, steps: int) -> Outage | None:
-    outages = blueprint.plan.total_losses(steps)
-    if outages is None or not outages.any():
-        return None
-    starts, lengths = runs(outages)
-    start, length = int(starts[np.argmax(lengths)]), int(lengths.max())
-    m, noise = blueprint.gains.m, float(blueprint.noise[-1])
-    excursion = outage_excursion(blueprint.whole, m, noise, length)
-    return Outage(start=start, steps=length, excursion=excursion)

@@ -4,22 +4,45 @@ import math
 from dataclasses import replace
 from functools import cached_property, partial
 
+import numpy as np
+
 from common.errors import InputError
+from common.stored_design import Feedback
 from lossyloop.analysis import tails
+from lossyloop.analysis.coded_loop import CodedLoop
 from lossyloop.analysis.excursions import initial_excursion
-from lossyloop.analysis.prediction import CodedLoop, Prediction, predict, refine_tracker
+from lossyloop.analysis.prediction import (
+    Prediction,
+    SteadyState,
+    predict,
+    refine_tracker,
+    steady_state,
+)
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import radius
+from lossyloop.base.state_space import System
 from lossyloop.coding.choice import choose_code
 from lossyloop.coding.tracker import MOST_LEVELS, adaptive_tracker, fixed_tracker
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
-from lossyloop.links.plan import plan_link
+from lossyloop.links.commands import Commands, commands_of
+from lossyloop.links.plan import LinkPlan
 from lossyloop.scenarios.scenario import Scenario, specs_of
 from lossyloop.synthesis.blind import blind_gains
 from lossyloop.synthesis.filters import synthesize
-from lossyloop.systems.loop import Gains, Loop, error_loop, whole_loop
+from lossyloop.synthesis.predictor import standalone_stack
+from lossyloop.systems.loop import (
+    Gains,
+    Loop,
+    beside,
+    blind_steering,
+    error_loop,
+    fallback_loop,
+    whole_loop,
+)
 from lossyloop.systems.norms import StreamNorms, norms_of
+from lossyloop.systems.standalone import Stack, sent_loop
+from lossyloop.systems.transfer import standalone_functions, transfer_functions
 
 DEFAULT_STEPS = 500
 
@@ -29,17 +52,22 @@ _LIMIT, _LIMIT_IF_UNSTABLE = 1e6, 100.0
 
 
 class Blueprint:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.specs = scenario, specs_of(scenario)
-        run, loop, code = self.specs.run, self.specs.loop, self.specs.code
-        self.ack = loop.feedback == "ack"
-        if code.adaptive and not (self.ack and loop.on_loss == "zero"):
-            raise InputError(
-                'code.adaptive = true needs loop.feedback = "ack" and loop.on_loss = "zero"; '
-                "set those, or turn it off"
-            )
-        self.plan = plan_link(self.specs.channel, code.descriptions, run.period)
-        self.synthesis = synthesize(self.specs.plant, run.period, loop)
+    """`building.deadline` chooses the plan.
+
+    A `sketch` takes every command's plan to last for ever. That is far quicker where the way back
+    has long bursts, and ranks codes alike.
+    """
+
+    def __init__(self, scenario: Scenario, plan: LinkPlan, sketch: bool = False) -> None:
+        self._sketch = sketch
+        self.scenario, self.specs, self.plan = scenario, specs_of(scenario), plan
+        run, loop = self.specs.run, self.specs.loop
+        self.standalone = bool(self.specs.code.standalone or plan.latency)
+        self.feedback: Feedback = "standalone" if self.standalone else loop.feedback
+        self.hold = loop.on_loss == "hold"
+        self._check()
+        code = replace(self.specs.code, standalone=self.standalone)
+        self.synthesis = synthesize(self.specs.plant, run.period, loop, plan.latency)
         choose = partial(
             choose_code, code, norms=self.synthesis.norms, sets=self.plan.arrivals.sets
         )
@@ -53,8 +81,27 @@ class Blueprint:
             else:
                 side = 0.9 * math.sqrt(self.synthesis.norms.disturbance_to_v.min())
                 self.delta = max(float(f"{side / self.quantizer.ratio:.5g}"), 1e-4)
-            for name in ("noise", "gains", "whole", "norms", "coded", "prediction"):
+            for name in ("noise", "gains", "stack", "whole", "norms", "coded", "steady"):
                 vars(self).pop(name, None)
+
+    def _check(self) -> None:
+        code = self.specs.code
+        if self.standalone and code.standalone is False:
+            raise InputError(
+                f"code.standalone = false, but no acknowledgement can be back in time over a "
+                f"latency of {self.plan.latency} steps; remove it, or keep the deadline within "
+                "the period"
+            )
+        if self.standalone and self.hold:
+            raise InputError(
+                'loop.on_loss = "hold" does not go with standalone packets, whose decoder predicts '
+                "through a loss; remove it"
+            )
+        if code.adaptive and (self.feedback == "none" or self.hold):
+            raise InputError(
+                'code.adaptive = true needs loop.feedback = "ack" and loop.on_loss = "zero"; '
+                "set those, or turn it off"
+            )
 
     @cached_property
     def noise(self) -> Floats:
@@ -65,20 +112,17 @@ class Blueprint:
     @cached_property
     def gains(self) -> Gains:
         """The certified gains, or for a blind encoder those that do better on its link."""
-        reused, loss, arrivals = (
-            self.synthesis.gains,
-            self.specs.loop.design_loss,
-            self.plan.arrivals,
-        )
+        reused, loss = self.synthesis.gains, self.specs.loop.design_loss
+        arrivals, forward = self.plan.arrivals, self.plan.forward.arrivals
         if loss is not None:
-            arrivals = arrivals_of([independent(loss)], self.quantizer.k)
-        if self.ack or arrivals.counts[-1] == 1 or arrivals.counts[0] == 1:
+            arrivals = forward = arrivals_of([independent(loss)], self.quantizer.k)
+        if self.feedback != "none" or arrivals.counts[-1] == 1 or arrivals.counts[0] == 1:
             return reused
         extra = float(arrivals.counts[1:] @ (self.noise[1:] - self.noise[-1]))
         blind = blind_gains(self.synthesis, self.noise[-1], extra, float(arrivals.counts[0]))
 
         def badness(gains: Gains) -> tuple[float, float]:
-            system = self._fixed(gains).on(arrivals)
+            system = self._fixed(gains).on(forward)
             moments = system.moments()
             return (0, moments.variance) if moments else (1, system.spectral_radius())
 
@@ -87,70 +131,134 @@ class Blueprint:
     @property
     def certified(self) -> bool:
         """Whether the gains in use are those that meet the rate bound."""
-        return not self.blind and self.synthesis.error is self.synthesis.optimum
+        return (
+            not (self.blind or self.standalone) and self.synthesis.error is self.synthesis.optimum
+        )
 
     @property
     def blind(self) -> bool:
         return self.gains is not self.synthesis.gains
 
     @cached_property
+    def stack(self) -> Stack:
+        """What the two ends run."""
+        if not self.standalone:
+            return Stack(self.synthesis.lqg.model, self.gains, self.synthesis.error)
+        return standalone_stack(self.synthesis, float(f"{self.plan.arrivals.counts[0]:.2g}"))
+
+    @cached_property
+    def shown_gains(self) -> Gains:
+        """The nominal ones. For standalone packets, those that the tracker settles at."""
+        return (
+            replace(self.stack.gains, m=self.coded.tracker.settled())
+            if self.standalone
+            else self.gains
+        )
+
+    def transfer_functions(self) -> dict[str, System]:
+        if self.standalone:
+            return standalone_functions(self.stack.model, self.shown_gains, self.plan.latency)
+        return transfer_functions(self.stack.model, self.gains)
+
+    @cached_property
     def whole(self) -> Loop:
-        return whole_loop(self.synthesis.lqg.model, self.gains, self.ack)
+        """At the nominal gains. Standalone packets give the e of acknowledged ones."""
+        model = self.synthesis.lqg.model
+        return whole_loop(model, self.gains, self.feedback != "none", self.plan.latency)
 
     @cached_property
     def norms(self) -> StreamNorms:
-        return self.synthesis.norms if self.ack else norms_of(self.whole, self.gains.m)
-
-    @cached_property
-    def coded(self) -> CodedLoop:
-        coded, code, arrivals = self._fixed(self.gains), self.specs.code, self.plan.arrivals
-        if not code.adaptive:
-            return coded
-        error, most = self.synthesis.error, min(MOST_LEVELS, 1000 // len(arrivals.states))
-        tracker = adaptive_tracker(error, self.noise, arrivals.counts, most)
-        return refine_tracker(replace(coded, tracker=tracker), error, arrivals)
-
-    def _fixed(self, gains: Gains) -> CodedLoop:
-        synthesis = self.synthesis
-        if self.ack:
-            loop = error_loop(synthesis.error, synthesis.lqg.floor)
-        else:
-            loop = whole_loop(synthesis.lqg.model, gains, ack=False).reduced(gains.m)
-        signal = synthesis.norms.signal_variances(float(self.plan.arrivals.counts @ self.noise))
-        tracker = fixed_tracker(gains.m, self.quantizer.k, signal)
-        return CodedLoop(
-            loop, self.quantizer, self.delta, tracker, self.specs.loop.on_loss == "hold"
+        return (
+            norms_of(self.whole, self.gains.m) if self.feedback == "none" else self.synthesis.norms
         )
 
     @cached_property
+    def commands(self) -> Commands | None:
+        return self._commands_on(self.plan)
+
+    def _commands_on(self, plan: LinkPlan) -> Commands | None:
+        back, growth = plan.back, radius(self.synthesis.plant.A)
+        if not back:
+            return None
+        commands = commands_of(back.chains[0], self.specs.loop.on_miss, growth)
+        return replace(commands, counted=False) if self._sketch else commands
+
+    @cached_property
+    def coded(self) -> CodedLoop:
+        coded, stack, arrivals = self._fixed(self.stack.gains), self.stack, self.plan.arrivals
+        if self.standalone:
+            coded = replace(coded, sent=sent_loop(stack, self.plan.latency, stack.gains.c))
+        if self.standalone or self.specs.code.adaptive:
+            forward = self.plan.forward.arrivals
+            states = len((self.commands.join(forward) if self.commands else forward).states)
+            most = max(min(MOST_LEVELS, 1000 // states), 3)
+            tracker = adaptive_tracker(stack.error, self.noise, arrivals.counts, most)
+            coded = refine_tracker(replace(coded, tracker=tracker), stack.error, forward)
+        return self._with_commands(coded, self.commands)
+
+    def coded_on(self, plan: LinkPlan) -> CodedLoop:
+        """The same code and gains, with another link's way back."""
+        return self._with_commands(self.coded, self._commands_on(plan))
+
+    def _with_commands(self, coded: CodedLoop, commands: Commands | None) -> CodedLoop:
+        coded, stack = replace(coded, commands=commands, fallback=None, steered=None), self.stack
+        if self.feedback == "none" or not (commands and commands.deviates):
+            return coded
+        A, B, K, m = stack.model.A, stack.model.B, stack.gains.K, coded.tracker.m
+        ahead = np.linalg.matrix_power(A, self.plan.latency)
+        steered = beside(coded.loop, A, B, K, ahead, -self.synthesis.lqg.effort)
+        settled = coded.tracker.settled()
+        return replace(
+            coded, fallback=fallback_loop(A, B, K), steered=steered.reduced(settled, list(m))
+        )
+
+    def _fixed(self, gains: Gains) -> CodedLoop:
+        synthesis, model = self.synthesis, self.synthesis.lqg.model
+        if self.feedback == "none":
+            steering = blind_steering(model, gains) if self.commands else None
+            loop = replace(whole_loop(model, gains, ack=False), steering=steering).reduced(gains.m)
+        else:
+            loop = error_loop(self.stack.error, synthesis.lqg.floor)
+        signal = synthesis.norms.signal_variances(float(self.plan.arrivals.counts @ self.noise))
+        tracker = fixed_tracker(gains.m, self.quantizer.k, signal)
+        return CodedLoop(loop, self.quantizer, self.delta, tracker, self.hold, self.commands)
+
+    @cached_property
+    def steady(self) -> SteadyState | None:
+        """None if the loop is not mean-square stable."""
+        return steady_state(self.coded, self.plan.forward.arrivals)
+
+    @cached_property
     def prediction(self) -> Prediction:
-        return predict(self.coded, self.plan.arrivals)
+        return predict(self.coded, self.plan.forward.arrivals, self.steady)
 
     @property
     def rough(self) -> bool:
         """Whether an undithered quantizer is too coarse for its error to pass as white."""
-        variance, signals = self.prediction.variance, self.prediction.signal_variances
-        if self.quantizer.kind != "md" or variance is None or signals is None:
+        if self.quantizer.kind != "md" or not self.steady:
             return False
+        signal = self.steady.signal_variances.min()
         side = self.delta * (self.quantizer.ratio if self.plan.arrivals.counts[1:-1].any() else 1)
-        unheard = self.delta**2 > 4 * signals.min()  # v mostly stays in the cell at 0
-        matters = self.norms.disturbance_to_e < 0.9 * variance
-        return bool(unheard or (matters and side**2 > signals.min()))
+        unheard = self.delta**2 > 4 * signal  # v mostly stays in the cell at 0
+        matters = self.norms.disturbance_to_e < 0.9 * self.steady.variance
+        return bool(unheard or (matters and side**2 > signal))
 
     @cached_property
     def tail_index(self) -> float | None:
-        if self.ack and not self.coded.hold:
-            index = tails.outage_tail_index(self.plan.arrivals, radius(self.synthesis.plant.A))
+        if self.feedback == "none" or self.hold:
+            index = tails.sampled_tail_index(self.coded.on(self.plan.forward.arrivals))
         else:
-            index = tails.sampled_tail_index(self.coded.on(self.plan.arrivals))
-        if self.prediction.variance is None:
+            index = tails.outage_tail_index(self.plan.arrivals, radius(self.synthesis.plant.A))
+        if self.coded.steering and (other := tails.sampled_tail_index(self.coded.steering)):
+            index = min(other, math.inf if index is None else index)
+        if not self.steady:
             return 2.0 if index is None else min(index, 2.0)
         return index
 
     @cached_property
     def steps(self) -> int:
         """By default a trace is played once through, if that is longer."""
-        one_pass = self.plan.steps_per_pass()
+        one_pass = math.floor(min(self.plan.durations)) if self.plan.played else None
         steps = self.specs.run.steps or max(DEFAULT_STEPS, one_pass or 0)
         if one_pass is None or self.specs.channel.repeat:
             return steps
@@ -162,7 +270,7 @@ class Blueprint:
     def limit(self) -> float:
         start = initial_excursion(self.whole, self.gains.m, self.synthesis.lqg.model.x0)
         size = math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start)
-        doomed = self.prediction.variance is None and not self.plan.played
+        doomed = not self.steady and not self.plan.played
         return self.specs.loop.limit or float(
             f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}"
         )

@@ -7,6 +7,7 @@ from common.stored_design import Seeds, StoredCode, StoredDesign, StoredFilters,
 from common.summary import Forecast
 from lossyloop.base.equations import tidy
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.notes import link_notes
 
 
 def write_design(blueprint: Blueprint) -> DesignFile:
@@ -21,7 +22,10 @@ def write_design(blueprint: Blueprint) -> DesignFile:
         plant=_plant(blueprint),
         filters=_filters(blueprint),
         code=_code(blueprint),
-        link=blueprint.plan.stored,
+        link=blueprint.plan.stored[0],
+        on_miss=blueprint.specs.loop.on_miss,
+        latency=blueprint.plan.latency,
+        back=blueprint.plan.stored[1],
     )
     return build_design(stored)
 
@@ -32,11 +36,11 @@ def _forecast(blueprint: Blueprint) -> Forecast:
         stable=prediction.variance is not None,
         variance=prediction.variance,
         sum_rate=prediction.sum_rate,
-        loss=blueprint.plan.loss,
+        loss=blueprint.plan.forward.loss,
         tail_index=blueprint.tail_index,
         fitted=bool(blueprint.plan.played),
         rough=blueprint.rough,
-        notes=list(blueprint.synthesis.plant.notes),
+        notes=[*blueprint.synthesis.plant.notes, *link_notes(blueprint)],
     )
 
 
@@ -59,9 +63,9 @@ def _plant(blueprint: Blueprint) -> StoredPlant:
 
 
 def _filters(blueprint: Blueprint) -> StoredFilters:
-    model, gains, tracker = blueprint.synthesis.lqg.model, blueprint.gains, blueprint.coded.tracker
+    model, gains, tracker = blueprint.stack.model, blueprint.stack.gains, blueprint.coded.tracker
     return StoredFilters(
-        feedback="ack" if blueprint.ack else "none",
+        feedback=blueprint.feedback,
         on_loss="hold" if blueprint.coded.hold else "zero",
         A=model.A.tolist(),
         B=model.B.tolist(),

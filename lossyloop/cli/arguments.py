@@ -28,6 +28,7 @@ _TRACE_HELP = {
     "stream": "the RTP stream, by SSRC or number",
     "decimal": "the decimal mark: . or ,",
     "deadline": "a packet later than this is lost, such as 100ms",
+    "interval": "from one recorded packet to the next, if the file has no times",
 }
 
 
@@ -65,9 +66,7 @@ def add_trace_options(parser: Parser) -> None:
 
 
 def trace_options(args: Arguments) -> dict[str, Any]:
-    return {
-        name: getattr(args, name) for name in (*TRACE_OPTIONS, "deadline") if getattr(args, name)
-    }
+    return {name: getattr(args, name) for name in _TRACE_HELP if getattr(args, name)}
 
 
 def add_scenario(parser: Parser) -> None:
@@ -80,12 +79,19 @@ def add_scenario(parser: Parser) -> None:
     parser.add_argument("--steps", metavar="N", help="how many samples")
     parser.add_argument("--seed", metavar="N", help="of the disturbance, the dither and the losses")
     parser.add_argument("--trace", metavar="FILE", help="take the losses from a recording")
+    parser.add_argument("--pace", metavar="X", help="play it by the packet (default), or by time")
+    parser.add_argument("--netem", metavar="LINE", help='the link, such as "delay 20ms loss 1%%"')
+    parser.add_argument(
+        "--losses-only", action="store_true", help="leave the delays out of the loop"
+    )
     add_json(parser)
     add_trace_options(parser)
 
 
 def overrides_of(args: Arguments) -> dict[str, Any]:
-    texts = {f"channel.{name}" for name in ("trace", *TRACE_OPTIONS)} | {"plant.file"}
+    texts = {
+        f"channel.{way}{name}" for way in ("", "back.") for name in ("trace", *TRACE_OPTIONS)
+    } | {"plant.file"}
     overrides = {
         name: value.strip("\"'") if name in texts else parse_value(value)
         for name, value in args.set
@@ -93,8 +99,9 @@ def overrides_of(args: Arguments) -> dict[str, Any]:
     overrides |= {
         name: parse_value(getattr(args, name)) for name in ("steps", "seed") if getattr(args, name)
     }
-    if args.trace:
-        overrides["channel.trace"] = args.trace
+    for name in ("trace", "pace", "netem", "losses_only"):
+        if getattr(args, name):
+            overrides[f"channel.{name}"] = getattr(args, name)
     return overrides | {f"channel.{name}": value for name, value in trace_options(args).items()}
 
 
@@ -103,10 +110,11 @@ def scenario_of(args: Arguments) -> Scenario:
     file = stored_design(args.scenario)
     source = tomllib.loads(file.stored.scenario) if file else args.scenario
     scenario = load_scenario(source, overrides_of(args))
-    from lossyloop.links.plan import plan_link
+    from lossyloop.links.plan import link_plans
 
     specs = specs_of(scenario)
-    say(*plan_link(specs.channel, specs.code.descriptions, specs.run.period).notes())
+    for trace in link_plans(specs.channel, specs.code.descriptions, specs.run.period)[0].traces:
+        say(*trace.headline())
     return scenario
 
 
@@ -121,10 +129,10 @@ def design_of(args: Arguments) -> DesignFile:
             )
         return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
     scenario = scenario_of(args)
-    from lossyloop.building.blueprint import Blueprint
+    from lossyloop.building.deadline import blueprint_of
     from lossyloop.building.writer import write_design
 
-    blueprint = Blueprint(scenario)
+    blueprint = blueprint_of(scenario)
     say(*blueprint.synthesis.lqg.notes)
     return write_design(blueprint)
 

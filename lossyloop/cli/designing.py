@@ -98,10 +98,8 @@ def _tune(args: Arguments) -> int:
     from lossyloop.reports.study_text import tuning_text
     from lossyloop.studies.tune import tune_code
 
-    if specs_of(scenario).loop.feedback == "none":
-        say(
-            "Without feedback the filters are optimised anew for each code, which can take minutes."
-        )
+    if specs_of(scenario).loop.feedback == "none" and not specs_of(scenario).code.standalone:
+        say("Blind filters are optimised anew for each code, which can take minutes.")
     with progress_bar("tuning") as progress:
         tuned = tune_code(scenario, args.rate, args.max_descriptions, progress)
     if tuned.scenario is None:

@@ -84,9 +84,10 @@ def _quantizers(spec: CodeSpec, kind: str) -> list[Quantizer]:
             f'code.map = "published" exists for (descriptions, ratio) = {known}; '
             'use one of them, or map = "optimal"'
         )
-    if spec.adaptive and ratios[0] ** 2 << k > MOST_ENTRIES:
+    centroids = (spec.adaptive or bool(spec.standalone)) and ratios[0] ** 2 << k <= MOST_ENTRIES
+    if spec.adaptive and not (centroids or spec.standalone):
         largest = (math.isqrt(MOST_ENTRIES >> k) - 1) | 1
         raise InputError(
             f"code.ratio = {ratios[0]} is too large to adapt with k = {k}; write up to {largest}"
         )
-    return [Quantizer("md", k, ratio, published, spec.adaptive) for ratio in ratios]
+    return [Quantizer("md", k, ratio, published, centroids) for ratio in ratios]

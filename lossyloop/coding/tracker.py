@@ -27,6 +27,19 @@ class Tracker:
     transitions: Integers  # (levels, k + 1)
     variances: Floats  # of v: (levels, streams)
 
+    @property
+    def settled_level(self) -> int:
+        """Where it comes to rest while every description arrives."""
+        level = 0
+        for _ in self.transitions:
+            level = int(self.transitions[level, -1])
+        return level
+
+    def settled(self) -> Floats:
+        """The gain on w there."""
+        gain: Floats = self.m[self.settled_level] @ self.weights[self.settled_level, -1]
+        return gain
+
 
 def fixed_tracker(m: Floats, k: int, variances: Floats) -> Tracker:
     """The paper's codes: one level, and w taken as it is."""

@@ -17,12 +17,22 @@ class Arrivals:
     kernel: Floats  # [count, state, next state]: P(that count, and that move)
     states: Floats  # the long-run share of each state
     sets: Floats  # the long-run share of each set of descriptions
+    # With a way back, the kernel has a further count for each thing that the plant may do when
+    # its command is lost. These are their names, as in `ON_MISS`.
+    misses: tuple[str, ...] = ()
 
     @property
     def counts(self) -> Floats:
         """The long-run share of steps with 0 ... k descriptions."""
         shares: Floats = self.kernel.sum(axis=2) @ self.states
         return shares
+
+    def folded(self) -> "Arrivals":
+        """As the two ends' estimates have it: a lost command is a total loss."""
+        counts = len(self.kernel) - len(self.misses)
+        kernel = self.kernel[:counts].copy()
+        kernel[0] += self.kernel[counts:].sum(axis=0)
+        return Arrivals(kernel, self.states, self.sets)
 
 
 def arrivals_of(chains: Sequence[Chain], k: int) -> Arrivals:
@@ -31,18 +41,17 @@ def arrivals_of(chains: Sequence[Chain], k: int) -> Arrivals:
     return Arrivals(kernel, long_run(kernel.sum(axis=0)), sets)
 
 
-def _packet(chain: Chain) -> tuple[Floats, Floats]:
-    """The moves on which a packet is lost, and those on which it arrives."""
-    return chain.transitions * chain.loss, chain.transitions * (1 - chain.loss)
-
-
 def _one_more(lost: Floats, arrived: Floats) -> Floats:
     after, before = ((0, 1), (0, 0), (0, 0)), ((1, 0), (0, 0), (0, 0))
     return np.pad(lost, after) + np.pad(arrived, before)
 
 
 def _shared(chain: Chain, k: int) -> tuple[Floats, Floats]:
-    lost, arrived = _packet(chain)
+    lost, arrived = chain.moves()
+    if chain.together:
+        kernel, sets = np.zeros((k + 1, *lost.shape)), np.zeros(1 << k)
+        kernel[[0, k]], sets[[0, -1]] = (lost, arrived), (chain.mean_loss(), 1 - chain.mean_loss())
+        return kernel, sets
     kernel, sets = np.eye(len(lost))[None], chain.stationary()[None]
     for _ in range(k):
         kernel = _one_more(kernel @ lost, kernel @ arrived)
@@ -66,9 +75,7 @@ def _separate(chains: Sequence[Chain]) -> tuple[Floats, Floats]:
                 "give fewer states, or the same model to several paths"
             )
         merge = np.array([[state == label for label in labels] for state in joint], float)
-        kernel = _one_more(
-            *(np.kron(kernel, moves[None]).astype(float) for moves in _packet(chain))
-        )
+        kernel = _one_more(*(np.kron(kernel, moves[None]).astype(float) for moves in chain.moves()))
         kernel = kernel[:, [joint.index(label) for label in labels]] @ merge
         sets = np.append(sets * chain.mean_loss(), sets * (1 - chain.mean_loss()))
     return kernel, sets

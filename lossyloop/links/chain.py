@@ -1,6 +1,6 @@
 """Loss models, each as a Markov chain: a packet moves the state, then may be lost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -14,6 +14,7 @@ from lossyloop.scenarios.schema import PathSpec
 class Chain:
     transitions: Floats  # [state, next state]
     loss: Floats  # the probability of loss in each state
+    together: bool = False  # a step's descriptions share one move and one fate
 
     def stationary(self) -> Floats:
         return long_run(self.transitions)
@@ -28,7 +29,7 @@ class Chain:
 
     def with_late(self, late: float) -> "Chain":
         """The chain when a packet that is not lost is late with this probability."""
-        return Chain(self.transitions, self.loss + (1 - self.loss) * late)
+        return replace(self, loss=self.loss + (1 - self.loss) * late)
 
     def scaled(self, factor: float) -> "Chain":
         """The same bursts, begun `factor` times as often: only the best state changes."""
@@ -38,7 +39,11 @@ class Chain:
         transitions[best] = leaving / max(leaving.sum(), 1.0)
         transitions[best, best] = max(0.0, 1 - transitions[best].sum())
         loss[best] = min(loss[best] * factor, 1.0)
-        return Chain(transitions, loss)
+        return replace(self, transitions=transitions, loss=loss)
+
+    def moves(self) -> tuple[Floats, Floats]:
+        """Those on which a packet is lost, and those on which it arrives."""
+        return self.transitions * self.loss, self.transitions * (1 - self.loss)
 
 
 def long_run(transitions: Floats) -> Floats:
@@ -81,7 +86,7 @@ def chain_of(spec: PathSpec, prefix: str) -> Chain:
         chain = _bursts(spec.loss, spec.burst, prefix)
     else:
         chain = independent(spec.loss or 0.0)
-    return _recurrent(chain, prefix)
+    return _recurrent(chain, prefix).with_late(spec.corrupt)
 
 
 def _bursts(loss: float | None, burst: float, prefix: str) -> Chain:

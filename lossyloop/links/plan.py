@@ -1,216 +1,133 @@
-"""A scenario's channel as paths: what the channel node plays, and what the analysis assumes."""
+"""A scenario's channel as a whole: both ways, their deadlines, and the latency that those give."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
-from common.link import LATE, LOST, TICKS_PER_PERIOD
-from common.stored_design import ChainPath, StoredLink, StoredPath, TracePath, pack_trace
-from lossyloop.base.arrays import Flags
-from lossyloop.links.arrivals import Arrivals, arrivals_of
-from lossyloop.links.chain import Chain, chain_of, fit_gilbert, independent
-from lossyloop.links.recording import Trace, trace_of
-from lossyloop.scenarios.schema import TRACE_OPTIONS, ChannelSpec, PathSpec
+from common.estimate import LONGEST_LATENCY
+from common.stored_design import StoredLink
+from common.text import milliseconds
+from lossyloop.base.arrays import Flags, Floats
+from lossyloop.links.arrivals import Arrivals
+from lossyloop.links.commands import Commands
+from lossyloop.links.paths import Played, back_path, forward_paths
+from lossyloop.links.recording import Trace, stamp_of
+from lossyloop.links.way import Way
+from lossyloop.scenarios.schema import ChannelSpec
 
-_SHORT = 100  # packets in a trace
-
-
-@dataclass(frozen=True)
-class Drawn:
-    """A path whose losses and delays are drawn from a model."""
-
-    chain: Chain
-    delay: float = 0.0
-    jitter: float = 0.0
-
-
-@dataclass(frozen=True)
-class Played:
-    """A path that replays one column of a trace, from an offset."""
-
-    trace: Trace
-    column: int = 0
-    offset: int = 0
-
-    def fates(self, period: float) -> NDArray[np.uint8]:
-        """The column, as the design file holds it."""
-        lost, delay = self.trace.lost[:, self.column], self.trace.delay
-        if delay is None or self.trace.deadline is None:
-            return lost * np.uint8(LOST)
-        seconds = delay[:, self.column]
-        ticks = np.round(np.clip(np.nan_to_num(seconds) / period, 0, 1) * TICKS_PER_PERIOD)
-        return np.where(np.isnan(seconds), LOST, np.where(lost, LATE, ticks)).astype(np.uint8)
+_WORTH_A_STEP = 1e-7  # the least share of packets that one more step of latency must save
 
 
 @dataclass(frozen=True)
 class LinkPlan:
-    k: int
-    paths: tuple[Drawn | Played, ...]  # one that all descriptions share, or one for each
+    forward: Way
+    back: Way | None
     period: float
-    deadline: float
+    latency: int  # steps from a sample to the input that first uses it
+    chosen: bool = False  # the scenario left a deadline to us
+
+    @property
+    def ways(self) -> list[Way]:
+        return [self.forward, self.back] if self.back else [self.forward]
 
     @cached_property
     def played(self) -> list[Played]:
-        return [path for path in self.paths if isinstance(path, Played)]
+        return [path for way in self.ways for path in way.played]
 
-    @cached_property
-    def chains(self) -> list[Chain]:
-        """For the analysis: with late packets as lost, and a model fitted to each trace."""
-        return [
-            fit_gilbert(path.trace.lost[:, path.column])
-            if isinstance(path, Played)
-            else path.chain.with_late(self._late(path))
-            for path in self.paths
-        ]
+    @property
+    def traces(self) -> list[Trace]:
+        return list({id(path.trace): path.trace for path in self.played}.values())
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        return arrivals_of(self.chains, self.k)
+        """Of the descriptions that go into a command that is taken."""
+        if not self.back:
+            return self.forward.arrivals
+        return Commands(self.back.chains[0], "predict").join(self.forward.arrivals).folded()
+
+    @property
+    def late(self) -> float:
+        """The share of packets that pass their deadline, on the way where it is larger."""
+        return max(way.late(np.array([way.deadline])).item() for way in self.ways)
+
+    @property
+    def durations(self) -> list[float]:
+        """Of each trace, in steps."""
+        return [steps for way in self.ways for steps in way.durations]
+
+    def total_losses(self, steps: int) -> Flags:
+        """The samples that the traces alone keep from the plant."""
+        lost = self.forward.total_losses(steps)
+        if self.back:
+            lost = lost | self.back.total_losses(steps + self.latency)[self.latency :]
+        return lost
 
     @cached_property
-    def loss(self) -> float:
-        return float(np.mean([chain.mean_loss() for chain in self.chains]))
-
-    def steps_per_pass(self) -> int | None:
-        """How many steps the shortest trace lasts."""
-        packets = min((len(path.trace.lost) for path in self.played), default=None)
-        return packets and packets // (self.k if len(self.paths) == 1 else 1)
-
-    def total_losses(self, steps: int) -> Flags | None:
-        """The steps at which nothing arrives, if the traces alone decide that."""
-        if len(self.played) < len(self.paths):
-            return None
-        each = self.k // len(self.paths)
-        columns = [np.roll(p.trace.lost[:, p.column], -p.offset) for p in self.played]
-        lost = np.hstack([np.resize(column, (steps, each)) for column in columns])
-        return np.asarray(lost.all(axis=1))
-
-    def notes(self) -> list[str]:
-        traces = {id(path.trace): path.trace for path in self.played}.values()
-        notes = [line for trace in traces for line in trace.headline()]
-        for trace in traces:
-            if len(trace.lost) < _SHORT:
-                notes.append(f"{trace.path.name} is too short to say much about its link.")
-            if trace.delay is not None and not trace.deadline:
-                slow = np.mean(trace.delay > self.period)
-                if slow > 0.01:
-                    notes.append(
-                        f"Warning: {slow:.0%} of the packets in {trace.path.name} took longer than "
-                        f"the period of {self.period * 1000:g} ms, and count as in time. Give "
-                        "--deadline, or model the wait with plant.delay."
-                    )
-        if any(isinstance(path, Drawn) and path.delay > self.deadline for path in self.paths):
-            notes.append(
-                f"Warning: channel.delay is past the deadline of {self.deadline * 1000:g} ms, so "
-                "most packets are lost. Lengthen the period, or model the wait with plant.delay."
-            )
-        if self.deadline > self.period:
-            notes.append(
-                f"The deadline of {self.deadline * 1000:g} ms is longer than the period, so "
-                "packets count as in time that a real loop would get steps late. Lengthen the "
-                "period, or model the wait with plant.delay."
-            )
-        return notes
-
-    @cached_property
-    def stored(self) -> StoredLink:
-        columns = {(id(path.trace), path.column): path for path in self.played}
-
-        def store(path: Drawn | Played) -> StoredPath:
-            if isinstance(path, Played):
-                place = list(columns).index((id(path.trace), path.column))
-                return TracePath(trace=place, offset=path.offset)
-            return ChainPath(
-                transitions=path.chain.transitions.tolist(),
-                loss=path.chain.loss.tolist(),
-                start=path.chain.stationary().round(12).tolist(),
-                delay=path.delay,
-                jitter=path.jitter,
-            )
-
-        return StoredLink(
-            shared=len(self.paths) == 1,
-            deadline=self.deadline,
-            paths=list(map(store, self.paths)),
-            traces=[pack_trace(path.fates(self.period).tobytes()) for path in columns.values()],
-        )
-
-    def _late(self, path: Drawn) -> float:
-        """P(delay > deadline), for a normal delay."""
-        if not path.jitter:
-            return float(path.delay > self.deadline)
-        return math.erfc((self.deadline - path.delay) / path.jitter / math.sqrt(2)) / 2
+    def stored(self) -> tuple[StoredLink, StoredLink | None]:
+        span = self.period * (self.latency + 1)
+        return self.forward.stored(span), self.back.stored(span) if self.back else None
 
 
-def plan_link(spec: ChannelSpec, k: int, period: float) -> LinkPlan:
-    return _plan(spec, k, period) if spec.traces else _remembered(spec, k, period)
+def link_plans(spec: ChannelSpec, k: int, period: float) -> tuple[LinkPlan, ...]:
+    """The plans that the scenario leaves to choose from, by rising latency."""
+    return _plans(spec, k, period, tuple(stamp_of(Path(name)) for name in spec.traces))
 
 
-def _plan(spec: ChannelSpec, k: int, period: float) -> LinkPlan:
-    return LinkPlan(k, tuple(_paths(spec, k)), period, spec.deadline or period)
-
-
-_remembered = lru_cache(maxsize=32)(_plan)
-
-
-def _paths(spec: ChannelSpec, k: int) -> list[Drawn | Played]:
-    if spec.receive is not None:
-        if max(spec.receive, default=0) > k:
-            raise InputError(
-                f"channel.receive names description {max(spec.receive)}; write 1 to {k}"
-            )
-        losses = [float(j + 1 not in spec.receive) for j in range(k)]
-        return [Drawn(independent(loss), spec.delay, spec.jitter) for loss in losses]
-    if spec.path:
-        return _listed_paths(spec, k)
-    path = _path(spec, spec.deadline, "channel.")
-    if isinstance(path, Drawn):
-        return [path] * (k if spec.paths == "separate" else 1)
-    packets, columns = path.trace.lost.shape
-    if columns == 1:
-        separate = spec.paths == "separate"
-        return [Played(path.trace, 0, j * packets // k) for j in range(k if separate else 1)]
-    if columns != k or spec.paths == "shared":
+@lru_cache(maxsize=8)
+def _plans(spec: ChannelSpec, k: int, period: float, _stamps: object) -> tuple[LinkPlan, ...]:
+    ways, given = [Way(k, forward_paths(spec, k, period))], [spec.deadline]
+    if spec.back:
+        ways.append(Way(1, (back_path(spec.back, spec.pace, period),)))
+        given.append(spec.back.deadline)
+    if spec.losses_only:
+        return (_plan(ways, [deadline or math.inf for deadline in given], period, 0),)
+    fixed = sum(filter(None, given))
+    least = max(math.ceil(round(fixed / period, 6)) - 1, 0)
+    if least > LONGEST_LATENCY:
         raise InputError(
-            f"{path.trace.path} has {columns} columns, one for each path; set code.descriptions = "
-            f"{columns} and leave out channel.paths, or choose columns with --column "
-            "(channel.column)"
+            f"channel.deadline makes a latency of {least:,} steps, and the limit is "
+            f"{LONGEST_LATENCY}; shorten it, lengthen the period, or set channel.losses_only = true"
         )
-    return [Played(path.trace, j) for j in range(k)]
-
-
-def _listed_paths(spec: ChannelSpec, k: int) -> list[Drawn | Played]:
-    if len(spec.path) != k or spec.paths == "shared":
+    free = [way for way, own in zip(ways, given, strict=True) if way.has_delays and not own]
+    if not free:
+        return (_plan(ways, [deadline or period for deadline in given], period, least),)
+    plans, fewest = list[LinkPlan](), 1.0
+    latencies = np.arange(least, LONGEST_LATENCY + 1)
+    shares, lates = _shared_out(free, (latencies + 1) * period - fixed)
+    for latency, share, late in zip(latencies.tolist(), shares.tolist(), lates, strict=True):
+        if late < fewest - _WORTH_A_STEP:
+            ours, fewest = dict(zip(map(id, free), share, strict=True)), late
+            deadlines = [ours.get(id(w), own or period) for w, own in zip(ways, given, strict=True)]
+            plans.append(replace(_plan(ways, deadlines, period, latency), chosen=True))
+    if not plans:
         raise InputError(
-            f"there are {len(spec.path)} [[channel.path]] tables and {k} descriptions; "
-            "give one for each, and leave out channel.paths"
+            f"every packet takes longer than {milliseconds((LONGEST_LATENCY + 1) * period)}, and "
+            f"the limit is a latency of {LONGEST_LATENCY} steps; lengthen the period, or set "
+            "channel.losses_only = true"
         )
-    if spec.delay or spec.jitter:
-        raise InputError(
-            "channel.delay and channel.jitter belong in each [[channel.path]]; move them"
-        )
-    paths = [
-        _path(each, spec.deadline, f"channel.path[{j + 1}].") for j, each in enumerate(spec.path)
-    ]
-    for j, path in enumerate(paths):
-        if isinstance(path, Played) and path.trace.lost.shape[1] > 1:
-            raise InputError(
-                f"{path.trace.path} has several columns; set channel.path[{j + 1}].column"
-            )
-    return paths
+    return tuple(plans)
 
 
-def _path(spec: PathSpec, deadline: float | None, prefix: str) -> Drawn | Played:
-    if spec.trace is None:
-        if any(getattr(spec, name) for name in TRACE_OPTIONS):
-            raise InputError(
-                f"{prefix}trace is missing, and other keys describe one; name the file"
-            )
-        return Drawn(chain_of(spec, prefix), spec.delay, spec.jitter)
-    if spec.delay or spec.jitter:
-        raise InputError(f"{prefix}delay and {prefix}jitter do not go with a trace; remove them")
-    return Played(trace_of(spec, deadline))
+def _plan(ways: list[Way], deadlines: list[float], period: float, latency: int) -> LinkPlan:
+    forward, *back = (replace(w, deadline=d) for w, d in zip(ways, deadlines, strict=True))
+    return LinkPlan(forward, back[0] if back else None, period, latency)
+
+
+def _shared_out(ways: list[Way], totals: Floats) -> tuple[Floats, Floats]:
+    """For each total of seconds, a deadline for each way, and the share of steps then late."""
+    if len(ways) == 1:
+        deadlines = totals.round(9)
+        return deadlines[:, None], np.where(deadlines > 0, ways[0].late(deadlines), 1.0)
+    # The best split lies at or near a quantile of one way's delays.
+    rare = np.append(np.geomspace(0.9, 1e-6, 40), 0.0)
+    out, back = (np.concatenate([p.delays_passed_by(rare) for p in way.paths]) for way in ways)
+    first = np.hstack([np.tile(out, (len(totals), 1)), totals[:, None] - back]).round(9)
+    second = (totals[:, None] - first).round(9)
+    late = 1 - (1 - ways[0].late(first)) * (1 - ways[1].late(second))
+    late = np.where((first > 0) & (second > 0), late, 1.0)
+    best = np.arange(len(totals)), late.argmin(axis=1)
+    return np.column_stack([first[best], second[best]]), late[best]

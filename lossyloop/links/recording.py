@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.records import to_json
+from common.text import milliseconds
 from lossyloop import traces
-from lossyloop.base.arrays import Flags, runs
+from lossyloop.base.arrays import Flags, Floats, runs
 from lossyloop.links.statistics import statistics_of
 from lossyloop.scenarios.schema import TRACE_OPTIONS, PathSpec
 
@@ -27,10 +28,22 @@ class Trace:
     deadline: float | None
     understood: tuple[str, ...]
     warnings: tuple[str, ...]
+    times: Floats | None = None  # when each packet was sent, in seconds from the first
+
+    @cached_property
+    def interval(self) -> float | None:
+        """The usual seconds from one packet to the next, if that is known."""
+        if self.times is None or len(self.times) < 2:
+            return None
+        return float(f"{np.median(np.diff(self.times)):.6g}")
 
     def to_dict(self) -> dict[str, Any]:
         """The counts, the distributions and the fitted model, over all columns."""
-        reading = {"understood": list(self.understood), "warnings": list(self.warnings)}
+        reading: dict[str, Any] = {
+            "understood": list(self.understood),
+            "warnings": list(self.warnings),
+        }
+        reading |= {"interval": self.interval}
         return {"format": self.format} | reading | to_json(statistics_of(self.lost, self.delay))
 
     def headline(self) -> list[str]:
@@ -40,6 +53,8 @@ class Trace:
             f"{self.path.name}: {self.format}, {self.lost.size:,} packets, "
             f"{self.lost.sum():,} lost ({self.lost.mean():.2%}), longest burst {longest:,}"
         )
+        if self.interval:
+            counts += f", one every {milliseconds(self.interval)}"
         warnings = [f"  warning: {warning}" for warning in self.warnings]
         return [counts, *(f"  {line}" for line in self.understood), *warnings]
 
@@ -47,17 +62,21 @@ class Trace:
 def trace_of(spec: PathSpec, deadline: float | None) -> Trace:
     path = Path(spec.trace or "")
     options = traces.TraceOptions(**{name: getattr(spec, name) for name in TRACE_OPTIONS})
-    changed = (path.stat().st_mtime_ns, path.stat().st_size) if os.access(path, os.R_OK) else None
-    read = _read(path, options, changed)
-    lost, understood, warnings = read.lost, read.understood, read.warnings
+    read = _read(path, options, stamp_of(path))
+    lost, understood, warnings, times = read.lost, read.understood, read.warnings, read.times
     if read.delay is None:
         warnings += ("the file has no delays, so the deadline erases nothing",) if deadline else ()
     elif deadline:
         lost = lost | (read.delay > np.float32(deadline))
         understood += (f"a packet later than {deadline * 1000:g} ms is lost",)
-    else:
-        understood += ("delays are not counted as losses; --deadline (channel.deadline) does that",)
-    return Trace(path, read.format, lost, read.delay, deadline, understood, warnings)
+    if spec.interval:
+        times = np.arange(len(lost), dtype=np.float64) * spec.interval
+    return Trace(path, read.format, lost, read.delay, deadline, understood, warnings, times)
+
+
+def stamp_of(path: Path) -> tuple[int, int] | None:
+    """What changes when the file does."""
+    return (path.stat().st_mtime_ns, path.stat().st_size) if os.access(path, os.R_OK) else None
 
 
 @lru_cache(maxsize=8)

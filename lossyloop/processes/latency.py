@@ -123,12 +123,12 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     )
     filters = replace(filters, A=_zero(filters.A), B=_zero(filters.B))
     paths: list[StoredPath] = [
-        replace(path, delay=0.0, jitter=0.0) if isinstance(path, ChainPath) else _CLEAR_PATH
+        replace(path, delay=0.0, jitter=0.0, cdf=[]) if isinstance(path, ChainPath) else _CLEAR_PATH
         for path in link.paths
     ]
     link = replace(link, deadline=0.0, paths=paths, traces=[])
     tamed = replace(design.stored, plant=plant, filters=filters, link=link, prediction=Forecast())
-    return build_design(replace(tamed, period=period, steps=steps))
+    return build_design(replace(tamed, period=period, steps=steps, back=None))
 
 
 def _zero(matrix: Matrix) -> Matrix:

@@ -153,7 +153,7 @@ class _Supervisor:
             case Encoded():
                 self._relayed.coded, self._relayed.bits = news.samples, news.bits
             case Decoded():
-                self._relayed.received, self._relayed.steps = news.received, sum(news.received)
+                self._count_decoded(news)
             case SafeInput():
                 self._left = news
             case RunSummary():
@@ -163,6 +163,13 @@ class _Supervisor:
             case Exited():
                 died = Ending("failed", f"the {name} node {news.how}")
                 self._stop(self._endings.get(name, died))
+
+    def _count_decoded(self, news: Decoded) -> None:
+        tally = self._relayed
+        tally.received, tally.steps, tally.idle = news.received, sum(news.received), news.idle
+        tally.timings["lost"] = news.commands_lost
+        if self._design.filters.plan and not news.plans:
+            tally.drop_plans()
 
     def _introduce(self) -> None:
         for name in self.ours:

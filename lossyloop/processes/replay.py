@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from common.codes import ERASED
 from common.huffman import join
-from common.rows import Row, Words
+from common.rows import ANSWERED, Row, Words
 from common.tally import Tally
 from lossyloop.results.stored_run import StoredRun
 from lossyloop.simulation.ring import Happened, new_ring, run_step
@@ -29,8 +30,8 @@ def replay_run(run: StoredRun) -> Replayed:
     for row, words, seen in _seen_by_encoder(run.rows()):
         happened = Happened(
             encoded=seen and row.timing != "skip",
-            taken=row.timing == "ok",
-            arrived=row.arrived,
+            answered=row.timing in ANSWERED,
+            arrived=ERASED if row.timing == "lost" else row.arrived,
             device=device,
         )
         if device and row.y:
@@ -49,7 +50,7 @@ def replay_run(run: StoredRun) -> Replayed:
     return Replayed(
         confirmed=difference is None and digest == run.summary.digest,
         steps=tally.steps,
-        missed=tally.steps - tally.timings["ok"],
+        missed=tally.late,
         digest=digest,
         recorded_digest=run.summary.digest,
         first_difference=difference,
@@ -59,11 +60,11 @@ def replay_run(run: StoredRun) -> Replayed:
 def _seen_by_encoder(rows: Iterator[tuple[Row, Words]]) -> Iterator[tuple[Row, Words, bool]]:
     """A missed step without bitstrings never reached the encoder, unless its report was lost.
 
-    That shows in the next step taken, which then has no bitstrings either.
+    That shows in the next step answered, which then has no bitstrings either.
     """
     missed: list[tuple[Row, Words]] = []
     for row, words in rows:
-        if row.timing != "ok":
+        if row.timing not in ANSWERED:
             missed.append((row, words))
             continue
         yield from ((*each, bool(each[1]) or not words) for each in missed)

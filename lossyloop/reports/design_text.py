@@ -4,9 +4,19 @@ import math
 from collections.abc import Iterable
 
 from common.summary import heavy_tailed
-from common.text import Cells, number, paragraphs, root_text, table, variance_text
+from common.text import (
+    Cells,
+    counted,
+    milliseconds,
+    number,
+    paragraphs,
+    root_text,
+    table,
+    variance_text,
+)
 from lossyloop.base.arrays import Floats
-from lossyloop.building.assessment import Assessment, CodeAssessment, TraceAssessment
+from lossyloop.building.assessment import Assessment, CodeAssessment
+from lossyloop.building.recorded import OtherPace, TraceAssessment
 from lossyloop.formulas import rate
 from lossyloop.reports.study_text import code_name
 
@@ -28,6 +38,7 @@ def design_text(found: Assessment, polynomials: Polynomials) -> str:
             _link_rows(found),
         ),
         ("The trace itself, played once", _trace_rows(found.trace)),
+        *_other_pace(found.other_pace),
     )
     return f"{body}\n\n{paragraphs(_design_verdict(found), *found.notes)}"
 
@@ -48,6 +59,7 @@ def _plant_rows(found: Assessment) -> list[Cells]:
     def roots(pairs: list[list[float]]) -> str:
         return ", ".join(root_text(complex(*pair)) for pair in pairs) or "none"
 
+    late = " of this latency" if found.latency_steps else ""
     return [
         *(
             []
@@ -58,7 +70,7 @@ def _plant_rows(found: Assessment) -> list[Cells]:
         ("zeros", roots(found.zeros)),
         ("least SNR", f"{found.min_snr:.6g}"),
         ("least rate", f"{found.min_rate:.6g} bits per step"),
-        ("floor", f"{found.floor_variance:.6g}, the variance of e over a perfect link"),
+        ("floor", f"{found.floor_variance:.6g}, the variance of e over a perfect link{late}"),
     ]
 
 
@@ -67,6 +79,9 @@ def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
     if found.certified:
         bound = f"{found.rate_bound:.6g} bits at that variance = ½ log2(1 + SNR): certified"
         rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("rate bound", bound)]
+    elif found.code.standalone:
+        bound = "standalone packets take more bits than the bound, which needs acknowledgements"
+        rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("not certified", bound)]
     elif found.filters == "optimal":
         bound = "loop.streams leaves out weaker streams, which the optimum has"
         rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("not certified", bound)]
@@ -118,12 +133,35 @@ def _link_rows(found: Assessment) -> list[Cells]:
             "packet loss",
             f"{found.loss:.2%}{bursts}; all lost in {found.total_loss:.3%} of steps",
         ),
+        *_timing_rows(found),
         ("spectral radius", f"{found.spectral_radius:.5f}"),
         ("loss limit", limit),
         ("variance of e", variance_text(found.variance) if found.stable else "unbounded"),
         ("bits per step", number(found.sum_rate, ".3f")),
         ("tail index", tail),
     ]
+
+
+def _timing_rows(found: Assessment) -> list[Cells]:
+    rows: list[Cells] = []
+    if found.latency_steps:
+        late = milliseconds(found.latency_steps * found.period)
+        rows.append(("latency", f"{counted(found.latency_steps, 'step')}, or {late}"))
+    if back := found.back:
+        bursts = f", in bursts of {back.mean_burst:.3g} on average" if back.mean_burst else ""
+        rows.append(("commands lost", f'{back.loss:.2%}{bursts}; then "{found.on_miss}"'))
+    return rows
+
+
+def _other_pace(other: OtherPace | None) -> list[tuple[str, list[Cells]]]:
+    if not other:
+        return []
+    model = (
+        "variance of e",
+        f"{variance_text(other.variance) if other.stable else 'unbounded'}, on its fitted model",
+    )
+    title = f'The same design with channel.pace = "{other.pace}"'
+    return [(title, [model, *_trace_rows(other.trace)])]
 
 
 def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
@@ -148,9 +186,11 @@ def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
 
 
 def _design_verdict(found: Assessment) -> str:
-    trace = found.trace
+    trace, stable, other, lead = found.trace, found.stable, found.other_pace, "The"
+    if trace and other and _badness(other.stable, other.trace) > _badness(stable, trace):
+        trace, stable, lead = other.trace, other.stable, f'At the worse pace, "{other.pace}", the'
     link = "the fitted model" if trace else "this link"
-    verdict = f"The loop is {'' if found.stable else 'NOT '}mean-square stable on {link}."
+    verdict = f"{lead} loop is {'' if stable else 'NOT '}mean-square stable on {link}."
     if found.iid and found.bursts_deny_stability:
         verdict += (
             f" I.i.d. loss at the same {found.loss:.1%} would have promised stability "
@@ -168,3 +208,7 @@ def _design_verdict(found: Assessment) -> str:
             f"passes loop.limit with a probability of about {probability:.2g}."
         )
     return f"{verdict} It survives the trace itself."
+
+
+def _badness(stable: bool, trace: TraceAssessment) -> tuple[bool, bool]:
+    return trace.lost_at_step is not None, not stable

@@ -97,16 +97,24 @@ def signals_figure(run: DrawnRun, width: float) -> Figure:
             name = f"{role} {symbol}{number if len(channels) > 1 else ''}"
             panels.append((column, _axis_label(name, channel), colour))
     figure, stack = new_figure(width, 1.6 + 1.3 * len(panels), rows=len(panels), sharex=True)
+    due = _due(run)
+    no_command = "command lost or late" if run.design.back.k else "deadline missed"
     for axes, (column, label, colour) in zip(stack, panels, strict=True):
         _trace(axes, run, column, colour)
-        _mark(axes, run, ~signals.arrived.any(axis=1) & signals.on_time, RED, "all packets lost", 0)
-        _mark(axes, run, ~signals.on_time, PURPLE, "deadline missed", 1)
+        _mark(axes, run, ~signals.arrived.any(axis=1) & due, RED, "all packets lost", 0)
+        _mark(axes, run, ~signals.on_time, PURPLE, no_command, 1)
         axes.set_ylabel(label)
         axes.margins(y=0.12)
     _time_axis(stack[-1], run)
     figure.align_ylabels()
     add_legend(figure, 2)
     return figure
+
+
+def _due(run: DrawnRun) -> Flags:
+    """The steps that could use descriptions."""
+    on_time = run.signals.on_time
+    return on_time & (np.arange(len(on_time)) >= run.design.filters.latency)
 
 
 def _axis_label(unnamed: str, channel: Channel) -> str:
@@ -117,15 +125,16 @@ def _axis_label(unnamed: str, channel: Channel) -> str:
 
 
 def arrivals_figure(run: DrawnRun, width: float) -> Figure:
-    arrived = run.signals.arrived
+    arrived, due = run.signals.arrived, _due(run)
     k = arrived.shape[1]
     figure, (axes,) = new_figure(width, 1.3 + 0.3 * k)
-    lost = np.array([1 - _span_means(run, column) for column in arrived.T])
+    lost = np.array([_span_means(run, due & ~column) for column in arrived.T])
     # Each row is repeated so that the image is smoothed along time only.
     extent, rows = (0, run.edges[-1], k + 0.5, 0.5), np.repeat(lost, 40, axis=0)
     image = axes.imshow(rows, "Oranges", vmin=0, vmax=lost.max() or 1, aspect="auto", extent=extent)
     axes.hlines(np.arange(1, k) + 0.5, 0, run.edges[-1], "white", linewidth=3)
-    labels = [f"{j + 1} ({1 - column.mean():.1%})" for j, column in enumerate(arrived.T)]
+    shares = np.sum(due[:, None] & ~arrived, axis=0) / max(due.sum(), 1)
+    labels = [f"{j} ({share:.1%})" for j, share in enumerate(shares, 1)]
     axes.set_yticks(range(1, k + 1), labels)
     axes.grid(visible=False)
     axes.set_ylabel("description (loss)")

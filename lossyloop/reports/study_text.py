@@ -3,7 +3,7 @@
 from collections import Counter
 
 from common.summary import heavy_tailed
-from common.text import Cells, number, table, variance_text
+from common.text import Cells, counted, number, table, variance_text
 from lossyloop.building.assessment import CodeAssessment
 from lossyloop.results.studies import CodeChoice, Comparison, RankedCode, SweepRow
 
@@ -19,6 +19,8 @@ def code_name(code: CodeChoice | CodeAssessment) -> str:
         parts.append("published map")
     if code.adaptive:
         parts.append("adaptive")
+    if code.standalone:
+        parts.append("standalone")
     return ", ".join([*parts, f"step {code.step:.5g}"])
 
 
@@ -27,6 +29,9 @@ def tuning_text(ranking: list[RankedCode]) -> str:
     for place, each in enumerate(ranking):
         variance = variance_text(each.variance), _SOURCES[each.variance_source]
         streams = f", {each.streams} streams" if each.streams > 1 else ""
+        streams += f", a latency of {counted(each.latency_steps, 'step')}" * bool(
+            each.latency_steps
+        )
         figures = *variance, f"{each.sum_rate:.3f}", f"{each.snr:.4g}"
         rows.append(("runner-up" if place else "winner", *figures, code_name(each.code) + streams))
     return "\n".join(table(rows))

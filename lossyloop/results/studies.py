@@ -16,6 +16,7 @@ class CodeChoice:
     map: str | None = None
     descriptions: int
     adaptive: bool = False
+    standalone: bool | None = None
     step: float | None = None
 
     def table(self) -> Table:
@@ -34,6 +35,7 @@ class RankedCode:
     sum_rate: float
     snr: float
     streams: int
+    latency_steps: int
     code: CodeChoice
 
     def flat(self) -> Json:

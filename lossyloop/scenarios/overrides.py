@@ -28,10 +28,12 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
         table["plant"] = {}
     for name, value in overrides.items():
         section, _, key = name.rpartition(".")
-        target = table.setdefault(section, {}) if section else table
-        if not isinstance(target, dict) or "." in section:
-            raise InputError(f"{name} cannot be set; write SECTION.KEY, such as code.step")
-        for other in excluded_by(section, key) if value is not None else ():
+        target = table
+        for part in filter(None, section.split(".")):
+            target = target.setdefault(part, {})
+            if not isinstance(target, dict) or ("." in section and section != "channel.back"):
+                raise InputError(f"{name} cannot be set; write SECTION.KEY, such as code.step")
+        for other in excluded_by(section.partition(".")[0], key) if value is not None else ():
             if f"{section}.{other}" not in overrides:
                 target.pop(other, None)
         target[key] = plain(value)
@@ -51,6 +53,8 @@ def excluded_by(section: str, key: str) -> list[str]:
     others = [other for pair in RIVALS if key in pair for other in pair if other != key]
     if any(key in group for group in groups):
         others += [other for group in groups if key not in group for other in group]
+    if key in ("netem", "trace"):  # each is a whole link
+        others += ["delay", "jitter", "distribution", "corrupt"]
     return others
 
 

@@ -162,8 +162,9 @@ def _mend(text: str, error: str) -> str:
 def _files(table: Table) -> list[tuple[Table, str]]:
     """Each key that names a file, with the table that it is in."""
     channel = table.get("channel")
-    paths = channel.get("path") if isinstance(channel, dict) else None
-    places = [(part, "trace") for part in (channel, *(paths if isinstance(paths, list) else []))]
+    channel = channel if isinstance(channel, dict) else {}
+    paths = channel["path"] if isinstance(channel.get("path"), list) else []
+    places = [(part, "trace") for part in (channel, channel.get("back"), *paths)]
     places.append((table.get("plant"), "file"))
     return [(p, key) for p, key in places if isinstance(p, dict) and isinstance(p.get(key), str)]
 

@@ -7,12 +7,16 @@ from typing import Annotated, Any, TypeVar
 
 from common.codes import KINDS, MOST_DESCRIPTIONS, MOST_STREAMS
 from common.errors import InputError
+from common.estimate import ON_MISS
 from common.index_map import LARGEST_RATIO
+from common.stored_design import Feedback, OnMiss
 from lossyloop.scenarios import values as v
+from lossyloop.scenarios.netem import as_netem, read_netem
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.values import Delay, GivenMatrix
 
 LARGEST_ORDER = 40
+DISTRIBUTIONS = ("normal", "uniform", "pareto", "paretonormal")
 
 Table = dict[str, Any]
 Spec = TypeVar("Spec")
@@ -83,9 +87,10 @@ class LoopSpec:
     rate: Annotated[float | None, v.between(1e-6, 100)] = None
     variance: Annotated[float | None, v.positive] = None
     streams: Annotated[int | None, v.whole(1, MOST_STREAMS)] = None
-    feedback: Annotated[str, v.choice("ack", "none")] = "ack"
+    feedback: Annotated[Feedback, v.choice("ack", "none")] = "ack"
     design_loss: Annotated[float | None, v.probability] = None
     on_loss: Annotated[str, v.choice("zero", "hold")] = "zero"
+    on_miss: Annotated[OnMiss, v.choice(*ON_MISS)] = "predict"
     limit: Annotated[float | None, v.positive] = None
 
 
@@ -99,6 +104,7 @@ class CodeSpec:
     needed: Annotated[int | None, v.whole(1, MOST_DESCRIPTIONS)] = None
     margin_db: Annotated[float, v.between(0.01, 60)] = 1.5
     adaptive: Annotated[bool, v.flag] = False
+    standalone: Annotated[bool | None, v.flag] = None
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,11 @@ class PathSpec:
     state_loss: Annotated[tuple[float, ...] | None, v.several(v.probability, 1, 64)] = None
     delay: Annotated[float, v.duration] = 0.0
     jitter: Annotated[float, v.duration] = 0.0
+    distribution: Annotated[str, v.choice(*DISTRIBUTIONS)] = "normal"
+    corrupt: Annotated[float, v.probability] = 0.0
+    netem: _Text = None
     trace: _Text = None
+    interval: Annotated[float | None, v.period] = None
     format: Annotated[str | None, v.choice("pattern", "table", "ping", "rtp")] = None
     column: _Text = None
     holds: _Text = None
@@ -119,6 +129,7 @@ class PathSpec:
     lost: _Text = None
     stream: _Text = None
     decimal: _Text = None
+    remarks: tuple[str, ...] = ()  # no key: on how the others were read
 
 
 def _paths(value: Any) -> tuple[PathSpec, ...]:
@@ -128,17 +139,28 @@ def _paths(value: Any) -> tuple[PathSpec, ...]:
 
 
 @dataclass(frozen=True)
-class ChannelSpec(PathSpec):
+class WaySpec(PathSpec):
+    deadline: Annotated[float | None, v.period] = None
+    pace: Annotated[str | None, v.choice("packet", "time")] = None
+
+
+def _back(value: Any) -> WaySpec:
+    return parse(WaySpec, value, "channel.back.")
+
+
+@dataclass(frozen=True)
+class ChannelSpec(WaySpec):
     receive: Annotated[tuple[int, ...] | None, v.several(v.whole(1, MOST_DESCRIPTIONS), 0)] = None
     paths: Annotated[str | None, v.choice("shared", "separate")] = None
     path: Annotated[tuple[PathSpec, ...], _paths] = ()
-    deadline: Annotated[float | None, v.period] = None
     repeat: Annotated[bool, v.flag] = True
+    losses_only: Annotated[bool, v.flag] = False
+    back: Annotated[WaySpec | None, _back] = None
 
     @property
     def traces(self) -> list[str]:
         """The files that this channel plays."""
-        return [path.trace for path in (self, *self.path) if path.trace]
+        return [path.trace for path in (self, *self.path, self.back) if path and path.trace]
 
 
 SECTIONS: dict[str, Any] = {
@@ -147,6 +169,7 @@ SECTIONS: dict[str, Any] = {
     "code": CodeSpec,
     "channel": ChannelSpec,
 }
+_TABLES = {"": RunSpec, **SECTIONS, "channel.back": WaySpec}
 
 # In each section, at most one of these groups of keys may be used.
 TRACE_OPTIONS = ("format", "column", "holds", "unit", "lost", "stream", "decimal")
@@ -165,7 +188,8 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("gemodel",),
         ("state",),
         ("transitions", "state_loss"),
-        ("trace", *TRACE_OPTIONS),
+        ("netem",),
+        ("trace", "interval", *TRACE_OPTIONS),
         ("receive",),
         ("path",),
     ],
@@ -179,8 +203,9 @@ def parse(spec: type[Spec], table: Any, prefix: str) -> Spec:
     """Build one section from its TOML table. `prefix` leads each field's name in an error."""
     if not isinstance(table, dict):
         raise InputError(f"{prefix[:-1]} must be a table; write [{prefix[:-1]}] and then its keys")
-    parsers = {each.name: each.type.__metadata__[0] for each in fields(spec)}  # type: ignore[arg-type, union-attr]
-    parsed = {}
+    parsers, parsed = parsers_of(spec), Table()
+    if issubclass(spec, PathSpec):
+        table, parsed["remarks"] = _plain_path(table, prefix)
     for key, value in table.items():
         if key not in parsers:
             raise InputError(_unknown(prefix, str(key), list(parsers)))
@@ -200,12 +225,40 @@ def parse(spec: type[Spec], table: Any, prefix: str) -> Spec:
     return spec(**parsed)
 
 
+def parsers_of(spec: Any) -> dict[str, v.ValueParser]:
+    declared = ((each.name, getattr(each.type, "__metadata__", ())) for each in fields(spec))
+    return {name: notes[0] for name, notes in declared if notes}
+
+
+def _plain_path(given: Table, prefix: str) -> tuple[Table, tuple[str, ...]]:
+    """A path's keys with any line of netem's spelt out, and the remarks on them."""
+    table, remarks = dict(given), []
+    for key in filter(given.__contains__, ("netem", "loss", "gemodel", "state", "delay")):
+        line = str(given[key]) if key == "netem" else as_netem(key, given[key])
+        if line is None:
+            continue
+        del table[key]
+        try:
+            keys = read_netem(line)
+        except ValueError as error:
+            raise InputError(f"{prefix}{key} = {_show(given[key])}: {error}") from None
+        remarks += keys.pop("remarks", [])
+        if twice := next(filter(table.__contains__, keys), None):
+            raise InputError(f"{prefix}{key} gives {prefix}{twice} too; keep one of them")
+        table |= keys
+    if given.get("loss") == 1:
+        remarks.append(
+            f'Warning: {prefix}loss = 1 means 100%: every packet is lost. One percent is "1%".'
+        )
+    return table, tuple(remarks)
+
+
 def check_name(name: str) -> None:
     """Refuse a dotted name that is no field."""
     section, _, key = name.rpartition(".")
-    if section and section not in SECTIONS:
+    if section not in _TABLES:
         raise InputError(_unknown("", section, []))
-    known = [each.name for each in fields(SECTIONS.get(section, RunSpec))]
+    known = list(parsers_of(_TABLES[section]))
     if key not in known:
         raise InputError(_unknown(name.removesuffix(key), key, known))
 
@@ -216,7 +269,7 @@ def _unknown(prefix: str, key: str, known: list[str]) -> str:
     elsewhere = [
         f"{section}.{key}" if section else f"{key}, above the first [section]"
         for section, spec in {"": RunSpec, **SECTIONS}.items()
-        if key in spec.__annotations__ or (spec is ChannelSpec and key in PathSpec.__annotations__)
+        if key in parsers_of(spec)
     ]
     similar = difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
     close = [prefix + name for name in known if name.lower() in similar]

@@ -16,6 +16,7 @@ period = "{period}"
 [loop]
 feedback = "ack"              # "none" if the encoder never learns what arrived
 # rate = 4                    # or snr, or variance; default: 1.5 bits a stream over the least rate
+# on_miss = "predict"         # in a step without a command; or "zero", "hold"
 # limit = 0.5                 # the |e| at which the loop counts as lost
 
 [code]                        # `lossyloop tune FILE --rate BITS` chooses all of these
@@ -24,12 +25,17 @@ descriptions = 3              # k, the packets for each sample
 # needed = 2                  # k′: choose the step so that any two stabilize; or give step
 # ratio = 3                   # odd; for "md"
 # adaptive = true             # track the variance at both ends
+# standalone = true           # packets that need no acknowledgement, for more bits
 
 [channel]
 loss = "10%"
 # burst = 2.0                 # the mean number of packets lost in a row
 # trace = "ping.log"          # a recording, in place of loss and burst; relative to this file
-# deadline = "15ms"           # a packet later than this is lost
+# netem = "delay 20ms 5ms loss 1%"    # or a line of netem's
+# deadline = "15ms"           # a later packet is lost; default: the one with the least variance
+
+# [channel.back]              # the command's way to the plant; default: perfect
+# loss = "2%"
 """
 
 

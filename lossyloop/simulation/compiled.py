@@ -20,6 +20,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import overload_method, register_jitable
 
 import channel_node.step
+import decoder_node.standalone
 import decoder_node.step
 import encoder_node.step
 import plant_node.step
@@ -39,7 +40,8 @@ from lossyloop.simulation.forward_array import ForwardArray
 # The modules whose functions the kernel calls, and those that give it only types and constants.
 _CALLED = (
     *(codes, estimate, huffman, index_map, linear, randomness),
-    *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step, ring),
+    *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step),
+    *(decoder_node.standalone, ring),
 )
 _DECLARING = link, plant_model
 

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from channel_node.step import transmit
-from common.codes import first_table
+from common.codes import ERASED, first_table
 from common.estimate import COUNT, LEVEL
-from lossyloop.simulation.ring import Happened, Ring, run_step
+from lossyloop.simulation.ring import Happened, Ring, fate, run_step
 from plant_node.step import draw_disturbance, is_lost
 
 RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
@@ -19,7 +18,7 @@ class Outputs(NamedTuple):
     e: list[list[float]]
     square: list[float]
     u: list[list[float]]
-    arrived: list[int]
+    arrived: list[int]  # or ERASED
     bits: list[int]
     distortion: list[float]  # Σ |w - v|², by count
     received: list[int]  # steps, by count
@@ -34,22 +33,23 @@ def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, in
     for row in range(steps):
         draw_disturbance(ring.model, first + row, out.d[row])
     for row in range(steps):
-        out.arrived[row] = transmit(ring.link, ring.channel, first + row)[0]
+        out.arrived[row] = fate(ring, first + row)
     for row in range(steps):
         in_time = Happened(True, True, out.arrived[row], False)
         in_range, used, square = run_step(ring, first + row, out.d[row], in_time)
         if not in_range:
             return row, OUT_OF_RANGE
-        bits, count = 0, estimate.tracker[COUNT]
+        erased = out.arrived[row] & ERASED
+        bits, count = 0, 0 if erased else estimate.tracker[COUNT]
         for s in code.streams:
             table = first_table(code, estimate.tracker[LEVEL], s)
             for j in range(code.k):
                 bits += ring.sent[s][j].bit_length() - 1
                 index = min(max(ring.encoder.indices[s][j], -half), half)
                 out.indices[(table + j) * (2 * half + 1) + half + index] += 1
-            out.distortion[count] += (estimate.w[s] - ring.encoder.v[s]) ** 2
+            out.distortion[count] += ((0.0 if erased else estimate.w[s]) - ring.encoder.v[s]) ** 2
         out.received[count] += 1
-        out.square[row], out.arrived[row], out.bits[row] = square, used, bits
+        out.square[row], out.arrived[row], out.bits[row] = square, used | erased, bits
         for j in ring.model.outputs:
             out.y[row][j] = ring.plant.y[j]
         for j in ring.model.inputs:

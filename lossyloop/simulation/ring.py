@@ -5,17 +5,28 @@ This is plain Python. The simulator compiles it, and a replay runs it as it is.
 
 from typing import NamedTuple
 
-from channel_node.step import ChannelState, new_channel
-from common.codes import Code, draw_dither
+from channel_node.step import ChannelState, new_channel, transmit
+from common.codes import ERASED, Code, draw_dither
 from common.design_file import DesignFile
-from common.estimate import Filters
+from common.estimate import ACK, HORIZON, ZERO, Filters
 from common.link import Link
 from common.plant_model import PlantModel
 from decoder_node import step as decoder_step
-from decoder_node.step import DecoderState, decode, new_decoder
+from decoder_node.step import DecoderState, decode, new_decoder, write_plan
 from encoder_node import step as encoder_step
 from encoder_node.step import EncoderState, encode, new_encoder
-from plant_node.step import MISSED, USED, PlantState, actuate, measure, new_plant, note_command
+from plant_node.step import (
+    IDLE,
+    MISSED,
+    PLANNED,
+    USED,
+    PlantState,
+    actuate,
+    measure,
+    new_plant,
+    note_command,
+    play_plan,
+)
 
 
 class Ring(NamedTuple):
@@ -25,10 +36,13 @@ class Ring(NamedTuple):
     filters: Filters
     code: Code
     link: Link
+    back: Link
     plant: PlantState
     encoder: EncoderState
     channel: ChannelState
+    back_channel: ChannelState
     decoder: DecoderState
+    flight: list[list[int]]  # `sent` of the last latency + 1 steps, in a circle
     # Of the step under way:
     dither: list[list[float]]  # by stream and description, like the next two
     sent: list[list[int]]
@@ -41,8 +55,8 @@ class Happened(NamedTuple):
     """What the clock and the link did at one step."""
 
     encoded: bool  # the sample reached the encoder
-    taken: bool  # the command reached the plant in time
-    arrived: int  # the descriptions that reached the decoder
+    answered: bool  # the ring came round to the plant in time
+    arrived: int  # the descriptions due at this step that reached the decoder; or ERASED
     device: bool  # the plant was a device, so the caller has filled `plant.y` and `applied`
 
 
@@ -59,10 +73,13 @@ def new_ring(design: DesignFile) -> Ring:
         filters=filters,
         code=code,
         link=link,
+        back=design.back,
         plant=new_plant(model),
         encoder=new_encoder(filters, code),
         channel=new_channel(link),
+        back_channel=new_channel(design.back),
         decoder=new_decoder(filters, code),
+        flight=[[0] * code.k for _ in range(len(code.streams) * (filters.latency + 1))],
         dither=[[0.0] * code.k for _ in code.streams],
         sent=[[0] * code.k for _ in code.streams],
         survivors=[[0] * code.k for _ in code.streams],
@@ -71,29 +88,64 @@ def new_ring(design: DesignFile) -> Ring:
     )
 
 
+def fate(ring: Ring, step: int) -> int:
+    """What the link has `arrived` at this step. Ask for each step in turn."""
+    sample = step - ring.filters.latency
+    arrived = transmit(ring.link, ring.channel, sample)[0] if sample >= 0 else 0
+    return ERASED if transmit(ring.back, ring.back_channel, step)[0] < ring.back.k else arrived
+
+
 def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepped:
     """One step, under the disturbance d."""
-    model, filters, code, _, plant, encoder, _, decoder, dither, sent, survivors, u, applied = ring
-    encoded, taken, arrived, device = happened
+    model, filters, code, plant, u = ring.model, ring.filters, ring.code, ring.plant, ring.u
+    encoded, answered, arrived, device = happened
     missed, used, square = plant.counts[MISSED], 0, 0.0
     if not device:
         measure(model, plant, d)
-    draw_dither(code, step, dither)
+    draw_dither(code, step, ring.dither)
     if encoded:
         encoder_step.catch_up(
-            filters, code, encoder, step, missed, plant.counts[USED], plant.applied
+            filters, code, ring.encoder, step, missed, plant.counts[USED], plant.applied
         )
-        if not encode(filters, code, encoder, plant.y, dither, sent):
+        if not encode(filters, code, ring.encoder, plant.y, ring.dither, ring.sent):
             return Stepped(False, used, square)
+    _carry(ring, step, arrived)
+    taken = answered and arrived != ERASED
+    if not taken:
+        _fall_back(ring)
+    if answered:
+        decoder_step.catch_up(filters, ring.decoder, step, missed, not taken)
     if taken:
-        for s in code.streams:
-            for j in range(code.k):
-                survivors[s][j] = sent[s][j] * (arrived >> j & 1)
-        decoder_step.catch_up(filters, decoder, step, missed)
-        used = decode(filters, code, decoder, dither, survivors)
-    for j in model.inputs:
-        u[j] = decoder.estimate.u[j] if taken else 0.0
+        used = decode(filters, code, ring.decoder, ring.dither, ring.survivors)
+        for j in model.inputs:
+            u[j] = ring.decoder.estimate.u[j]
     if not device:
         square = actuate(model, plant, u)
-    note_command(model, plant, filters.ack, taken, used, applied if device else u)
+    applied = ring.applied if device else u
+    note_command(
+        model, plant, filters.feedback == ACK, answered, used if taken else ERASED, applied
+    )
     return Stepped(True, used, square)
+
+
+def _carry(ring: Ring, step: int, arrived: int) -> None:
+    """Fill `survivors` and `dither` with those of the sample that is due at this step."""
+    code, latency, words, first = ring.code, ring.filters.latency, ring.sent, 0
+    if latency:
+        words, newest = ring.flight, step % (latency + 1) * len(code.streams)
+        for s in code.streams:
+            for j in range(code.k):
+                words[newest + s][j] = ring.sent[s][j]
+        first = (step + 1) % (latency + 1) * len(code.streams)
+        draw_dither(code, step - latency, ring.dither)
+    for s in code.streams:
+        for j in range(code.k):
+            ring.survivors[s][j] = words[first + s][j] * (arrived >> j & 1)
+
+
+def _fall_back(ring: Ring) -> None:
+    """A plan is worked out only when it is needed, while the decoder is still at its step."""
+    if not ring.plant.counts[IDLE]:
+        write_plan(ring.filters, ring.decoder.estimate, ring.plant.plan)
+        ring.plant.counts[PLANNED] = HORIZON if ring.filters.on_miss != ZERO else 0
+    play_plan(ring.model, ring.plant, ring.u)

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from common.codes import ERASED
 from common.design_file import DesignFile
 from common.errors import cause_of
+from common.estimate import STANDALONE
 from common.summary import Ending, SimulationSummary, ratio
 from common.tally import Tally
 from encoder_node.node import out_of_range
@@ -44,7 +46,7 @@ def run_simulation(
             batch = tally.steps * _BATCHES // design.steps
             end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + _BLOCK)
             done, stopped = block(*arguments, tally.steps, end - tally.steps)
-            batches[batch] += _count(tally, out, done), done
+            batches[batch] += _count(tally, out, done, design.filters.latency), done
             if record:
                 kept.append(_signals(out, done, design.code.k))
             if stopped == kernel.PAST_LIMIT:
@@ -61,9 +63,7 @@ def run_simulation(
         tally.summary(SimulationSummary, ending),
         entropy=ratio(entropy, tally.steps),
         fitted_rate=ratio(fitted, tally.steps),
-        distortion=list(
-            map(ratio, (out.distortion / len(design.code.streams)).tolist(), tally.received)
-        ),
+        distortion=_distortion(design, out),
         variance_interval=_interval(batches) if ending.status == "ok" else None,
         steps_per_second=ratio(tally.steps, seconds),
     )
@@ -91,9 +91,12 @@ def _outputs(design: DesignFile) -> Any:
     )
 
 
-def _count(tally: Tally, out: Any, done: int) -> float:
+def _count(tally: Tally, out: Any, done: int, latency: int) -> float:
     """Add a block to the tally, and return its sum of squares."""
     squares = float(out.square[:done].sum())
+    erased, waiting = out.arrived[:done] == ERASED, max(latency - tally.steps, 0)
+    tally.timings["lost"] += int(erased.sum())
+    tally.idle += min(waiting, done) + int(erased[waiting:].sum())
     tally.steps = tally.measured = tally.coded = tally.steps + done
     tally.squares += squares
     tally.largest_square = max(tally.largest_square, float(out.square[:done].max(initial=0)))
@@ -106,7 +109,15 @@ def _count(tally: Tally, out: Any, done: int) -> float:
 def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
     y, e, u, bits = (part[:done].copy() for part in (out.y, out.e, out.u, out.bits))
     arrived = arrival_flags(out.arrived[:done], k)
-    return y, e, u, arrived, bits, np.ones(done, bool), np.full(done, np.nan)
+    return y, e, u, arrived, bits, out.arrived[:done] != ERASED, np.full(done, np.nan)
+
+
+def _distortion(design: DesignFile, out: Any) -> list[float | None]:
+    """Empty for standalone packets, whose w is not the encoder's signal rebuilt."""
+    if design.filters.feedback == STANDALONE:
+        return []
+    totals = out.distortion / len(design.code.streams)
+    return list(map(ratio, totals.tolist(), out.received.tolist()))
 
 
 def _least_bits(out: Any) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from common.codes import MOST_DESCRIPTIONS
 from common.errors import InputError
 from lossyloop.analysis.limits import iid_loss_limit
 from lossyloop.building.assessment import spectral_radius
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.formulas import rate
 from lossyloop.scenarios.scenario import Scenario
 from lossyloop.scenarios.schema import Table
@@ -14,7 +14,7 @@ from lossyloop.scenarios.schema import Table
 
 def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> str:
     """`widest` has the most descriptions allowed; `cheapest` is the least rate that was stable."""
-    blueprint = Blueprint(widest)
+    blueprint = blueprint_of(widest)
     arrivals, k = blueprint.plan.arrivals, blueprint.quantizer.k
     if budget < cheapest < math.inf:
         return (
@@ -33,7 +33,7 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
     cause = (
         f"No code with up to {k} descriptions is mean-square stable at any rate: all are lost in "
         f"{arrivals.counts[0]:.2%} of the steps, and the spectral radius is "
-        f"{spectral_radius(blueprint, arrivals):.3g}."
+        f"{spectral_radius(blueprint, blueprint.plan.forward.arrivals):.3g}."
     )
     mends = [f"i.i.d. loss under {iid_loss_limit(blueprint.coded):.1%}"]
     wider = (
@@ -44,6 +44,8 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
     for mend, change in (
         ('a path for each description (channel.paths = "separate")', {"channel.paths": "separate"}),
         ('acknowledgements (loop.feedback = "ack")', {"loop.feedback": "ack"}),
+        ('plans for lost commands (loop.on_miss = "predict")', {"loop.on_miss": "predict"}),
+        ("a way back that loses nothing", {"channel.back": None}),
     ):
         if _stable(widest, change):
             mends.insert(0, mend)
@@ -52,6 +54,6 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
 
 def _stable(scenario: Scenario, changes: Table) -> bool:
     try:
-        return Blueprint(scenario.replace(changes)).prediction.variance is not None
+        return blueprint_of(scenario.replace(changes)).prediction.variance is not None
     except InputError:
         return False

@@ -10,7 +10,7 @@ from scipy import optimize
 from lossyloop import formulas
 from lossyloop.base.published import PUBLISHED
 from lossyloop.building.assessment import spectral_radius
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.results.studies import Comparison, PaperPoint
 from lossyloop.scenarios.scenario import Scenario
@@ -103,7 +103,7 @@ def _efficiencies(base: Scenario, points: list[PaperPoint]) -> Iterator[Comparis
 
     for name, (efficiency, sum_rate, by_formula) in paper.EFFICIENCY.items():
         code, ours = paper.CODES[name], measured(name, 0)
-        blueprint = Blueprint(base.replace({"code": code.table()}))
+        blueprint = blueprint_of(base.replace({"code": code.table()}))
         signals = blueprint.prediction.signal_variances
         signal = math.nan if signals is None else float(signals[0])
         row = _row("sum rate", f"{name} (bits)", sum_rate, ours, 0.03)
@@ -138,8 +138,8 @@ def _efficiencies(base: Scenario, points: list[PaperPoint]) -> Iterator[Comparis
 
 def _stability(base: Scenario) -> Iterator[Comparison]:
     for loss, published in paper.SPECTRAL_RADII.items():
-        blueprint = Blueprint(base.replace({"code": paper.MD_32.table(), "channel.loss": loss}))
-        ours = spectral_radius(blueprint, blueprint.plan.arrivals)
+        blueprint = blueprint_of(base.replace({"code": paper.MD_32.table(), "channel.loss": loss}))
+        ours = spectral_radius(blueprint, blueprint.plan.forward.arrivals)
         yield _row("spectral radius", f"k = 3 at {loss:.0%} loss", published, ours, 0.0005)
     noise = [
         paper.SNR,

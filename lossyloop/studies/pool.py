@@ -11,7 +11,7 @@ from concurrent import futures
 
 from common.errors import InputError, RunError, missing_extra
 from common.summary import SimulationSummary
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.writer import write_design
 from lossyloop.scenarios.scenario import Scenario
 from lossyloop.simulation.compiled import compiled_block
@@ -32,7 +32,7 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> An
     try:
         with _designing:
             compiled_block()
-            design = write_design(Blueprint(point[0].replace(point[1])))
+            design = write_design(blueprint_of(point[0].replace(point[1])))
     except InputError as error:
         return str(error)
     return run_simulation(design, advance=check).summary

@@ -10,7 +10,7 @@ from common.errors import RunError
 from common.records import to_json
 from common.summary import SimulationSummary, decibels, heavy_tailed
 from lossyloop.base.files import claim_folder, csv_text, write_new
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.reports import paper_figures
 from lossyloop.reports.figures import render
 from lossyloop.results.studies import Comparison, PaperPoint
@@ -64,7 +64,7 @@ def reproduce_paper(
 
 
 def _with_bound(base: Scenario, point: PaperPoint) -> PaperPoint:
-    at_variance = Blueprint(base.replace({"loop.variance": point.predicted_variance}))
+    at_variance = blueprint_of(base.replace({"loop.variance": point.predicted_variance}))
     return replace(point, rate_bound=at_variance.synthesis.rate_bound)
 
 

@@ -142,7 +142,11 @@ def _start_or_resume(folder: Path, base: Scenario, grid: Grid, force: bool) -> d
 
 def _file_hashes(base: Scenario, grid: Grid) -> list[str]:
     hashes = []
-    traces = *specs_of(base).channel.traces, *grid.get("channel.trace", [])
+    traces = (
+        *specs_of(base).channel.traces,
+        *grid.get("channel.trace", []),
+        *grid.get("channel.back.trace", []),
+    )
     models = base.to_dict().get("plant", {}).get("file"), *grid.get("plant.file", [])
     for name in filter(None, [*traces, *models]):
         with (

@@ -19,10 +19,13 @@ from common.errors import InputError
 from common.summary import decibels, heavy_tailed
 from lossyloop.base.published import PUBLISHED
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.writer import write_design
+from lossyloop.links.plan import LinkPlan
 from lossyloop.results.result import unless_interrupted
 from lossyloop.results.studies import CodeChoice, RankedCode, VarianceSource
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
+from lossyloop.scenarios.schema import Table
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
 from lossyloop.synthesis.filters import plant_and_lqg
@@ -55,11 +58,15 @@ class _Candidate:
     variance: float = math.inf
     sum_rate: float = math.inf
     source: VarianceSource = "analysis"
+    latency: int = 0
+    deadlines: tuple[tuple[str, str], ...] = ()  # those chosen for its k, by key
 
     def scenario(self, base: Scenario) -> Scenario:
         table = base.to_dict() | {"code": replace(self.code, step=self.step).table()}
         cap = self.streams if _lqg(base).most_streams > 1 else None
-        return load_scenario(table, {"loop.snr": self.snr, "loop.streams": cap})
+        return load_scenario(
+            table, {"loop.snr": self.snr, "loop.streams": cap, **dict(self.deadlines)}
+        )
 
 
 def tune_code(
@@ -86,10 +93,16 @@ def tune_code(
             if not finalists or _steps(base) == _STEPS:
                 candidate = _fit_snr(base, candidate, rate)
             finalists += _confirm(base, candidate, rate)
+    for standalone in {each.code.standalone for each in within}:  # the best of either family
+        if standalone not in [each.code.standalone for each in finalists]:
+            best = next(each for each in within if each.code.standalone == standalone)
+            finalists += _confirm(base, best, rate)
     progress(total, total)
     if not finalists:
         cheapest = min((candidate.sum_rate for candidate in stepped), default=math.inf)
-        widest = max(starts, key=lambda candidate: candidate.code.descriptions).scenario(base)
+        widest = max(
+            starts, key=lambda each: (each.code.descriptions, bool(each.code.standalone))
+        ).scenario(base)
         return Tuned(None, [], why_nothing_is_stable(widest, rate, cheapest))
     finalists.sort(key=lambda candidate: candidate.variance)
     return Tuned(finalists[0].scenario(base), [_describe(each) for each in finalists])
@@ -97,20 +110,47 @@ def tune_code(
 
 def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
     """Every code that the link can carry, at the scenario's SNR and its own default step."""
-    loop, refusal, found = specs_of(base).loop, None, False
-    adaptive = [False, True] if loop.feedback == "ack" and loop.on_loss == "zero" else [False]
-    for code in _codes(most, adaptive):
+    given, refusal, found = specs_of(base).code.standalone, None, False
+    for k in range(1, most + 1):
+        plainest = CodeChoice(kind="independent", descriptions=k, standalone=given)
         try:
-            blueprint = Blueprint(load_scenario(base.to_dict() | {"code": code.table()}))
+            plan = blueprint_of(_with_code(base, plainest), sketch=True).plan
         except InputError as error:  # a link with a path for each description fixes k
             refusal = error
             continue
-        found = True
-        yield _Candidate(
-            code, blueprint.synthesis.snr, blueprint.delta, len(blueprint.synthesis.gains.c)
-        )
+        found, deadlines = True, _chosen_deadlines(plan)
+        for code in _codes(k, _variants(base, plan.latency)):
+            with contextlib.suppress(InputError):
+                blueprint = Blueprint(_with_code(base, code), plan, sketch=True)
+                snr, streams = blueprint.synthesis.snr, len(blueprint.synthesis.gains.c)
+                yield _Candidate(
+                    code, snr, blueprint.delta, streams, latency=plan.latency, deadlines=deadlines
+                )
     if refusal and not found:
         raise refusal
+
+
+def _with_code(base: Scenario, code: CodeChoice) -> Scenario:
+    return load_scenario(base.to_dict() | {"code": code.table()})
+
+
+def _chosen_deadlines(plan: LinkPlan) -> tuple[tuple[str, str], ...]:
+    keyed = zip(("channel.deadline", "channel.back.deadline"), plan.ways, strict=False)
+    return tuple(
+        (key, f"{round(way.deadline * 1000, 6):.12g}ms")
+        for key, way in keyed
+        if plan.chosen and way.has_delays
+    )
+
+
+def _variants(base: Scenario, latency: int) -> list[Table]:
+    """The values of `adaptive` and `standalone` that the loop allows."""
+    loop, given = specs_of(base).loop, specs_of(base).code.standalone
+    if given or latency:
+        return [{"standalone": True}]
+    if loop.on_loss == "hold" or (loop.feedback == "none" and given is False):
+        return [{}]
+    return [{}, {"adaptive": True}] if loop.feedback == "ack" else [{"standalone": True}, {}]
 
 
 def _lqg(base: Scenario) -> Lqg:
@@ -174,20 +214,19 @@ def _by_streams(base: Scenario, start: _Candidate, rate: float) -> Iterator[_Can
         previous = fitted.variance if fitted.sum_rate <= rate else previous
 
 
-def _codes(most: int, adaptive: list[bool]) -> Iterator[CodeChoice]:
-    for k in range(1, most + 1):
-        kinds = [CodeChoice(kind="independent", descriptions=k)]
-        if k > 1:
-            kinds.append(CodeChoice(kind="repetition", descriptions=k))
-            kinds += [CodeChoice(kind="md", descriptions=k, ratio=ratio) for ratio in _RATIOS]
-        yield from (replace(kind, adaptive=flag) for kind in kinds for flag in adaptive)
-    for k, ratio in PUBLISHED:
-        if k <= most:
+def _codes(k: int, variants: list[Table]) -> Iterator[CodeChoice]:
+    kinds = [CodeChoice(kind="independent", descriptions=k)]
+    if k > 1:
+        kinds.append(CodeChoice(kind="repetition", descriptions=k))
+        kinds += [CodeChoice(kind="md", descriptions=k, ratio=ratio) for ratio in _RATIOS]
+    yield from (replace(kind, **variant) for kind in kinds for variant in variants)
+    for descriptions, ratio in PUBLISHED:
+        if descriptions == k and {} in variants:
             yield CodeChoice(kind="md", descriptions=k, ratio=ratio, map="published")
 
 
 def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
-    blueprint = Blueprint(candidate.scenario(base))
+    blueprint = blueprint_of(candidate.scenario(base), sketch=True)
     prediction = blueprint.prediction
     return replace(
         candidate,
@@ -225,8 +264,8 @@ def _fit_step(
 
 def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
     """The SNR shapes the filters. The step moves with it, since σv is √γ."""
-    blueprint = Blueprint(start.scenario(base))
-    if not blueprint.ack:  # these filters are already optimised for the code's own noise
+    blueprint = blueprint_of(start.scenario(base))
+    if blueprint.feedback == "none":  # these filters are already optimised for the code's own noise
         return start
     least, tried = blueprint.synthesis.lqg.min_snr, [start]
 
@@ -259,8 +298,8 @@ def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candid
 def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
     seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
     changes = {"seed": seed, "channel.repeat": True}
-    blueprint = Blueprint(candidate.scenario(base).replace(changes))
-    steps = max(_steps(base), blueprint.plan.steps_per_pass() or 0)
+    blueprint = blueprint_of(candidate.scenario(base).replace(changes))
+    steps = max(_steps(base), math.floor(min(blueprint.plan.durations, default=0)))
     summary = unless_interrupted(run_simulation(write_design(blueprint).with_steps(steps)).summary)
     predicted, interval = blueprint.prediction.variance, summary.variance_interval
     if not (predicted and interval and summary.variance and summary.sum_rate):
@@ -283,5 +322,6 @@ def _describe(candidate: _Candidate) -> RankedCode:
         sum_rate=candidate.sum_rate,
         snr=candidate.snr,
         streams=candidate.streams,
+        latency_steps=candidate.latency,
         code=replace(candidate.code, step=candidate.step),
     )

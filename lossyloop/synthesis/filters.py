@@ -11,7 +11,7 @@ from scipy import optimize
 
 from common.codes import MOST_STREAMS
 from common.errors import InputError
-from lossyloop.base.equations import Unsolved, tidy
+from lossyloop.base.equations import Unsolved, radius, tidy
 from lossyloop.formulas import rate
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
@@ -29,6 +29,7 @@ CERTIFIED_WITHIN = 1e-4  # bits a sample, and as a share of the variance
 # have: 1.53 bits over the least rate, which is the paper's choice for its plant.
 _DEFAULT_HEADROOM = 8.375
 _HIGHEST_SNR = 1e9  # of one stream
+_MOST_GROWTH = 5  # powers of ten over the latency; rounding errors grow as the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,11 @@ class Synthesis:
         return bound
 
 
-def synthesize(spec: PlantSpec, period: float, loop: LoopSpec) -> Synthesis:
-    plant, lqg = plant_and_lqg(spec, period)
+def synthesize(spec: PlantSpec, period: float, loop: LoopSpec, latency: int = 0) -> Synthesis:
+    plant, lqg = plant_and_lqg(spec, period)[0], delayed_lqg(spec, period, latency)
     most = min(loop.streams or MOST_STREAMS, lqg.most_streams)
     with _numerically_sound(plant):
-        return _at_snr(spec, period, _target_snr(lqg, loop, most), most)
+        return _at_snr(spec, period, latency, _target_snr(lqg, loop, most), most)
 
 
 @lru_cache(maxsize=8)
@@ -68,7 +69,7 @@ def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
         plant = build_plant(spec, period)
     with _numerically_sound(plant):
         lqg = design_lqg(plant)
-    if np.linalg.norm(lqg.theta) * np.linalg.norm(lqg.news) < 1e-9 * math.sqrt(lqg.floor):
+    if _is_futile(lqg):
         raise InputError(
             "feedback cannot lower this plant's variance, so there is nothing to send; "
             "check the plant's poles, plant.delay and plant.effort"
@@ -76,17 +77,42 @@ def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
     return plant, lqg
 
 
+@lru_cache(maxsize=64)
+def delayed_lqg(spec: PlantSpec, period: float, latency: int) -> Lqg:
+    plant, lqg = plant_and_lqg(spec, period)
+    mend = (
+        "Use a shorter channel.deadline or a faster link; channel.losses_only = true ignores delays"
+    )
+    growth = latency * math.log10(max(radius(plant.A), 1.0))
+    if growth > _MOST_GROWTH:
+        raise InputError(
+            f"no controller survives this link: over its latency of {latency} steps the plant's "
+            f"state grows 1e{growth:.0f} times, and the limit is 1e{_MOST_GROWTH}. {mend}"
+        )
+    if _is_futile(delayed := lqg.delayed(latency)):
+        raise InputError(
+            f"after a latency of {latency} steps the plant has forgotten the sample, so there is "
+            f"nothing to send. {mend}"
+        )
+    return delayed
+
+
+def _is_futile(lqg: Lqg) -> bool:
+    return bool(np.linalg.norm(lqg.theta) * np.linalg.norm(lqg.news) < 1e-9 * math.sqrt(lqg.floor))
+
+
 _optimum = lru_cache(maxsize=64)(spend_snr)
 
 
 @lru_cache(maxsize=64)
-def _at_snr(spec: PlantSpec, period: float, snr: float, most: int) -> Synthesis:
-    plant, lqg = plant_and_lqg(spec, period)
+def _at_snr(spec: PlantSpec, period: float, latency: int, snr: float, most: int) -> Synthesis:
+    plant, lqg = plant_and_lqg(spec, period)[0], delayed_lqg(spec, period, latency)
     best = _optimum(lqg, snr)
     system = _limited(best, lqg, most)
     gains = Gains(l=lqg.l, c=tidy(system.c), m=tidy(system.m), K=lqg.K)
     # The whole loop, with the gains as they will be stored, must do what the reduced one says.
-    error, norms = whitened(system), norms_of(whole_loop(lqg.model, gains, ack=True), gains.m)
+    whole = whole_loop(lqg.model, gains, ack=True, latency=latency)
+    error, norms = whitened(system), norms_of(whole, gains.m)
     found = *norms.signal_variances(1.0), norms.total().variance(1.0)
     if not np.allclose(found, (*error.snrs, lqg.floor + error.cost()), CERTIFIED_WITHIN, 0):
         raise Unsolved

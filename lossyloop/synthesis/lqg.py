@@ -1,7 +1,7 @@
 """The part of the design that a perfect link would need too: the gains K and l, and the floor."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lossyloop.base.equations import (
     gramian_factor,
     least_squares,
     regulator,
+    square_root,
     tidy,
     with_least_weight,
 )
@@ -31,12 +32,26 @@ class Lqg:
     floor: float
     news: Floats  # (n, outputs)
     theta: Floats  # (inputs, n)
+    effort: Floats  # (inputs, inputs): an input that is off by δ costs |effort δ|²
     min_snr: float
+    latency: int = 0
     notes: tuple[str, ...]
 
     @property
     def most_streams(self) -> int:
         return min(*self.l.shape, len(self.K))
+
+    def delayed(self, latency: int) -> "Lqg":
+        """The same when u is made from the sample of N steps ago.
+
+        K and l stay. ε counts as it is N steps on, and so does all news since that sample:
+
+            θ ← θ Aᴺ,   floor ← floor + Σ |θ Aⁱ news|²,   i < N.
+        """
+        theta, floor = self.theta, self.floor
+        for _ in range(latency):
+            theta, floor = theta @ self.model.A, floor + float(np.sum((theta @ self.news) ** 2))
+        return replace(self, theta=theta, floor=floor, latency=latency) if latency else self
 
 
 def design_lqg(plant: Plant) -> Lqg:
@@ -63,7 +78,8 @@ def design_lqg(plant: Plant) -> Lqg:
     K, l = tidy(K), tidy(l)
     unseen = np.eye(len(A)) - l @ C
     error = gramian_factor(A @ unseen, np.hstack([G, A @ l @ H]))
-    theta = _square_root(np.vstack([cost @ B, model.D])) @ K
+    effort = square_root(np.vstack([cost @ B, model.D]))
+    theta = effort @ K
     parts = cost @ G, model.J, theta @ unseen @ error, theta @ l @ H
     poles = np.abs(np.linalg.eigvals(plant.A))
     return Lqg(
@@ -71,19 +87,12 @@ def design_lqg(plant: Plant) -> Lqg:
         K=K,
         l=l,
         floor=sum(float(np.sum(part**2)) for part in parts),
-        news=l @ _square_root(np.hstack([C @ error, H]).T).T,
+        news=l @ square_root(np.hstack([C @ error, H]).T).T,
         theta=theta,
+        effort=effort,
         min_snr=round(max(0.0, float(np.prod(poles[poles > 1] ** 2)) - 1), 11),
         notes=(*plant.notes, *notes),
     )
-
-
-def _square_root(tall: Floats) -> Floats:
-    """The square R, with no negative diagonal, for which R' R = tall' tall."""
-    columns = tall.shape[1]
-    R = np.asarray(np.linalg.qr(np.pad(tall, ((0, columns), (0, 0))), mode="r"))
-    root: Floats = R * np.where(R.diagonal() < 0, -1, 1)[:, None]
-    return root
 
 
 def _check_modes(plant: Plant, model: FilterModel) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lossyloop.base.arrays import Floats
-from lossyloop.base.state_space import System
+from lossyloop.base.state_space import System, in_series
 from lossyloop.systems.filter_model import FilterModel
 from lossyloop.systems.loop import Gains
 
@@ -24,6 +24,42 @@ def transfer_functions(model: FilterModel, gains: Gains) -> dict[str, System]:
         "L_y": (A @ unseen, A @ l, c @ unseen, c @ l),
         "S": (A - A @ m @ c, -A @ m, c, np.eye(len(c))),
     }
+
+
+def standalone_functions(model: FilterModel, gains: Gains, latency: int) -> dict[str, System]:
+    """The same for standalone packets, whose L_w is 0. F has the latency in it."""
+    L_y, F = transfer_functions(model, gains)["L_y"], _standalone_decoder(model, gains, latency)
+    A, B, C, D = L_y
+    no_B, no_D = np.zeros((len(A), len(D))), np.zeros((len(D), len(D)))
+    plant = model.A, model.B, model.C, np.zeros((len(model.C), len(gains.K)))
+    round_A, round_B, round_C, _ = in_series(in_series(F, plant), L_y)
+    return {
+        "F": F,
+        "L": (A, np.hstack([no_B, B]), C, np.hstack([no_D, D])),
+        "L_w": (A, no_B, C, no_D),
+        "L_y": L_y,
+        "S": (round_A + round_B @ round_C, round_B, round_C, np.eye(len(D))),
+    }
+
+
+def _standalone_decoder(model: FilterModel, gains: Gains, latency: int) -> System:
+    """Its state is (xd, r, the last N values sent, the last N inputs), oldest first."""
+    A, B, l, c, m, K = model.A, model.B, gains.l, gains.c, gains.m, gains.K
+    n, streams, inputs = len(A), len(c), len(K)
+    unseen = np.eye(n) - l @ model.C
+    # Each signal below is a matrix that multiplies [the state; what is sent at this step].
+    sizes = np.cumsum([n, n, latency * streams, latency * inputs])
+    xd, r, flight, past, sent = np.split(np.eye(sizes[-1] + streams), sizes)
+    flight = np.vstack([flight, sent])
+    posterior = present = xd + m @ (flight[:streams] - c @ (xd - r))
+    for each in past.reshape(latency, inputs, -1) if latency else ():
+        present = A @ present + B @ each
+    u = K @ present
+    past = np.vstack([past, u])
+    driven = B @ past[:inputs]
+    following = [A @ posterior + driven, unseen @ (A @ r + driven), flight[streams:], past[inputs:]]
+    (F_A, F_B), (F_C, F_D) = (np.hsplit(each, sizes[-1:]) for each in (np.vstack(following), u))
+    return F_A, F_B, F_C, F_D
 
 
 def polynomials(system: System) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The frames of a pcap or pcapng file, each with its link type.
+"""The frames of a pcap or pcapng file, each with its link type and time.
 
 dpkt parses the headers, but the walk over them is ours: its readers pass over a cut in silence,
 and give every interface of a pcapng file the link type of the first.
@@ -6,6 +6,7 @@ and give every interface of a pcapng file the link type of the first.
 
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from dpkt import pcap, pcapng
 
@@ -31,14 +32,20 @@ _LONGEST_FRAME = 2**20
 _SHORTEST_BLOCK = 12
 
 
+class Frame(NamedTuple):
+    link_type: int
+    seconds: float
+    data: bytes
+
+
 def is_capture(data: bytes) -> bool:
     """Tell whether the data start as pcap or pcapng."""
     is_pcapng = data.startswith(_PCAPNG) and data[8:12] in (_BIG_ENDIAN_MARK, _LITTLE_ENDIAN_MARK)
     return is_pcapng or int.from_bytes(data[:4]) in pcap.MAGIC_TO_PKT_HDR
 
 
-def read_frames(data: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
-    """Yield the link type and the bytes of each frame, up to any cut."""
+def read_frames(data: bytes, notes: Notes) -> Iterator[Frame]:
+    """Yield each frame, up to any cut."""
     if not is_capture(data):
         raise InputError("not a pcap or pcapng file; save the capture as one of these")
     is_pcapng = data.startswith(_PCAPNG)
@@ -52,28 +59,30 @@ def read_frames(data: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
         notes.warnings.append(cut_off(f"frame {count + 1}"))
 
 
-def _pcap_frames(data: bytes) -> Iterator[tuple[int, bytes]]:
+def _pcap_frames(data: bytes) -> Iterator[Frame]:
     magic = int.from_bytes(data[:4])
     file_header = pcap.LEFileHdr if magic in _PCAP_LITTLE_ENDIAN else pcap.FileHdr
     frame_header = pcap.MAGIC_TO_PKT_HDR[magic]
     link_type = file_header(_take(data, 0, file_header.__hdr_len__)).linktype & _LINK_TYPE_BITS
     start = file_header.__hdr_len__
+    tick = 1e-9 if magic in (pcap.TCPDUMP_MAGIC_NANO, pcap.PMUDPCT_MAGIC_NANO) else 1e-6
     while start < len(data):
-        length = frame_header(_take(data, start, frame_header.__hdr_len__)).caplen
+        header = frame_header(_take(data, start, frame_header.__hdr_len__))
+        length, seconds = header.caplen, header.tv_sec + header.tv_usec * tick
         if length > _LONGEST_FRAME:
             raise _damaged(start)
         start += frame_header.__hdr_len__
-        yield link_type, _take(data, start, length)
+        yield Frame(link_type, seconds, _take(data, start, length))
         start += length
 
 
-def _pcapng_frames(data: bytes) -> Iterator[tuple[int, bytes]]:
+def _pcapng_frames(data: bytes) -> Iterator[Frame]:
     start, little_endian = 0, False
-    link_types: list[int] = []
+    interfaces: list[tuple[int, float]] = []  # the link type and the tick of each
     while start < len(data):
         head = _take(data, start, _SHORTEST_BLOCK)
         if head.startswith(_PCAPNG):  # a new section, with its own byte order and interfaces
-            little_endian, link_types = head[8:] == _LITTLE_ENDIAN_MARK, []
+            little_endian, interfaces = head[8:] == _LITTLE_ENDIAN_MARK, []
         blocks = _LITTLE_ENDIAN_BLOCKS if little_endian else _BIG_ENDIAN_BLOCKS
         kind, length = struct.unpack_from("<II" if little_endian else ">II", head)
         if length < _SHORTEST_BLOCK or length % 4:
@@ -85,15 +94,29 @@ def _pcapng_frames(data: bytes) -> Iterator[tuple[int, bytes]]:
             block = blocks[kind]()
             if length < block.__hdr_len__:
                 raise _damaged(start)
-            block.unpack_hdr(body)  # the options are of no use here
+            block.unpack_hdr(body)
             if kind == pcapng.PCAPNG_BT_IDB:
-                link_types.append(block.linktype)
-            elif block.iface_id < len(link_types):
+                interfaces.append((block.linktype, _tick(body, little_endian)))
+            elif block.iface_id < len(interfaces):
                 offset = block.__hdr_len__ - 4  # dpkt's header includes the closing length
-                yield link_types[block.iface_id], body[offset : offset + block.caplen]
+                link_type, tick = interfaces[block.iface_id]
+                seconds = (block.ts_high << 32 | block.ts_low) * tick
+                yield Frame(link_type, seconds, body[offset : offset + block.caplen])
             else:
                 raise _damaged(start)
         start += length
+
+
+def _tick(block: bytes, little_endian: bool) -> float:
+    """The seconds in which an interface counts time, by its option if_tsresol."""
+    start = 16
+    while start + 8 < len(block):
+        code, length = struct.unpack_from("<HH" if little_endian else ">HH", block, start)
+        if code == pcapng.PCAPNG_OPT_IF_TSRESOL:
+            power = block[start + 4]
+            return 2.0 ** -(power & 0x7F) if power & 0x80 else 10.0**-power
+        start += 4 + -(-length // 4) * 4
+    return 1e-6
 
 
 def _take(data: bytes, start: int, length: int) -> bytes:

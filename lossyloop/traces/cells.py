@@ -1,5 +1,6 @@
 """The cells of one column, read as sequence numbers, flags or seconds."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -17,6 +18,7 @@ from lossyloop.traces.wording import option, quote
 
 _NO_VALUE = LOST_WORDS | {"", "-", "*", "nan", "na", "n/a", "#n/a", "null", "none", "inf"}
 _LARGEST_SEQUENCE_NUMBER = 10**18
+_YEAR_2000, _YEAR_2100 = 9.4e8, 4.1e9
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -85,6 +87,21 @@ class Cells:
             else:
                 mend = f"correct it, or if it marks a loss, give it with {option('lost')}"
                 raise _bad_cell(line, column, cell, f"is not a number or an ISO time; {mend}")
+
+    def moments(self, column: Column, unit: str | None) -> Iterator[float]:
+        """Yield each row's seconds on a clock, or NaN. Without a unit, it must count from 1970."""
+        mark, unit = (
+            replace(self, notes=Notes())._decimal_mark(column),
+            unit or unit_of(column.name),
+        )
+        for _, cell in self.rows.cells(column.index):
+            if not (number := parse_number(cell, mark)):
+                yield float(_seconds_since_epoch(cell) or math.nan)
+            elif named := number[1] or unit:
+                yield float(number[0]) / UNITS_PER_SECOND[named]
+            else:
+                readings = (float(number[0]) / each for each in UNITS_PER_SECOND.values())
+                yield next((x for x in readings if _YEAR_2000 < x < _YEAR_2100), math.nan)
 
     def _lost_bit(self, role: Role) -> int | None:
         if role is Role.STATUS:

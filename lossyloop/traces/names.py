@@ -40,6 +40,7 @@ _STATISTIC = {"avg", "mean", "min", "max", "std", "stddev", "jitter", "variation
 _SEND = {"send", "sent", "tx", "pub", "publish", "transmit", "departure"}
 _RECEIVE = {"receive", "received", "recv", "rcvd", "rx", "sub", "arrival", "arrived"}
 _TIME = {"time", "timestamp", "stamp", "ts", "t", "at", *UNIT_SPELLINGS}
+_CALENDAR = {"date", "datetime", "epoch", "unix", "utc", "elapsed"}
 _STATUS = {"status", "result", "outcome", "fate"}
 
 
@@ -57,6 +58,12 @@ def role_of(name: str) -> Role | None:
     if words & _RECEIVE and words & _TIME:
         return Role.RECEIVE_TIME
     return _flag_role(words)
+
+
+def is_clock(name: str) -> bool:
+    """Tell whether a name such as "Timestamp" or "time (s)" is just that of a moment."""
+    words = set(_words(name)) - UNIT_SPELLINGS.keys()
+    return bool(words & _TIME or words & _CALENDAR) and words <= _TIME | _CALENDAR
 
 
 def unit_of(name: str) -> str | None:

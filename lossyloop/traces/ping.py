@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.errors import InputError
+from lossyloop.traces.clock import joined, send_times
 from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
 from lossyloop.traces.lines import iterate_lines, last_line
 from lossyloop.traces.ping_lines import (
@@ -17,7 +18,7 @@ from lossyloop.traces.ping_lines import (
     is_whole_line,
     parse_runs,
 )
-from lossyloop.traces.reading import Notes, Reading
+from lossyloop.traces.reading import Notes, Reading, Times
 from lossyloop.traces.sequence import place, unwrap
 from lossyloop.traces.wording import cut_off, listing, quote
 
@@ -33,10 +34,12 @@ def is_ping(text: str) -> bool:
 
 def read_ping(text: str, notes: Notes) -> Reading:
     """Read one run of ping, or several to the same host, one after the other."""
-    parts, targets, packets = [], set(), 0
+    parts, clocks, targets, packets = [], [], set(), 0
     for run in parse_runs(_without_cut_line(text, notes)):
         if run.numbers or run.summary:
-            parts.append(_delays(run, notes))
+            seconds, places = _delays(run, notes)
+            parts.append(seconds)
+            clocks.append(_times(run, places, len(seconds), notes))
             targets.add(run.target)
             packets += len(parts[-1])
             check_packets(packets)
@@ -47,7 +50,7 @@ def read_ping(text: str, notes: Notes) -> Reading:
     if len(parts) > 1:
         notes.understood.append(f"{len(parts):,} runs of ping, read one after the other")
 
-    seconds = np.concatenate(parts)
+    seconds, notes.times = np.concatenate(parts), joined(clocks)
     if (seconds == UNTIMED).any():
         notes.warnings.append("not every reply has a time, so no delays are read")
         return notes.of_losses("ping", np.isnan(seconds))
@@ -65,21 +68,31 @@ def _without_cut_line(text: str, notes: Notes) -> str:
     return text.removesuffix(line)
 
 
-def _delays(run: Run, notes: Notes) -> NDArray[np.float32]:
-    """Return a delay for each request of the run, with the losses before and after its lines."""
-    seconds = np.empty(0, np.float32)
+def _delays(run: Run, notes: Notes) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """Return a delay for each request of the run, and which request each line tells of."""
+    seconds, places = np.empty(0, np.float32), np.empty(0, np.int64)
     if run.numbers:
         numbers = unwrap(np.array(run.numbers), MODULUS, lambda i: f"line {run.lines[i]}", notes)
         seconds = place(numbers, np.array(run.seconds)[:, np.newaxis], notes)[:, 0]
+        places = numbers - numbers.min()
         if run.target is not None:
             leading = max(0, int(numbers.min()) - run.first_number)
-            seconds = np.concatenate((_losses(leading), seconds))
+            seconds, places = np.concatenate((_losses(leading), seconds)), places + leading
         else:
             notes.understood.append("ping's first line is missing; the first number seen starts")
     if not run.summary:
         notes.understood.append("ping's summary is missing; losses after the last line are unknown")
-        return seconds
-    return np.concatenate((seconds, _losses(_count_trailing(run, run.summary, seconds, notes))))
+        return seconds, places
+    trailing = _losses(_count_trailing(run, run.summary, seconds, notes))
+    return np.concatenate((seconds, trailing)), places
+
+
+def _times(run: Run, places: NDArray[np.int64], packets: int, notes: Notes) -> Times | None:
+    """From the stamps of the replies, less their round trips; or else from the summary."""
+    times = send_times(places, np.array(run.stamps) - np.array(run.seconds), packets, notes)
+    if times is None and run.duration and run.summary and run.summary[0] > 1:
+        return np.arange(packets, dtype=np.float64) * (run.duration / (run.summary[0] - 1))
+    return times
 
 
 def _count_trailing(

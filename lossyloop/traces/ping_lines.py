@@ -26,6 +26,10 @@ _WINDOWS_LOSS = re.compile(
     r"|needs to be fragmented|No resources|Hardware error",
     re.IGNORECASE,
 )
+_STAMP = re.compile(
+    r"\[(\d{9,10}\.\d{1,9})\] |(\d{4}-\d\d-\d\d[ T])?(\d\d):(\d\d):(\d\d(?:\.\d{1,9})?)\b"
+)
+_DURATION = re.compile(r"loss, time (\d{1,12})ms")
 _SUMMARY = re.compile(
     r"\b(\d{1,18}) packets transmitted, (\d{1,18}) (?:packets )?received"
     r"|Sent = (\d{1,18}), Received = (\d{1,18}),",
@@ -42,14 +46,17 @@ class Run:
     lines: "array[int]" = field(default_factory=lambda: array("q"))
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
     seconds: "array[float]" = field(default_factory=lambda: array("f"))  # NaN if no reply
+    stamps: "array[float]" = field(default_factory=lambda: array("d"))  # NaN if none
+    duration: float = 0.0  # from the first request to the last, if the summary says
     errors: int = 0  # Windows counts these as received
     summary: tuple[int, int] | None = None  # sent and received
 
-    def add(self, line: int, number: int, seconds: float) -> None:
+    def add(self, line: int, text: str, number: int, seconds: float) -> None:
         """Record what a line tells of a packet."""
         self.lines.append(line)
         self.numbers.append(number % MODULUS)
         self.seconds.append(seconds)
+        self.stamps.append(_stamp(text))
 
 
 def is_ping_line(line: str) -> bool:
@@ -80,11 +87,11 @@ def parse_runs(text: str) -> Iterator[Run]:
             continue
         if numbered := _NUMBERED.search(line):
             is_reply = _REPLY.search(line) and not _DAMAGED.search(line)
-            run.add(line_number, int(numbered[1]), _seconds(line) if is_reply else math.nan)
+            run.add(line_number, line, int(numbered[1]), _seconds(line) if is_reply else math.nan)
         elif _WINDOWS_REPLY.search(line):
-            run.add(line_number, len(run.numbers) + 1, _seconds(line))
+            run.add(line_number, line, len(run.numbers) + 1, _seconds(line))
         elif (error := _WINDOWS_ERROR.search(line)) or _WINDOWS_LOSS.search(line):
-            run.add(line_number, len(run.numbers) + 1, math.nan)
+            run.add(line_number, line, len(run.numbers) + 1, math.nan)
             run.errors += bool(error)
         elif header := _HEADER.search(line):
             yield run
@@ -92,6 +99,8 @@ def parse_runs(text: str) -> Iterator[Run]:
         elif summary := _SUMMARY.search(line):
             sent, received = (int(count) for count in summary.groups() if count)
             run.summary = sent, received
+            if duration := _DURATION.search(line):
+                run.duration = int(duration[1]) / 1000
             yield run
             run = Run()
     yield run
@@ -100,3 +109,11 @@ def parse_runs(text: str) -> Iterator[Run]:
 def _seconds(line: str) -> float:
     time = _TIME.search(line)
     return float(time[1].replace(",", ".")) / 1000 if time else UNTIMED
+
+
+def _stamp(line: str) -> float:
+    """The seconds at the head of a line: of ping -D, or a time of day."""
+    if not (found := _STAMP.match(line)):
+        return math.nan
+    epoch, _, *clock = found.groups()
+    return float(epoch) if epoch else sum(float(x) * 60**i for i, x in enumerate(clock[::-1]))

@@ -16,6 +16,8 @@ UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 _MOST_STATEMENTS = 40
 
+Times = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class TraceOptions:
@@ -46,6 +48,7 @@ class Reading:
     delay: NDArray[np.float32] | None  # seconds, NaN where lost; None if the file has no delays
     understood: tuple[str, ...]
     warnings: tuple[str, ...]
+    times: Times | None = None  # (packets,): seconds from the first, if the file has a clock
 
 
 @dataclass
@@ -54,6 +57,7 @@ class Notes:
 
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    times: Times | None = None
 
     def of_losses(self, format: str, lost: NDArray[np.bool_]) -> Reading:
         """Finish a reading that found no delays."""
@@ -67,7 +71,8 @@ class Notes:
     def _reading(
         self, format: str, lost: NDArray[np.bool_], delay: NDArray[np.float32] | None
     ) -> Reading:
-        return Reading(format, lost, delay, _first_few(self.understood), _first_few(self.warnings))
+        said = _first_few(self.understood), _first_few(self.warnings)
+        return Reading(format, lost, delay, *said, self.times)
 
 
 def split_list(value: str | None) -> list[str]:

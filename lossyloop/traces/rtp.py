@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.traces.capture import read_frames
+from lossyloop.traces.clock import send_times
 from lossyloop.traces.datagrams import LINK_LAYERS, Flow, find_datagram
 from lossyloop.traces.limits import MAX_REORDERING
-from lossyloop.traces.reading import Notes, Reading, TraceOptions
+from lossyloop.traces.reading import Notes, Reading, Times, TraceOptions
 from lossyloop.traces.sequence import place, shortest_steps, unwrap
 from lossyloop.traces.wording import listing, option, quote
 
@@ -31,6 +32,7 @@ class _Stream:
     flow: Flow
     frames: NDArray[np.int64]
     numbers: NDArray[np.int64]
+    seconds: Times
 
     @property
     def steps(self) -> NDArray[np.int64]:
@@ -67,13 +69,16 @@ def read_rtp(data: bytes, options: TraceOptions, notes: Notes) -> Reading:
     if (gap := stream.steps.max()) > MAX_REORDERING:
         notes.warnings.append(f"a jump of {gap:,} counts as losses, but may be a sender's restart")
     seconds = place(numbers, np.zeros((len(numbers), 1), np.float32), notes)
+    notes.times = send_times(numbers - numbers.min(), stream.seconds, len(seconds), notes)
     return notes.of_losses("rtp", np.isnan(seconds))
 
 
 def _find_streams(data: bytes, notes: Notes) -> list[_Stream]:
     seen: defaultdict[tuple[int, Flow], array[int]] = defaultdict(lambda: array("q"))
     unknown_links: Counter[int] = Counter()
-    for number, (link_type, frame) in enumerate(read_frames(data, notes), 1):
+    moments = array("d", [0.0])
+    for number, (link_type, seconds, frame) in enumerate(read_frames(data, notes), 1):
+        moments.append(seconds)
         if link_type not in LINK_LAYERS:
             unknown_links[link_type] += 1
         elif (datagram := find_datagram(link_type, frame)) and len(datagram[1]) >= _HEADER_BYTES:
@@ -83,7 +88,10 @@ def _find_streams(data: bytes, notes: Notes) -> list[_Stream]:
     for link_type, count in unknown_links.items():
         notes.warnings.append(f"frames of the unknown link type {link_type} skipped: {count:,}")
 
-    streams = (_Stream(*key, np.array(p[::2]), np.array(p[1::2])) for key, p in seen.items())
+    clock = np.array(moments)
+    streams = (
+        _Stream(*key, np.array(p[::2]), np.array(p[1::2]), clock[p[::2]]) for key, p in seen.items()
+    )
     if counting := [stream for stream in streams if stream.is_counting]:
         return counting
     cause = notes.warnings[0] if notes.warnings else "it needs UDP and 12 bytes of payload"

@@ -5,13 +5,14 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.traces.cells import Cells
+from lossyloop.traces.clock import send_times
 from lossyloop.traces.columns import Column, Selection, select_columns
 from lossyloop.traces.delays import read_delays
 from lossyloop.traces.dialect import SEPARATORS
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import check_packets
-from lossyloop.traces.names import FLAG_ROLES, Role
-from lossyloop.traces.reading import Notes, Reading, TraceOptions, split_list
+from lossyloop.traces.names import FLAG_ROLES, Role, is_clock, role_of
+from lossyloop.traces.reading import Notes, Reading, Times, TraceOptions, split_list
 from lossyloop.traces.rows import Rows, without_cut_row
 from lossyloop.traces.sequence import find_modulus, place, unwrap
 from lossyloop.traces.wording import option
@@ -36,9 +37,11 @@ def read_table(text: str, layout: Layout, options: TraceOptions, notes: Notes) -
     flagged = _read_flags(cells, selection)
     delays = read_delays(cells if flagged is None else cells.without_lost_value(), selection)
     seconds = _combine(flagged, delays, notes)
+    places = np.arange(len(seconds))
     if Role.SEQUENCE in selection:
-        seconds = _in_sequence(seconds, cells, selection[Role.SEQUENCE][0])
+        seconds, places = _in_sequence(seconds, cells, selection[Role.SEQUENCE][0])
     check_packets(seconds.size)
+    notes.times = _times(cells, selection, places, len(seconds))
     if list(selection) == [Role.SEQUENCE] and layout.width > 1 and not np.isnan(seconds).any():
         notes.warnings.append(
             "only sequence numbers were read, and none is missing; "
@@ -101,7 +104,9 @@ def _combine(
     return np.where(flagged, np.float32("nan"), np.float32(0) if delays is None else delays)
 
 
-def _in_sequence(seconds: NDArray[np.float32], cells: Cells, column: Column) -> NDArray[np.float32]:
+def _in_sequence(
+    seconds: NDArray[np.float32], cells: Cells, column: Column
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """Put the rows in the order of their numbers, with a loss for each number that is missing."""
     lines, numbers = np.fromiter(cells.sequence_numbers(column), np.dtype((np.int64, 2))).T
     numbers = unwrap(numbers, find_modulus(numbers), lambda row: f"line {lines[row]}", cells.notes)
@@ -116,4 +121,25 @@ def _in_sequence(seconds: NDArray[np.float32], cells: Cells, column: Column) -> 
             f"most numbers in column {column} repeat; if the table mixes flows, keep only one"
         )
     cells.notes.understood.append("a gap in the sequence numbers is a loss")
-    return place(numbers, np.broadcast_to(seconds, (len(numbers), seconds.shape[1])), cells.notes)
+    by_row = np.broadcast_to(seconds, (len(numbers), seconds.shape[1]))
+    return place(numbers, by_row, cells.notes), numbers - numbers.min()
+
+
+def _times(
+    cells: Cells, selection: Selection, places: NDArray[np.int64], packets: int
+) -> Times | None:
+    """From a column of send times, or failing that of any moments."""
+    columns = [
+        Column(*each) for each in enumerate(cells.rows.layout.names[: cells.rows.layout.width])
+    ]
+    unread = [c for c in columns if not any(c in group for group in selection.values())]
+    for column in [
+        *selection.get(Role.SEND_TIME, []),
+        *(c for c in unread if role_of(c.name) is Role.SEND_TIME),
+        *(c for c in unread if is_clock(c.name) or role_of(c.name) is Role.RECEIVE_TIME),
+    ][:2]:
+        unit = None if column in unread else cells.options.unit
+        moments = np.fromiter(cells.moments(column, unit), np.float64)
+        if (times := send_times(places, moments, packets, cells.notes)) is not None:
+            return times
+    return None

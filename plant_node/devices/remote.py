@@ -33,6 +33,7 @@ class RemoteDevice:
             requests=theirs.fileno(),
             launcher=launcher,
         )
+        self.safe_input = job.safe_vector
         self._children, self._opened = Children(SafeInput), False
         with theirs:
             descriptors = [each for each in (job.requests, launcher) if each is not None]

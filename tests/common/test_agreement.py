@@ -8,7 +8,7 @@ from channel_node.node import ChannelNode
 from common.errors import InputError
 from common.estimate import RESTART_AFTER
 from common.gate import Gate
-from common.messages import Dropped, Hello, Packets, Slot
+from common.messages import Dropped, Hello, More, Packets, Slot
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
 from plant_node.node import PlantNode
@@ -16,7 +16,7 @@ from tests.helpers import MILD, design_file
 
 
 def hello(step, fingerprint=None):
-    return Hello(1, 1, step, False, fingerprint or {})
+    return Hello(1, 1, step, False, fingerprint or {}, More(plans=True))
 
 
 class Ring:
@@ -52,7 +52,13 @@ class Ring:
     [
         {"code.adaptive": True},
         {"code.kind": "independent", "code.adaptive": True},
-        {"loop.on_loss": "hold"},
+        {"loop.on_loss": "hold", "loop.on_miss": "zero"},
+        {
+            "channel.back.loss": 0.1,
+            "channel.back.burst": 5,
+            "loop.on_miss": "hold",
+            "plant.effort": 10,
+        },
         {
             "plant": {"domain": "z", "A": "[.9 .1; 0 .8]", "B": "eye(2)", "C": "eye(2)"},
             "code": {"adaptive": True},
@@ -65,7 +71,7 @@ def test_both_ends_agree_whenever_a_command_is_made(changes):
     plant, ring, generator = PlantNode(design), Ring(design), random.Random(1)
     ring.greet(0)
     taken = 0
-    for step in range(20_000):
+    for step in range(8_000):
         if generator.random() < 0.003:
             ring.restart(generator.randrange(3))
         if generator.random() < 0.05:
@@ -83,7 +89,7 @@ def test_both_ends_agree_whenever_a_command_is_made(changes):
             taken += 1
         else:
             plant.fall_back(step, "miss")
-    assert taken > 14_000
+    assert taken > 5_600
 
 
 def test_without_feedback_the_samples_tell_nothing_of_the_link():

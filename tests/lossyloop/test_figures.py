@@ -62,11 +62,11 @@ def test_a_panel_for_each_channel_under_its_name(run):
 
 def test_arrivals(run):
     axes = run_figures.arrivals_figure(run, 9).axes[0]
-    image, lost = axes.images[0], ~run.signals.arrived
+    image, lost = axes.images[0], ~run.signals.arrived & run.signals.on_time[:, None]
     assert (image.get_array()[[0, -1]] == lost.T).all()
     assert list(image.get_extent()) == [0, 0.4, 2.5, 0.5]
     assert {tick.get_position()[1]: tick.get_text() for tick in axes.get_yticklabels()} == {
-        j + 1: f"{j + 1} ({lost[:, j].mean():.1%})" for j in range(2)
+        j + 1: f"{j + 1} ({lost[run.signals.on_time, j].mean():.1%})" for j in range(2)
     }
 
 

@@ -8,9 +8,10 @@ import pytest
 
 import lossyloop
 from lossyloop import InputError
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.notes import link_notes
 from lossyloop.cli.studying import grid_values
-from lossyloop.links.plan import plan_link
+from lossyloop.links.plan import link_plans
 from lossyloop.scenarios.scenario import specs_of
 from lossyloop.studies import sweep
 from lossyloop.synthesis import filters
@@ -19,7 +20,7 @@ from tests.helpers import MILD, designed, scenario
 
 def plan(changes):
     specs = specs_of(scenario(changes))
-    return plan_link(specs.channel, specs.code.descriptions, specs.run.period)
+    return link_plans(specs.channel, specs.code.descriptions, specs.run.period)[0]
 
 
 @pytest.mark.parametrize(
@@ -111,7 +112,7 @@ def test_the_range_of_each_key(key, last_good, first_bad):
     ],
 )
 def test_the_edges_of_a_channel(last_good, first_bad, words):
-    assert 0 <= plan({"channel": last_good}).loss <= 1
+    assert 0 <= plan({"channel": last_good}).forward.loss <= 1
     with pytest.raises(InputError, match=words):
         plan({"channel": first_bad})
 
@@ -141,14 +142,14 @@ def test_the_edges_of_a_channel(last_good, first_bad, words):
     ],
 )
 def test_the_edges_of_a_design(last_good, first_bad, words):
-    assert Blueprint(scenario(last_good)).delta > 0
+    assert blueprint_of(scenario(last_good)).delta > 0
     with pytest.raises(InputError, match=words):
-        Blueprint(scenario(first_bad))
+        blueprint_of(scenario(first_bad))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_filters_are_certified_within_a_ten_thousandth_of_a_bit(monkeypatch, sign):
-    synthesis, exact = Blueprint(scenario()).synthesis, math.log2(134) / 2
+    synthesis, exact = blueprint_of(scenario()).synthesis, math.log2(134) / 2
     monkeypatch.setattr(filters, "rate_bound", lambda *_: exact + sign * 0.99e-4)
     assert replace(synthesis).rate_bound == exact + sign * 0.99e-4
     monkeypatch.setattr(filters, "rate_bound", lambda *_: exact + sign * 1.01e-4)
@@ -159,13 +160,13 @@ def test_filters_are_certified_within_a_ten_thousandth_of_a_bit(monkeypatch, sig
 def test_stored_gains_that_miss_their_variance_are_refused(monkeypatch):
     monkeypatch.setattr(filters, "tidy", lambda gain: gain * 1.001)
     with pytest.raises(InputError, match="no certified design"):
-        Blueprint(scenario({"loop.snr": 77.7}))
+        blueprint_of(scenario({"loop.snr": 77.7}))
 
 
 @pytest.mark.parametrize(("loss", "factor"), [(0.39, 1e6), (0.40, 100)])
 def test_the_default_limit(loss, factor):
     lossless = designed({"channel.loss": 0}).variance
-    limit = Blueprint(scenario({"channel.loss": loss})).limit
+    limit = blueprint_of(scenario({"channel.loss": loss})).limit
     assert limit == pytest.approx(factor * math.sqrt(lossless), rel=0.005)
 
 
@@ -181,19 +182,27 @@ def test_an_interval_needs_ten_steps_in_each_batch(steps, given):
     [
         ([1] * 99, {}, "too short"),
         ([1] * 100, {}, None),
-        ([1] * 99 + [21], {}, None),
-        ([1] * 98 + [21] * 2, {}, "2% of the packets"),
-        ([1] * 98 + [21] * 2, {"channel.deadline": "20ms"}, None),
-        ([1] * 100, {"channel.deadline": "20.1ms"}, "longer than the period"),
+        ([1] * 99 + [21], {}, "a latency of 0 steps, with 1% of the packets late"),
+        ([1] * 50 + [21] * 50, {"channel.deadline": "20ms"}, None),
+        ([1] * 49 + [21] * 51, {"channel.deadline": "20ms"}, "51% of the packets come after"),
+        ([1] * 100, {"channel.deadline": "20.1ms"}, "No acknowledgement can be back in time"),
+        ([1] * 100, {"channel.deadline": "20.1ms", "code.standalone": True}, None),
+        ([1] * 100, {"channel.deadline": "20.1ms", "loop.feedback": "none"}, None),
+        ([1] * 100, {"channel.interval": "29.9ms"}, None),
+        ([1] * 100, {"channel.interval": "30ms"}, "every 30 ms, which is 1.5 periods"),
+        ([1] * 100, {"channel.interval": "1s"}, "better 3: ping -D -i 0.0067 HOST"),
         (None, {"channel.delay": "20ms"}, None),
-        (None, {"channel.delay": "20.1ms"}, "past the deadline of 20 ms"),
+        (None, {"channel.losses_only": True}, None),
+        (None, {"channel.loss": 1}, "channel.loss = 1 means 100%"),
+        (None, {"channel.back.loss": 1.0}, "channel.back.loss = 1 means 100%"),
+        (None, {"channel.loss": "100%"}, None),
     ],
 )
 def test_when_a_link_draws_a_remark(tmp_path, delays, changes, words):
     if delays:
         np.savetxt(tmp_path / "t.csv", delays, "%d", header="delay_ms", comments="")
         changes = changes | {"channel.trace": tmp_path / "t.csv"}
-    remarks = [note for note in plan(changes).notes() if not note.startswith(("t.csv:", "  "))]
+    remarks = link_notes(blueprint_of(scenario(changes)))
     assert [words in remark for remark in remarks] == [True] * bool(words)
 
 
@@ -223,5 +232,5 @@ def test_the_largest_grid(monkeypatch):
 )
 def test_blind_filters_are_refitted_only_where_some_and_not_all_arrive(link, refitted):
     blind = lossyloop.load_scenario({"loop": {"feedback": "none"}, "channel": link})
-    blueprint = Blueprint(blind)
+    blueprint = blueprint_of(blind)
     assert (blueprint.gains is not blueprint.synthesis.gains) == refitted

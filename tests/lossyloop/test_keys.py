@@ -4,14 +4,13 @@ Most cases use the plant x' = 2 x + u + d, y = x, at an SNR of 7, which has clos
 """
 
 import math
-from dataclasses import fields
 
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
 import lossyloop
-from lossyloop.scenarios.schema import SECTIONS, RunSpec
+from lossyloop.scenarios.schema import SECTIONS, RunSpec, parsers_of
 from tests.lossyloop.traces.test_rtp import frames, pcap
 
 BASE = {
@@ -61,7 +60,7 @@ def lqg_floor(A=2, B1=1, B2=1, C1=1, C2=1, D11=0, D12=0, sensor=0):
 
 def test_no_key_is_left_out():
     specs = {"": RunSpec, **SECTIONS}
-    assert set(CASES) == {f"{s}.{f.name}".lstrip(".") for s in specs for f in fields(specs[s])}
+    assert set(CASES) == {f"{s}.{key}".lstrip(".") for s in specs for key in parsers_of(specs[s])}
 
 
 @moves("version")
@@ -422,7 +421,11 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
         ("delay\n2\n30\n4\n2000\n", {"unit": "ms", "deadline": "10ms"}, "0101"),
         ("delay\n2\n30\n4\n20000\n", {"unit": "us", "deadline": "10ms"}, "0001"),
         ("n;delay_ms\n1;1,234\n2;2,000\n", {"decimal": ",", "deadline": "1.5ms"}, "01"),
-        ("n;delay_ms\n1;1,234\n2;2,000\n", {"decimal": ".", "deadline": "1.5s"}, "01"),
+        (
+            "n;delay_ms\n1;1,234\n2;2,000\n",
+            {"decimal": ".", "deadline": "1.5s", "losses_only": True},
+            "01",
+        ),
         (TWO_STREAMS, {"stream": "1"}, "0" * 20),
         (TWO_STREAMS, {"stream": "2"}, "0" * 7 + "1" + "0" * 12),
     ],
@@ -440,3 +443,80 @@ def test_the_end_of_a_trace(tmp_path, repeat, steps):
     (tmp_path / "t").write_text("0\n0\n1\n" * 10 + "0\n")
     channel = {"trace": tmp_path / "t", "repeat": repeat}
     assert len(signals({"channel": channel, "steps": 50}).u) == steps
+
+
+@moves("code.standalone")
+def test_standalone_packets_have_the_variance_of_acknowledged_ones_at_more_bits():
+    """Without loss the Kalman filter has P = 1 + 4 P r / (P + r), and y the variance P."""
+    found = assess({"code.standalone": True, "loop.snr": 1000, "code.step": 24**0.5})
+    signal = 1000 / variance_of_y(1000)
+    r = 1 / signal
+    best = np.roots([1, -1 - 3 * r, -r]).max()
+    assert found["variance"] == pytest.approx(best, rel=2.1e-3)  # prediction may cost 0.2%
+    assert (found["feedback"], found["certified"], found["code"]["standalone"]) == (
+        "none",
+        False,
+        True,
+    )
+
+
+def variance_of_y(snr):
+    return (1 + snr) / (snr - 3)
+
+
+@moves("channel.back", "loop.on_miss")
+@pytest.mark.parametrize("on_miss", ["zero", "hold", "predict"])
+def test_what_the_plant_does_without_a_command(tmp_path, on_miss):
+    """x' = 1.1 x + u + d with a weight on u, through an outage of 20 commands from step 5."""
+    (tmp_path / "t").write_text("0\n" * 5 + "1\n" * 20 + "0\n" * 100)
+    plant = {"plant.den": [1, -1.1], "plant.effort": 3, "loop.on_miss": on_miss, "steps": 30}
+    found = signals(plant | {"channel.back.trace": tmp_path / "t"})
+    S = linalg.solve_discrete_are(1.1, 1, 1, 9).item()
+    factor = {"zero": 0, "hold": 1, "predict": 1.1 - 1.1 * S / (9 + S)}[on_miss]
+    planned = found.u[4] * factor ** np.arange(1, 17)
+    assert found.u[5:25] == pytest.approx([*planned, 0, 0, 0, 0], rel=1e-9)
+    assert found.on_time.tolist() == [not 5 <= step < 25 for step in range(30)]
+    assert found.u[4] != 0 != found.u[25]
+
+
+@moves("channel.distribution", "channel.netem", "channel.corrupt")
+@pytest.mark.parametrize(
+    ("channel", "loss"),
+    [
+        ({"delay": "9ms", "jitter": "4ms", "distribution": "uniform"}, 1 / 8),
+        ({"delay": "9ms", "jitter": "4ms", "distribution": "pareto"}, (1.5 + 0.75**2) ** -3),
+        ({"netem": "delay 9ms 4ms distribution normal"}, stats.norm.sf(0.75)),
+        ({"netem": "delay 9ms 4ms loss 20%"}, 1 - 0.8 * 7 / 8),
+        ({"loss": 0.1, "corrupt": 0.1}, 0.19),
+    ],
+)
+def test_the_shape_of_the_delays(channel, loss):
+    changes = {"channel": channel | {"deadline": "12ms"}, "steps": 100_000}
+    assert assess(changes)["loss"] == pytest.approx(loss, rel=1e-9)
+    assert 1 - signals(changes).arrived.mean() == pytest.approx(loss, abs=0.004)
+
+
+@moves("channel.losses_only")
+@pytest.mark.parametrize(("only", "floor"), [(True, 1), (False, 1 + 4 + 16)])
+def test_a_delay_counts_unless_only_losses_are_asked_for(only, floor):
+    found = assess({"channel.delay": "50ms", "channel.losses_only": only})
+    assert (found["floor_variance"], found["loss"]) == (pytest.approx(floor), 0)
+    assert any("says nothing of what the link's delays" in note for note in found["notes"]) == only
+
+
+@moves("channel.pace", "channel.interval")
+@pytest.mark.parametrize(
+    ("pace", "interval", "lost"),
+    [
+        ("packet", "40ms", "01 00 01 00"),
+        ("time", "40ms", "00 00 11 11 00 00 00 00 00 00 11 11"),
+        ("time", "20ms", "00 11 00 00 00 11"),
+        ("time", "10ms", "01 00 01 00"),
+        ("time", "5ms", "01 01"),
+    ],
+)
+def test_a_trace_by_its_own_clock(tmp_path, pace, interval, lost):
+    (tmp_path / "t").write_text("0\n1\n0\n0\n0\n1\n0\n0\n")
+    channel = {"trace": tmp_path / "t", "pace": pace, "interval": interval}
+    arrived = signals({"channel": channel, "steps": len(lost.split())}).arrived
+    assert ["".join(str(int(not flag)) for flag in step) for step in arrived] == lost.split()

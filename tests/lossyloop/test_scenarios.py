@@ -1,5 +1,3 @@
-from dataclasses import fields
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,13 +6,13 @@ import lossyloop
 from lossyloop import InputError, load_scenario
 from lossyloop.scenarios.overrides import apply_overrides
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.schema import SECTIONS, RunSpec
+from lossyloop.scenarios.schema import SECTIONS, RunSpec, parsers_of
 from tests.helpers import ROOT, scenario
 
 NAMES = [
-    f"{section}.{f.name}".lstrip(".")
+    f"{section}.{key}".lstrip(".")
     for section, spec in {"": RunSpec, **SECTIONS}.items()
-    for f in fields(spec)
+    for key in parsers_of(spec)
 ]
 TEXT = (ROOT / "examples/paper.toml").read_text()
 

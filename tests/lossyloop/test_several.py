@@ -16,7 +16,7 @@ from common.messages import Command, Dropped, Sample, Slot, pack, to_bitstring, 
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
 from lossyloop.api.sources import design_file_of
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.synthesis import blind
 from plant_node.node import PlantNode
 from tests.helpers import ROOT
@@ -177,7 +177,7 @@ def test_every_mode_is_predicted_and_gives_one_digest(mode):
 
 
 def test_the_blind_designs_variance_and_gradient():
-    blueprint = Blueprint(reactor(LOSSY, {"loop.feedback": "none", "loop.design_loss": 0}))
+    blueprint = blueprint_of(reactor(LOSSY, {"loop.feedback": "none", "loop.design_loss": 0}))
     noise = blueprint.noise
     problem = blind._Problem(blueprint.synthesis, noise[2], 0.32 * (noise[1] - noise[2]), 0.04)
     x = np.concatenate(

@@ -89,7 +89,7 @@ def test_trace(cli, here):
         a packet later than 5 ms is lost
         packets 8 lost 3 (37.50%), of which 1 late longest burst 2 bursts by length 1: 1, 2: 1
         least 1, median 3.5, 90% 7, 99% 8.8, most 9
-        loss = 0.375, burst = 1.5 (netem: loss gemodel 40.000% 66.667%)""",
+        loss = 0.375, burst = 1.5 (netem: loss gemodel 40% 66.67%)""",
     )
 
 
@@ -164,7 +164,9 @@ def test_tune():
             "snr": 50,
             "streams": 1,
         }
-        return RankedCode(**figures, variance_source=source, code=CodeChoice(step=2, **code))
+        return RankedCode(
+            latency_steps=0, **figures, variance_source=source, code=CodeChoice(step=2, **code)
+        )
 
     ranking = [
         ranked(1, "analysis", kind="md", descriptions=3, ratio=7, map="published"),

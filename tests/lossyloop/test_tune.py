@@ -5,7 +5,7 @@ import pytest
 
 import lossyloop
 from benchmarks.tuning import best_of_the_paper, sound_variance
-from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
 from lossyloop.results.studies import CodeChoice
 from lossyloop.studies import tune
 from tests.helpers import CODES, MILD, ROOT, scenario
@@ -95,7 +95,7 @@ def test_a_measured_variance_is_called_measured():
     measured = tune._measure(base, coarse)
     assert measured.source == "simulation"
     assert measured.variance != pytest.approx(
-        Blueprint(coarse.scenario(base)).prediction.variance, rel=0.02
+        blueprint_of(coarse.scenario(base)).prediction.variance, rel=0.02
     )
     assert tune._measure(base, replace(coarse, step=0.5)).source == "analysis"
 

@@ -112,7 +112,9 @@ def test_a_device_reads_and_gets_absolute_values(cli, here):
     [ROOT / "examples/plant.c", *ROOT.glob("tests/stored/release-*/plant.c")],
     ids=lambda path: path.parent.name,
 )
-def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, source):
+@pytest.mark.parametrize("loss", [None, 0.02])
+def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, source, loss):
+    """It knows nothing of plans, so a lost command leaves it with u = 0."""
     if (
         not shutil.which("cc")
         or subprocess.run(
@@ -122,11 +124,13 @@ def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, sour
         pytest.skip("needs a C compiler and libzmq's headers")
     flags = ["-std=c11", "-Wall", "-Wextra", "-Werror", "-ffp-contract=off"]
     subprocess.run(["cc", *flags, source, "-o", "plant", "-lzmq", "-lm"], check=True)
-    launcher = start("run", "--external=plant", "--json", *address_flags(addresses))
+    back = [f"--set=channel.back.loss={loss}"] if loss else []
+    launcher = start("run", "--external=plant", "--json", *back, *address_flags(addresses))
     code, printed, _ = finish(
         start(addresses["plant"], addresses["encoder"], 500, program=("./plant",))
     )
-    expected = lossyloop.simulate()
+    zero = {"channel.back.loss": loss, "loop.on_miss": "zero"} if loss else {}
+    expected = lossyloop.simulate(lossyloop.load_scenario(None, zero))
     assert (code, [float(line.split()[2]) for line in printed.splitlines()]) == (
         0,
         expected.signals.u.tolist(),
@@ -138,3 +142,7 @@ def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, sour
         expected.summary["received"],
     )
     assert addresses["encoder"] in told
+    assert [summary[key] for key in ("loss", "commands_lost")] == [
+        expected.summary[key] for key in ("loss", "commands_lost")
+    ]
+    assert any("got u = 0" in warning for warning in summary["warnings"]) == bool(loss)

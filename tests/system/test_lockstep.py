@@ -7,7 +7,7 @@ import pytest
 import lossyloop
 from tests.helpers import CODES, ROOT, scenario, simulated
 
-SAME = ("status", "steps", "digest", "received", "sum_rate", "peak")
+SAME = ("status", "steps", "digest", "received", "sum_rate", "peak", "loss", "commands_lost")
 BLIND = {"loop.feedback": "none"}
 
 
@@ -23,6 +23,13 @@ BLIND = {"loop.feedback": "none"}
         {"channel.delay": "10ms", "channel.jitter": "5ms", "seed": 2**63 - 1},
         {"channel.receive": [2]},
         {"plant.x0": [1e6]},
+        {"code.standalone": True, "channel.back.loss": 0.02, "loop.on_miss": "zero"},
+        {
+            "plant.preset": "batch-reactor",
+            "code": {},
+            "channel.netem": "delay 50ms 20ms distribution pareto",
+            "channel.back.netem": "delay 10ms 5ms loss gemodel 5% 20%",
+        },
     ],
     ids=str,
 )

@@ -16,6 +16,14 @@ MODES = [
     pytest.param(
         {"loop.feedback": "none", "code.kind": "independent"}, id="none", marks=pytest.mark.slow
     ),
+    pytest.param(
+        {"channel.netem": "delay 9ms 6ms", "channel.deadline": "16ms", "channel.back.loss": 0.02},
+        id="in flight",
+        marks=pytest.mark.slow,
+    ),
+    pytest.param(
+        {"code.standalone": True, "loop.on_miss": "hold"}, id="standalone", marks=pytest.mark.slow
+    ),
 ]
 
 

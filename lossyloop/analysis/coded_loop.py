@@ -1,0 +1,76 @@
+"""A loop with its code and its way back, and the jump systems that they make on a link.
+
+With acknowledgements or standalone packets, both ends know which input the plant applied, so
+their error ε does not depend on it. The loop is then stable if two systems are: that of ε, and
+that of the decoder's own state under the plant's fallback. Only its variance needs both at once.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lossyloop.analysis.jump import JumpSystem
+from lossyloop.base.arrays import Floats
+from lossyloop.coding.quantizer import Quantizer
+from lossyloop.coding.tracker import Tracker, fixed_tracker
+from lossyloop.links.arrivals import Arrivals
+from lossyloop.links.commands import Commands
+from lossyloop.systems.loop import Loop
+
+_NO_DESCRIPTIONS = Arrivals(np.ones((1, 1, 1)), np.ones(1), np.ones(1))
+
+
+@dataclass(frozen=True)
+class CodedLoop:
+    loop: Loop  # of ε; or the whole loop, for a blind encoder
+    quantizer: Quantizer
+    delta: float
+    tracker: Tracker
+    hold: bool
+    commands: Commands | None = None
+    # Where the plant may apply another input than the decoder meant, and `loop` is of ε:
+    fallback: Loop | None = None  # the decoder's state alone
+    steered: Loop | None = None  # that beside ε
+    sent: Loop | None = None  # for standalone packets: the loop whose e is the signal coded
+
+    def on(
+        self, arrivals: Arrivals, variances: Floats | None = None, loop: Loop | None = None
+    ) -> JumpSystem:
+        """The jump system, for v of these variances by level and stream. Without, for very large v.
+
+        That limit decides stability, since a small v cannot make the loop diverge. `arrivals` are
+        those of the way out.
+        """
+        loop, noise = loop or self.loop, self.noise(arrivals, variances)
+        if commands := self.commands:
+            arrivals = (commands if loop.steering else replace(commands, counted=False)).join(
+                arrivals
+            )
+        return JumpSystem(loop, self.tracker, self.hold, arrivals, *noise)
+
+    def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
+        """The slopes and the variances of q, each of shape (levels, k + 1, streams).
+
+        Standalone packets code a signal much wider than v, which counts as very large.
+        """
+        shape = self.tracker.variances.shape
+        sigmas = np.sqrt(np.full(shape, np.inf) if variances is None or self.sent else variances)
+        slopes, noise = self.quantizer.noise(sigmas.ravel() / self.delta, arrivals.sets)
+        return slopes.reshape(*shape, -1).mT, noise.reshape(*shape, -1).mT * self.delta**2
+
+    def spectral_radius(self, arrivals: Arrivals) -> float:
+        return max(self.on(arrivals).spectral_radius(), self.steering_radius)
+
+    @cached_property
+    def steering(self) -> JumpSystem | None:
+        """The decoder's state on the way back alone."""
+        if not (self.fallback and self.commands):
+            return None
+        tracker, nothing = fixed_tracker(np.zeros((1, 1)), 0, np.ones(1)), np.zeros((1, 1, 1))
+        arrivals = self.commands.join(_NO_DESCRIPTIONS)
+        return JumpSystem(self.fallback, tracker, False, arrivals, nothing, nothing)
+
+    @cached_property
+    def steering_radius(self) -> float:
+        return self.steering.spectral_radius() if self.steering else 0.0

@@ -1,0 +1,64 @@
+"""How wide the coded signal is, from sampled histories of losses.
+
+Given such a history the signal is Gaussian, and its covariance follows from the jump system's
+matrices. So it is a mixture of Gaussians, to which the Huffman tables are fitted. Each function
+returns the probability and E[v² 1{·}] of each class of variances, of shape (1, streams, classes).
+"""
+
+import numpy as np
+
+from lossyloop.analysis.jump import JumpSystem
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import gramian
+
+_SAMPLES = 10_000
+_STEPS, _SETTLING, _MOST_HISTORIES = 120, 20, 128
+
+
+def blind_mixture(system: JumpSystem) -> tuple[Floats, Floats]:
+    """Of v, along one long history. A blind encoder feels a loss only steps later."""
+    kernel, order, generator = system.arrivals.kernel, system.order, np.random.default_rng(0)
+    cumulative, news = _cumulative(kernel), system.B[0] @ system.B[0].mT
+    X, state = np.zeros((order, order)), int(np.argmax(system.arrivals.states))
+    v, variances = system.v[:, :order], []
+    for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // order**2)):
+        count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
+        X = system.A[0, count] @ X @ system.A[0, count].T + news[count]
+        variances.append(np.sum(v @ X * v, axis=1))
+    noise = np.sum(system.v[:, order:] ** 2, axis=1)
+    return _classes(np.array(variances[len(variances) // 20 :]) + noise)
+
+
+def sent_mixture(system: JumpSystem, level: int) -> tuple[Floats, Floats]:
+    """Of the system's e, along many short histories that start without loss at this level."""
+    arrivals, generator = system.arrivals, np.random.default_rng(0)
+    cumulative, news = _cumulative(arrivals.kernel), system.B @ system.B.mT
+    noise = np.sum(system.D**2, axis=3)
+    histories = min(max(_MOST_HISTORIES * 144 // system.order**2, 8), _MOST_HISTORIES)
+    full = len(arrivals.kernel) - len(arrivals.misses) - 1
+    X = gramian(system.A[level, full], system.B[level, full])
+    levels, variances = np.full(histories, level), []
+    states = np.cumsum(arrivals.states)[:-1].searchsorted((np.arange(histories) + 0.5) / histories)
+    # Each stratum of the draws occurs once, so rare counts are as frequent as they should be.
+    strata = generator.permutation(_STEPS * histories).reshape(_STEPS, histories, 1)
+    for draws in (strata + 0.5) / strata.size:
+        moves = np.sum(cumulative[states, :-1] < draws, axis=1)
+        counts, states = np.divmod(moves, len(arrivals.states))
+        A, C = system.A[levels, counts], system.C[levels, counts]
+        variances.append(np.sum(C @ X * C, axis=2) + noise[levels, counts])
+        X, levels = A @ X @ A.mT + news[levels, counts], system.transitions[levels, counts]
+    return _classes(np.concatenate(variances[_SETTLING:]))
+
+
+def _cumulative(kernel: Floats) -> Floats:
+    """For each state, running sums over the pairs (count, next state)."""
+    return np.cumsum(kernel.transpose(1, 0, 2).reshape(len(kernel[0]), -1), axis=1)
+
+
+def _classes(sizes: Floats) -> tuple[Floats, Floats]:
+    """One class for each doubling of these variances, which have a column for each stream."""
+    bins = np.log2(sizes / sizes.min(axis=0)).astype(int)
+    width = bins.max() + 1
+    counts = [np.bincount(each, None, width) for each in bins.T]
+    powers = [np.bincount(*each, width) for each in zip(bins.T, sizes.T, strict=True)]
+    return np.array([counts]) / len(sizes), np.array([powers]) / len(sizes)

@@ -1,0 +1,74 @@
+"""The blueprint of a scenario, at the deadline with the least variance if it leaves that open."""
+
+import math
+from dataclasses import replace
+
+from common.design_file import build_design
+from common.errors import InputError
+from common.stored_design import Seeds
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.writer import write_design
+from lossyloop.links.plan import LinkPlan, link_plans
+from lossyloop.results.result import unless_interrupted
+from lossyloop.scenarios.scenario import Scenario, specs_of
+from lossyloop.synthesis.filters import delayed_lqg
+
+_LEAST_STEPS = 20_000  # for which a recording is played
+_CLEARLY = 0.9  # a simulated variance overrules the predicted one if that is under this share of it
+
+
+def blueprint_of(scenario: Scenario, sketch: bool = False) -> Blueprint:
+    """If no deadline is stable, it is the one that comes nearest."""
+    specs = specs_of(scenario)
+    first, *others = link_plans(specs.channel, specs.code.descriptions, specs.run.period)
+    best = Blueprint(scenario, first, sketch)
+    if not others:
+        return best
+    least = _badness(best, (math.inf, math.inf))
+    for plan in _worth_trying(others):
+        try:
+            # A longer deadline loses fewer packets, but raises the floor. That ends the search.
+            if delayed_lqg(specs.plant, specs.run.period, plan.latency).floor >= least[0]:
+                break
+            blueprint = Blueprint(scenario, plan, sketch)
+            if (badness := _badness(blueprint, least)) < least:
+                best, least = blueprint, badness
+        except InputError:  # too long for this plant or this code
+            break
+    return best
+
+
+def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float, float]:
+    """The variance. Where that is infinite, the fitted model or else the radius breaks the tie.
+
+    Late packets come in longer runs than a model fitted to a trace has, so the recording has a say.
+    """
+    if not blueprint.steady:
+        radius = blueprint.coded.spectral_radius(blueprint.plan.forward.arrivals)
+        return math.inf, round(radius, 3)
+    variance = blueprint.steady.variance
+    if blueprint.plan.played and variance < to_beat[0]:
+        variance = max(variance, _CLEARLY * _on_the_recording(blueprint))
+    return variance, -1 / blueprint.steady.variance
+
+
+def _on_the_recording(blueprint: Blueprint) -> float:
+    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
+
+    stored = write_design(blueprint).stored
+    at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)
+    steps = max(math.ceil(max(blueprint.plan.durations)), _LEAST_STEPS)
+    # The scenario's own seed would make the deadline depend on it.
+    seeds = Seeds(disturbance=0, dither=0, loss=0)
+    design = build_design(replace(stored, plant=at_rest, steps=steps, seeds=seeds))
+    summary = unless_interrupted(run_simulation(design).summary)
+    return (summary.variance or 0.0) if summary.status == "ok" else math.inf
+
+
+def _worth_trying(plans: list[LinkPlan]) -> list[LinkPlan]:
+    """Every one up to 16 steps; beyond, no more than one in each 6% of latency."""
+    kept: list[LinkPlan] = []
+    for plan in reversed(plans):
+        if not kept or plan.latency <= kept[-1].latency * 0.94 or plan.latency < 16:
+            kept.append(plan)
+    return kept[::-1]

@@ -1,0 +1,45 @@
+"""What a user must know of how the link was taken. These go with every result, also in JSON."""
+
+from common.text import counted, milliseconds
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.links.pace import coarseness
+
+_SHORT = 100  # packets in a trace
+
+
+def link_notes(blueprint: Blueprint) -> list[str]:
+    channel, plan = blueprint.specs.channel, blueprint.plan
+    specs = [channel, *channel.path, *([channel.back] if channel.back else [])]
+    notes = [remark for spec in specs for remark in spec.remarks]
+    for trace in plan.traces:
+        if len(trace.lost) < _SHORT:
+            notes.append(f"{trace.path.name} is too short to say much about its link.")
+        notes += filter(None, [coarseness(trace, plan.period, plan.forward.k)])
+    return notes + _of_delays(blueprint)
+
+
+def _of_delays(blueprint: Blueprint) -> list[str]:
+    plan, specs, notes = blueprint.plan, blueprint.specs, []
+    latency = counted(plan.latency, "step")
+    if specs.channel.losses_only and any(way.has_delays for way in plan.ways):
+        notes.append(
+            "channel.losses_only is set, so every packet that counts is taken to arrive within its "
+            "period. This says nothing of what the link's delays do to the loop."
+        )
+    if plan.chosen and (plan.latency or plan.late > 0):
+        each = " out and ".join(milliseconds(way.deadline) for way in plan.ways if way.has_delays)
+        notes.append(
+            f"No deadline was given. {each}{' back' if ' out ' in each else ''} has the least "
+            f"variance: a latency of {latency}, with {100 * plan.late:.2g}% of the packets late."
+        )
+    elif plan.late > 0.5:
+        notes.append(
+            f"{plan.late:.0%} of the packets come after the deadline, and are lost. Lengthen it, "
+            "or leave it out."
+        )
+    if plan.latency and specs.loop.feedback == "ack" and not specs.code.standalone:
+        notes.append(
+            f"No acknowledgement can be back in time over a latency of {latency}, so the packets "
+            "are standalone. That takes more bits."
+        )
+    return notes

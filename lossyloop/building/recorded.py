@@ -1,0 +1,99 @@
+"""A design on its recordings themselves: played once through, at either pace."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from common.design_file import DesignFile, build_design
+from lossyloop.analysis.excursions import outage_excursion
+from lossyloop.analysis.prediction import steady_state
+from lossyloop.base.arrays import runs
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.links.pace import TooLong
+from lossyloop.links.plan import LinkPlan, link_plans
+from lossyloop.results.result import unless_interrupted
+
+_AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    start: int
+    steps: int
+    excursion: float | None  # the rms of e at its peak; None if beyond all range
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceAssessment:
+    """The recording itself, played once through the compiled loop."""
+
+    steps: int
+    lost_at_step: int | None
+    peak: float | None
+    variance: float | None
+    limit: float
+    worst_outage: Outage | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherPace:
+    """The same design, at the pace that the scenario does not ask for."""
+
+    pace: str
+    stable: bool  # on the model fitted at that pace
+    variance: float | None
+    trace: TraceAssessment
+
+
+def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> TraceAssessment:
+    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
+
+    steps = math.ceil(max(plan.durations))
+    longer = file.with_steps(steps + plan.latency + _AFTERMATH)
+    played = unless_interrupted(run_simulation(longer).summary)
+    lost = played.status == "diverged"
+    return TraceAssessment(
+        steps=steps,
+        lost_at_step=played.steps - 1 if lost else None,
+        peak=played.peak,
+        variance=None if lost else played.variance,
+        limit=file.model.limit,
+        worst_outage=_worst_outage(blueprint, plan, steps),
+    )
+
+
+def at_other_pace(blueprint: Blueprint, file: DesignFile, notes: list[str]) -> OtherPace | None:
+    """None unless the recordings have times. Adds to the notes if they are too long for it."""
+    ours, channel = blueprint.plan, blueprint.specs.channel
+    if not ours.played or any(trace.interval is None for trace in ours.traces):
+        return None
+    pace = "packet" if any(path.picks is not None for path in ours.played) else "time"
+    channel = replace(channel, pace=pace, back=channel.back and replace(channel.back, pace=pace))
+    try:
+        paced = link_plans(channel, ours.forward.k, ours.period)[0]
+    except TooLong as error:
+        notes.append(f"The other pace was not tried, and may be worse: {error}.")
+        return None
+    forward = replace(paced.forward, deadline=ours.forward.deadline)
+    back = paced.back and ours.back and replace(paced.back, deadline=ours.back.deadline)
+    plan = replace(ours, forward=forward, back=back)
+    steady = steady_state(blueprint.coded_on(plan), forward.arrivals)
+    moved = build_design(replace(file.stored, link=plan.stored[0], back=plan.stored[1]))
+    return OtherPace(
+        pace=pace,
+        stable=steady is not None,
+        variance=steady.variance if steady else None,
+        trace=played_once(blueprint, plan, moved),
+    )
+
+
+def _worst_outage(blueprint: Blueprint, plan: LinkPlan, steps: int) -> Outage | None:
+    outages = plan.total_losses(steps)
+    if not outages.any():
+        return None
+    starts, lengths = runs(outages)
+    start, length = int(starts[np.argmax(lengths)]), int(lengths.max())
+    m, noise = blueprint.gains.m, float(blueprint.noise[-1])
+    excursion = outage_excursion(blueprint.whole, m, noise, length)
+    return Outage(start=start, steps=length, excursion=excursion)

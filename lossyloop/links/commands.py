@@ -1,0 +1,64 @@
+"""The way back, as the analysis has it: one command a step, independent of the descriptions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.errors import InputError
+from common.estimate import HORIZON
+from lossyloop.base.arrays import Floats
+from lossyloop.links.arrivals import MOST_STATES, Arrivals
+from lossyloop.links.chain import Chain, long_run
+
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Commands:
+    chain: Chain
+    on_miss: str
+    counted: bool = False  # the state counts lost commands, so that a plan can run out
+
+    @property
+    def deviates(self) -> bool:
+        """Whether the plant can apply another input than the decoder would choose."""
+        return self.counted or self.on_miss != "predict"
+
+    def join(self, forward: Arrivals) -> Arrivals:
+        """Both ways together. A state is a pair of theirs."""
+        if len(forward.states) * len(self.chain.loss) > MOST_STATES:
+            raise InputError(
+                f"the channel and its way back have more than {MOST_STATES} joint states; give "
+                "fewer states"
+            )
+        taken, *missed = self._moves()
+        whatever = forward.kernel.sum(axis=0)
+        kernel = [np.kron(each, taken) for each in forward.kernel]
+        kernel += [np.kron(whatever, each) for each in missed]
+        lost = self.chain.mean_loss()
+        return Arrivals(
+            kernel=np.array(kernel),
+            states=np.kron(forward.states, long_run(sum(missed, taken))).astype(float),
+            sets=forward.sets * (1 - lost) + lost * (np.arange(len(forward.sets)) == 0),
+            misses=(self.on_miss, "zero")[: len(missed)],
+        )
+
+    def _moves(self) -> list[Floats]:
+        """Those on which the command is taken, the plan is played, and the plan has run out."""
+        lost, arrived = self.chain.moves()
+        if not self.counted:
+            return [arrived, lost]
+        # A state is (commands lost in a row, up to HORIZON; the chain's state).
+        counts = np.eye(HORIZON + 1)
+        reset, up = counts[[0] * len(counts)], np.eye(HORIZON + 1, k=1)
+        top = np.diag(counts[-1])
+        moves = np.array([np.kron(reset, arrived), np.kron(up, lost), np.kron(top, lost)])
+        reached = long_run(moves.sum(axis=0)) > 0
+        return list(moves[:, reached][:, :, reached])
+
+
+def commands_of(chain: Chain, on_miss: str, growth: float) -> Commands:
+    """Counts only where an outage past the horizon matters, for a plant that grows so a step."""
+    outage = np.linalg.matrix_power(chain.moves()[0] * max(growth, 1.0) ** 2, HORIZON + 1)
+    matters = np.sum(chain.stationary() @ outage) > _NEGLIGIBLE
+    return Commands(chain, on_miss, counted=bool(matters and on_miss != "zero"))

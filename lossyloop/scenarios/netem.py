@@ -1,0 +1,120 @@
+"""A line of netem's, as `tc` takes it or shows it, read as the keys of a [channel].
+
+>>> read_netem("tc qdisc add dev eth0 root netem delay 20ms 5ms loss 1%")
+{'delay': '20.0ms', 'jitter': '5.0ms', 'distribution': 'uniform', 'loss': 0.01}
+"""
+
+import re
+from typing import Any
+
+_Keys = dict[str, Any]
+
+_LEFT_OUT = {
+    "duplicate": "duplicates, which would only help",
+    "reorder": "packets that skip the delay, which would only help",
+    "rate": "the time that packets take at its rate; add that to the delay",
+}
+_WITHOUT_EFFECT = ("limit", "seed", "gap", "ecn")
+_WORDS = (
+    "loss",
+    "drop",
+    "delay",
+    "latency",
+    "distribution",
+    "corrupt",
+    *_LEFT_OUT,
+    *_WITHOUT_EFFECT,
+)
+_NAMES = {"p", "r", "1-h", "1-k", "p13", "p31", "p32", "p23", "p14"}  # which tc shows
+_MILLISECONDS = {"s": 1e3, "sec": 1e3, "secs": 1e3, "ms": 1.0, "msec": 1.0, "msecs": 1.0}
+_MILLISECONDS |= dict.fromkeys(("", "us", "usec", "usecs"), 1e-3)
+_EXAMPLE = '"delay 20ms 5ms distribution pareto loss gemodel 1% 10%"'
+
+
+def as_netem(key: str, value: object) -> str | None:
+    """The line that a key's text stands for, if it is in netem's words."""
+    words = _words(value) if isinstance(value, str) else []
+    if words and (words[0] in _WORDS or "netem" in str(value)):
+        return str(value)
+    return f"delay {value}" if key == "delay" and re.search(r"s\s+\S", str(value)) else None
+
+
+def read_netem(line: str) -> _Keys:
+    """Raises ValueError with the mend. `remarks` names what is left out."""
+    parts: dict[str, list[str]] = {}
+    for word in _words(line):
+        if word in (*_WORDS, "slot"):
+            if word in parts:
+                raise ValueError(f"it has {word} twice; keep one")
+            parts[word] = []
+        elif parts:
+            parts[next(reversed(parts))].append(word)
+        else:
+            raise ValueError(f"{word} is no word of netem's; write a line such as {_EXAMPLE}")
+    if not parts or "slot" in parts:
+        problem = "slot is not emulated" if parts else "it is empty"
+        raise ValueError(f"{problem}; write a line such as {_EXAMPLE}")
+    remarks = [what for word, what in _LEFT_OUT.items() if word in parts]
+    keys = _delay(parts.get("delay", parts.get("latency")), parts.get("distribution"), remarks)
+    keys |= _loss(parts.get("loss", parts.get("drop")))
+    if "corrupt" in parts:
+        keys["corrupt"] = _uncorrelated("corrupt", parts["corrupt"])
+    return keys | (
+        {"remarks": [f"Of netem's line, this leaves out {r}." for r in remarks]} if remarks else {}
+    )
+
+
+def _words(line: str) -> list[str]:
+    """Those after the word netem and what tc puts round it."""
+    line = re.sub(r"[()\\]", " ", line.lower())
+    _, found, rest = line.partition("netem")
+    handle = r"^:|^\s*\w+:(\s+dev\s+\S+)?\s+(root|parent\s+\S+)(\s+refcnt\s+\d+)?"
+    return (re.sub(handle, "", rest) if found else line).split()
+
+
+def _delay(words: list[str] | None, shape: list[str] | None, remarks: list[str]) -> _Keys:
+    if shape is not None and (len(shape) != 1 or len(words or ()) < 2):
+        raise ValueError(f"distribution needs a delay, a jitter and one name, as in {_EXAMPLE}")
+    if words is None:
+        return {}
+    if not 1 <= len(words) <= 3:
+        raise ValueError(f"delay takes a time and a jitter, as in {_EXAMPLE}")
+    if len(words) == 3 and _percentage(words[2]):
+        remarks.append("the correlation of the delays, by which late packets come in runs")
+    keys = dict(zip(("delay", "jitter"), map(_time, words[:2]), strict=False))
+    return keys | ({"distribution": shape[0] if shape else "uniform"} if len(words) > 1 else {})
+
+
+def _loss(words: list[str] | None) -> _Keys:
+    if words is None:
+        return {}
+    model, *rest = words or [""]
+    if model in ("gemodel", "state"):
+        return {model: [_percentage(word) for word in rest if word not in _NAMES]}
+    return {"loss": _uncorrelated("loss", rest if model == "random" else words)}
+
+
+def _uncorrelated(name: str, words: list[str]) -> float:
+    if not 1 <= len(words) <= 2:
+        raise ValueError(f"{name} takes a percentage, as in {name} 1%")
+    if len(words) == 2 and _percentage(words[1]):
+        raise ValueError(
+            f"netem's correlation of {words[1]} changes the mean {name}, so it is not offered; "
+            "remove it, and for bursts use loss gemodel"
+        )
+    return _percentage(words[0])
+
+
+def _percentage(word: str) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*(?:e-\d+)?|\.\d+)%?", word)
+    if not found or float(found[1]) > 100:
+        raise ValueError(f"{word} stands where a percentage belongs; write one such as 1%")
+    return float(found[1]) / 100
+
+
+def _time(word: str) -> str:
+    """Without a unit it is microseconds, as it is to tc."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)([a-z]*)", word)
+    if not found or found[2] not in _MILLISECONDS:
+        raise ValueError(f"{word} stands where a time belongs; write one such as 20ms")
+    return f"{float(found[1]) * _MILLISECONDS[found[2]]}ms"
