@@ -1,4 +1,4 @@
-"""Standalone packets beside blind filters and beside acknowledgements, and tuning over a latency."""
+"""Standalone packets beside blind filters and acknowledgements, and tuning over a latency."""
 
 import time
 
@@ -57,7 +57,8 @@ def over_a_latency() -> None:
         floor = lossyloop.design(table).to_dict()["floor_variance"]
         found = lossyloop.simulate(ours.scenario.replace({"steps": 10**6}), record=False).variance
         print(
-            f"{latency:7}  {ours.ranking[0]['variance']:.5g}  {floor:.5g}  {found:.5g}  {seconds:.1f}"
+            f"{latency:7}  {ours.ranking[0]['variance']:.5g}  {floor:.5g}  {found:.5g}  "
+            f"{seconds:.1f}"
         )
 
 

@@ -5,6 +5,7 @@ Loading checks every size and range, because the compiled simulator indexes with
 
 import hashlib
 import json
+import math
 import zlib
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,7 @@ from common.errors import InputError, check_version
 from common.estimate import FEEDBACKS, LONGEST_LATENCY, ON_MISS, ZERO, Filters
 from common.huffman import build_tables
 from common.index_map import LARGEST_RATIO, build_map
-from common.linear import Matrix
+from common.linear import Matrix, Vector
 from common.link import Link
 from common.lookahead import over_latency, through_outage
 from common.plant_model import PlantModel
@@ -67,6 +68,15 @@ class DesignFile:
         return len(self.inputs) == len(self.outputs) == len(self.code.streams) == 1
 
     @property
+    def u_max(self) -> Vector:
+        """The most that each input can be: the lesser of the plant's limit and the decoder's."""
+        return list(map(min, self.model.u_max, self.filters.u_max))
+
+    @property
+    def limited(self) -> bool:
+        return min(*self.u_max, *self.model.y_max) < math.inf
+
+    @property
     def protocol(self) -> int:
         """The first version of the wire protocol that can carry it."""
         return 1 if self.scalar else 2
@@ -77,7 +87,7 @@ class DesignFile:
         stored = self.stored
         plain = self.scalar and self.inputs == self.outputs == [Channel()]
         newer = stored.filters.feedback == "standalone" or stored.back or self.link.cdfs
-        return 1 if plain and not newer else 2
+        return 1 if plain and not (newer or self.limited) else 2
 
     def _content(self) -> Json:
         content = {"format": FORMAT, "version": self.version} | to_json(self.stored)
@@ -91,9 +101,24 @@ class DesignFile:
     def with_steps(self, steps: int) -> "DesignFile":
         return replace(self, stored=replace(self.stored, steps=steps))
 
+    @property
+    def plans(self) -> bool:
+        """Whether commands carry the next inputs."""
+        return self.filters.on_miss != ZERO
+
+    def without_limits(self) -> "DesignFile":
+        """With no u_max or y_max."""
+        plant = replace(self.stored.plant, u_max=None, y_max=None)
+        filters = replace(self.stored.filters, u_max=None)
+        return (
+            build_design(replace(self.stored, plant=plant, filters=filters))
+            if self.limited
+            else self
+        )
+
     def without_plans(self) -> "DesignFile":
         """As it runs when some node knows nothing of plans."""
-        filters = self.filters._replace(on_miss=ZERO, plan=[])
+        filters = self.filters._replace(on_miss=ZERO)
         return replace(self, stored=replace(self.stored, on_miss="zero"), filters=filters)
 
     def fingerprint(self) -> dict[str, str]:
@@ -167,8 +192,16 @@ def _model(plant: StoredPlant, seed: int) -> PlantModel:
         outputs=range(outputs),
         x0=sized(plant.x0, "x0", n),
         limit=plant.limit,
+        u_max=_limits(plant.u_max, "u_max", inputs),
+        y_max=_limits(plant.y_max, "y_max", outputs),
         disturbance_key=randomness.stream_key(seed, randomness.DISTURBANCE),
     )
+
+
+def _limits(given: Vector | None, name: str, channels: int) -> Vector:
+    limits = [math.inf] * channels if given is None else sized(given, name, channels)
+    require(min(limits) > 0, f"{name} must be positive")
+    return limits
 
 
 def _side_by_side(*blocks: Matrix) -> Matrix:
@@ -198,6 +231,7 @@ def _filters(stored: StoredDesign, model: PlantModel, code: Code) -> Filters:
         l=sized_matrix(part.l, "l", n, outputs),
         c=sized_matrix(part.c, "c", streams, n),
         K=K,
+        u_max=_limits(part.u_max, "u_max", inputs),
         m=[row for m in sized(part.m, "m", levels) for row in sized_matrix(m, "m", n, streams)],
         weights=[
             row for block in weights for row in sized_matrix(block, "weights", streams, streams)
@@ -212,7 +246,7 @@ def _filters(stored: StoredDesign, model: PlantModel, code: Code) -> Filters:
         latency=stored.latency,
         ahead=ahead,
         taps=taps,
-        plan=through_outage(A, B, K, on_miss),
+        plan=through_outage(A, B, K),
     )
 
 

@@ -1,4 +1,4 @@
-"""Version 1 of the design file: one unnamed input and output, no latency and no way back.
+"""Version 1 of the design file: one unnamed input and output, no limits, latency or way back.
 
 It writes as a flat list each matrix that is then a single row or column. A design that it can
 express is still written that way, so that nodes of the first release can run it. Those
@@ -17,7 +17,8 @@ _Change = Callable[[Any], Any]
 def to_version_1(content: Json) -> Json:
     paths = [_without(path, "cdf") for path in content["link"]["paths"]]
     parts = {
-        "plant": _without(content["plant"], "inputs", "outputs"),
+        "plant": _without(content["plant"], "inputs", "outputs", "u_max", "y_max"),
+        "filters": _without(content["filters"], "u_max"),
         "link": content["link"] | {"paths": paths},
     }
     newer = ["latency", "back", *(["on_miss"] if content["on_miss"] == "zero" else [])]

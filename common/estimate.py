@@ -15,7 +15,7 @@ A code that does not adapt has a single level.
 
 from typing import NamedTuple
 
-from common.linear import Matrix, Vector, add_dot, advance, dot
+from common.linear import Matrix, Vector, add_dot, advance, clip, dot
 
 # What the encoder knows of the decoder: all of it, what it would be without loss, or nothing.
 FEEDBACKS = ("ack", "none", "standalone")
@@ -38,6 +38,7 @@ class Filters(NamedTuple):
     l: Matrix  # the Kalman gain on y
     c: Matrix  # v = c (xe - xd)
     K: Matrix  # u = K xd
+    u_max: Vector  # at which that is clipped
     m: Matrix  # xd += m × weights × w; n rows for each level
     weights: Matrix  # a square block of rows for each level, and in it for each count
     transitions: list[list[int]]  # the next level, by level and count
@@ -136,7 +137,7 @@ def _control(filters: Filters, estimate: Estimate) -> None:
             estimate.present[i] = dot(filters.ahead[i], state) + dot(filters.taps[i], estimate.past)
         state = estimate.present
     for j in filters.inputs:
-        estimate.u[j] = dot(filters.K[j], state)
+        estimate.u[j] = clip(dot(filters.K[j], state), filters.u_max[j])
 
 
 def _undo(filters: Filters, estimate: Estimate) -> None:

@@ -28,3 +28,7 @@ def advance(A: Matrix, B: Matrix, x: Vector, u: Vector, inputs: range, out: Vect
     """out = A x + B u"""
     for i in range(len(x)):
         out[i] = add_dot(dot(A[i], x), B[i], u, inputs)
+
+
+def clip(value: float, most: float) -> float:
+    return most if value > most else -most if value < -most else value

@@ -3,7 +3,7 @@
 They follow from A, B and K in plain arithmetic, so the design file need not hold them.
 """
 
-from common.estimate import HOLD, HORIZON, ZERO
+from common.estimate import HORIZON
 from common.linear import Matrix, dot
 
 
@@ -21,10 +21,8 @@ def over_latency(A: Matrix, B: Matrix, latency: int) -> tuple[Matrix, Matrix]:
     return power, [[0.0] * len(B[0]) + row for row in taps]
 
 
-def through_outage(A: Matrix, B: Matrix, K: Matrix, on_miss: int) -> Matrix:
+def through_outage(A: Matrix, B: Matrix, K: Matrix) -> Matrix:
     """The gains from the present state to each of the next inputs: K (A + B K)ⁱ, from i = 1."""
-    if on_miss in (ZERO, HOLD):
-        return K * HORIZON if on_miss == HOLD else []
     closed = [
         [a + b for a, b in zip(*rows, strict=True)] for rows in zip(A, _product(B, K), strict=True)
     ]

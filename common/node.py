@@ -28,7 +28,7 @@ class Node(ABC):
 
     def greet(self, hello: Hello) -> Hello:
         """Take on what the plant says of the run, and return the Hello to pass on."""
-        plans = hello.more.plans and bool(self.design.filters.plan)
+        plans = hello.more.plans and self.design.plans
         self.realtime = hello.realtime
         self.filters = (self.design if plans else self.design.without_plans()).filters
         return replace(hello, more=More(plans=plans))

@@ -14,4 +14,6 @@ class PlantModel(NamedTuple):
     outputs: range
     x0: Vector
     limit: float  # the loop is lost when |e| passes this
+    u_max: Vector  # infinite where there is no limit, like the next
+    y_max: Vector  # the loop is also lost when some |y| passes this
     disturbance_key: int

@@ -35,6 +35,8 @@ class StoredPlant:
     limit: float
     inputs: list[Channel]
     outputs: list[Channel]
+    u_max: Vector | None = None
+    y_max: Vector | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,7 @@ class StoredFilters:
     m: list[Matrix]  # by level
     weights: list[list[Matrix]]  # by level and count
     transitions: list[list[int]]
+    u_max: Vector | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,9 @@ Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
 Status = Annotated[str, Meta(pattern=rf"\A({'|'.join(EXIT_CODES)})\Z")]
 
 
+HOPELESS = 1000  # times its usual size: no real plant comes back from such an e
+
+
 class Ending(NamedTuple):
     status: str  # a key of EXIT_CODES
     reason: str = ""
@@ -30,6 +33,7 @@ class Forecast:
     tail_index: float | None = None
     fitted: bool = False  # of a model fitted to a trace, and not of the trace
     rough: bool = False  # the code is too coarse to predict well
+    usual: Size | None = None  # the size of e without loss, if there is no plant.y_max
     notes: list[str] = field(default_factory=list)  # on how the scenario was read
 
 
@@ -100,6 +104,9 @@ class Summary:
     predicted: Forecast
     warnings: list[str]
     steps_per_second: Size | None = None
+    u_rms: list[Size] | None = None
+    u_peak: list[Size] | None = None
+    saturated: Size | None = None
     latency_steps: Count = 0
     commands_lost: Count | None = None  # None without a way back
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from common.summary import RunSummary, SimulationSummary, Summary
-from common.text import counted, number, table, variance_text, wrapped
+from common.summary import HOPELESS, RunSummary, SimulationSummary, Summary
+from common.text import counted, listed, number, table, variance_text, wrapped
 
 
 class Compared(NamedTuple):
@@ -24,6 +24,11 @@ def _ending(summary: Summary) -> str:
         endings = {"diverged": "The loop diverged", "interrupted": "The run was interrupted"}
         ending = endings.get(summary.status, "The run failed")
         return f"{ending} after {summary.steps:,} steps: {summary.reason}."
+    if (usual := summary.predicted.usual) and (summary.peak or 0) > HOPELESS * usual:
+        return (
+            f"The model got through {summary.steps:,} steps, but e reached "
+            f"{(summary.peak or 0) / usual:,.0f} times its usual size. A real plant would be lost."
+        )
     sentence = f"The loop held for all {summary.steps:,} steps"
     if summary.loss is not None:
         sentence += f" at {summary.loss:.1%} packet loss"
@@ -62,6 +67,9 @@ def details(summary: Summary) -> list[tuple[str, str]]:
     arrivals = ", ".join(f"{steps:,} with {i}" for i, steps in enumerate(summary.received))
     rows = {
         "largest |e|": number(summary.peak, ".4g"),
+        "rms of u": listed(summary.u_rms),
+        "largest |u|": listed(summary.u_peak),
+        "u at its limit": number(summary.saturated, ".2%", " of the steps"),
         "steps, by arrivals": arrivals,
         "trace played": number(summary.trace_passes, ".3g", " times"),
     }

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import operator
 import struct
 from collections import Counter
 from collections.abc import Sequence
@@ -32,12 +33,16 @@ class Tally:
         self.received = [0] * (design.code.k + 1)
         self.idle = 0  # steps that could use no description: before the first is due, or erased
         self.timings: Counter[str] = Counter()
+        self._u_squares, self._u_peaks = [0.0] * len(design.inputs), [0.0] * len(design.inputs)
+        self._u_max = design.u_max
+        self.saturated = 0  # steps with some input at its limit
         self.digest = hashlib.sha256()  # of every u, as little-endian doubles
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
         latency = self._design.filters.latency
         for row, words in rows:
             self.idle += row.step < latency or row.timing == "lost"
+            self.saturated += any(map(operator.ge, map(abs, row.u), self._u_max))
             self.squares += row.square
             self.largest_square = max(self.largest_square, row.square)
             self.measured += bool(row.e)
@@ -49,6 +54,15 @@ class Tally:
         self.steps += len(rows)
         inputs = [value for row, _ in rows for value in row.u]
         self.digest.update(struct.pack(f"<{len(inputs)}d", *inputs))
+        columns = [inputs[j :: len(self._u_max)] for j in range(len(self._u_max))]
+        self.add_inputs(
+            [sum(map(operator.mul, column, column)) for column in columns],
+            [max(map(abs, column), default=0.0) for column in columns],
+        )
+
+    def add_inputs(self, squares: Sequence[float], peaks: Sequence[float]) -> None:
+        self._u_squares = list(map(operator.add, self._u_squares, squares))
+        self._u_peaks = list(map(max, self._u_peaks, peaks))
 
     @property
     def late(self) -> int:
@@ -73,6 +87,9 @@ class Tally:
             trace_passes=self._trace_passes(),
             predicted=self._design.stored.prediction,
             warnings=self._warnings(),
+            u_rms=[math.sqrt(min(each, 1e300) / max(self.steps, 1)) for each in self._u_squares],
+            u_peak=[min(each, 1e150) for each in self._u_peaks],
+            saturated=ratio(self.saturated, self.steps),
             latency_steps=self._design.filters.latency,
             commands_lost=self.timings["lost"] if self._design.back.k else None,
         )
@@ -85,6 +102,11 @@ class Tally:
                 f"{late:,} of {self.steps:,} steps had no command in time. They count as lost, and "
                 "the prediction leaves them out. Lengthen the period (lossyloop latency finds one "
                 "that holds), or use --clock lockstep."
+            )
+        if self.saturated > self.steps / 1000 and forecast.variance is not None:
+            warnings.append(
+                f"u was at its limit in {self.saturated / self.steps:.1%} of the steps. The "
+                "prediction is for an actuator without one."
             )
         if any(self._design.model.x0):
             warnings.append("The measured figures include the recovery from plant.x0.")

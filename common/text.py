@@ -7,10 +7,27 @@ from common.summary import decibels
 
 Cells = tuple[str, ...]
 _WIDTH = 96
+DAY, YEAR = 86_400, 31_557_600  # seconds
+_UNITS = ("year", YEAR), ("day", DAY), ("hour", 3600), ("minute", 60)
 
 
 def number(value: float | None, form: str, unit: str = "") -> str:
     return "-" if value is None else f"{value:{form}}{unit}"
+
+
+def listed(values: Sequence[float] | None) -> str:
+    return ", ".join(f"{value:.4g}" for value in values or ()) or "-"
+
+
+def duration_text(seconds: float) -> str:
+    """In the largest unit of which there are about two, to two digits.
+
+    >>> duration_text(1.04), duration_text(11_000), duration_text(4e10)
+    ('1 second', '3.1 hours', '1,300 years')
+    """
+    name, size = next((unit for unit in _UNITS if seconds >= 1.95 * unit[1]), ("second", 1))
+    count = float(f"{seconds / size:.2g}")
+    return f"{count:,.10g} {name}{'' if count == 1 else 's'}"
 
 
 def counted(count: int, thing: str) -> str:

@@ -3,7 +3,7 @@
 from common.channels import to_values
 from common.codes import ERASED, draw_dither, first_table
 from common.design_file import DesignFile
-from common.estimate import LEVEL, RESTART_AFTER
+from common.estimate import LEVEL, RESTART_AFTER, ZERO
 from common.huffman import split
 from common.messages import Command, Dropped, More, Slot, to_word
 from common.news import Decoded
@@ -50,8 +50,8 @@ class DecoderNode(Node):
         self._received[count] += 1
         if corrupt := code.k - bitstrings.count(b"") - count:
             self.dropped["corrupt"] += corrupt
-        plan = [0.0] * len(filters.plan)
-        write_plan(filters, estimate, plan)
+        plan = [0.0] * (0 if filters.on_miss == ZERO else len(filters.plan))
+        write_plan(filters, self._state, plan)
         return Command(step, to_values(estimate.u), used, More(plan=tuple(plan)))
 
     def prepare(self) -> None:
@@ -70,4 +70,4 @@ class DecoderNode(Node):
         return [*words, rest]
 
     def totals(self) -> Decoded:
-        return Decoded(self._received, self._erased, self._idle, bool(self.filters.plan))
+        return Decoded(self._received, self._erased, self._idle, self.filters.on_miss != ZERO)

@@ -55,7 +55,7 @@ class PlantLoop:
         self._sampling = 0  # nanoseconds that its sample took
         self._load, self._alert = Load(), 0.0
         self._greeted = False
-        self._plans = bool(self._design.filters.plan)
+        self._plans = self._design.plans
         self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
         self._next_chores = self._next_progress = self._next_hello = 0.0
@@ -201,8 +201,8 @@ class PlantLoop:
 
     def _keep(self, row: Row) -> None:
         self._recorder.waiting.append(row)
-        if is_lost(self._design.model, row.square):
-            self._end("diverged", past_limit(self._design.model, row.step))
+        if row.y and is_lost(self._design.model, row.square, row.y):
+            self._end("diverged", past_limit(self._design, row.step, row.y))
 
     def _receive(self, deadline: float, sent: int) -> Command | None:
         until = min(deadline, self._clock.monotonic() + HEARTBEAT)

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from common.channels import absolute, deviations, to_values, to_vector
+from common.channels import Channel, absolute, deviations, titles, to_values, to_vector
 from common.codes import ERASED, is_answer
 from common.design_file import DesignFile
 from common.estimate import ACK, HORIZON
 from common.messages import Command, Dropped, Sample
 from common.node import Diverged
-from common.plant_model import PlantModel
 from common.rows import ANSWERED, Row
 from plant_node.step import (
     MISSED,
@@ -18,6 +17,7 @@ from plant_node.step import (
     actuate,
     draw_disturbance,
     is_lost,
+    limit_input,
     measure,
     new_plant,
     note_command,
@@ -33,8 +33,12 @@ class Rig(Protocol):
     def apply(self, u: list[float]) -> list[float] | None: ...
 
 
-def past_limit(model: PlantModel, step: int) -> str:
-    return f"|e| passed the limit of {model.limit:.3g} (loop.limit) at step {step}"
+def past_limit(design: DesignFile, step: int, y: Sequence[float]) -> str:
+    names = titles("y", [Channel(each.name) for each in design.outputs])
+    for name, value, most in zip(names, y, design.model.y_max, strict=True):
+        if abs(value) > most:
+            return f"|{name}| passed the limit of {most:.3g} (plant.y_max) at step {step}"
+    return f"|e| passed the limit of {design.model.limit:.3g} (loop.limit) at step {step}"
 
 
 class PlantNode:
@@ -88,7 +92,7 @@ class PlantNode:
             return self.fall_back(command.step, "lost")
         self._state.plan[: len(command.more.plan)] = command.more.plan
         self._state.counts[PLANNED] = len(command.more.plan) // len(self._rest)
-        u = to_vector(command.u)
+        u = list(to_vector(command.u))
         return self._close(command.step, u, None, command.used, "ok", latency)
 
     def fall_back(self, step: int, timing: str) -> Row:
@@ -96,7 +100,7 @@ class PlantNode:
         u = list(self._rest)
         ran_out = not play_plan(self._model, self._state, u) and self._state.counts[PLANNED]
         used = ERASED if timing == "lost" else 0
-        return self._close(step, tuple(u), self._safe if ran_out else None, used, timing, None)
+        return self._close(step, u, self._safe if ran_out else None, used, timing, None)
 
     def skip(self, step: int) -> Row:
         """A model moves on by itself. A device has, and is not read after the fact."""
@@ -110,22 +114,23 @@ class PlantNode:
         """A reading past the limit ends the run here, before anything is computed from it."""
         reading = device.read()
         y = tuple(deviations(reading, self._design.outputs))
-        if is_lost(self._model, _square(y)):
+        if is_lost(self._model, _square(y), y):
             shown = ", ".join(f"{value:.6g}" for value in reading)
-            raise Diverged(f"the device read y = {shown}: {past_limit(self._model, step)}")
+            raise Diverged(f"the device read y = {shown}: {past_limit(self._design, step, y)}")
         return y
 
     def _close(
         self,
         step: int,
-        u: tuple[float, ...],
+        wanted: list[float],
         instead: list[float] | None,
         used: int,
         timing: str,
         latency: int | None,
     ) -> Row:
-        """Apply u, or give a device these absolute values `instead`. A device's e is its y."""
-        applied = u
+        """Clip and apply u, or give a device these absolute values `instead`. Its e is its y."""
+        limit_input(self._model, wanted)
+        applied = u = tuple(wanted)
         if self._device:
             e, square = self._y, _square(self._y)
             given = instead or absolute(u, self._design.inputs)

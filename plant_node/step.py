@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from common.codes import ERASED
 from common.estimate import HORIZON
-from common.linear import Given, Vector, dot
+from common.linear import Given, Vector, clip, dot
 from common.plant_model import PlantModel
 from common.randomness import gaussian
 
@@ -87,5 +87,13 @@ def actuate(model: PlantModel, state: PlantState, u: Given) -> float:
     return square
 
 
-def is_lost(model: PlantModel, square: float) -> bool:
-    return not square <= model.limit * model.limit
+def limit_input(model: PlantModel, u: Vector) -> None:
+    for j in model.inputs:
+        u[j] = clip(u[j], model.u_max[j])
+
+
+def is_lost(model: PlantModel, square: float, y: Given) -> bool:
+    lost = not square <= model.limit * model.limit
+    for j in model.outputs:
+        lost |= abs(y[j]) > model.y_max[j]
+    return lost

@@ -5,6 +5,8 @@ matrices. So it is a mixture of Gaussians, to which the Huffman tables are fitte
 returns the probability and E[v² 1{·}] of each class of variances, of shape (1, streams, classes).
 """
 
+import bisect
+
 import numpy as np
 
 from lossyloop.analysis.jump import JumpSystem
@@ -18,15 +20,15 @@ _STEPS, _SETTLING, _MOST_HISTORIES = 120, 20, 128
 def blind_mixture(system: JumpSystem) -> tuple[Floats, Floats]:
     """Of v, along one long history. A blind encoder feels a loss only steps later."""
     kernel, order, generator = system.arrivals.kernel, system.order, np.random.default_rng(0)
-    cumulative, news = _cumulative(kernel), system.B[0] @ system.B[0].mT
-    X, state = np.zeros((order, order)), int(np.argmax(system.arrivals.states))
-    v, variances = system.v[:, :order], []
-    for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // order**2)):
-        count, state = divmod(int(cumulative[state].searchsorted(draw)), len(kernel[0]))
-        X = system.A[0, count] @ X @ system.A[0, count].T + news[count]
-        variances.append(np.sum(v @ X * v, axis=1))
-    noise = np.sum(system.v[:, order:] ** 2, axis=1)
-    return _classes(np.array(variances[len(variances) // 20 :]) + noise)
+    cumulative, state = _cumulative(kernel).tolist(), int(np.argmax(system.arrivals.states))
+    modes = [(A, A.T.copy(), B @ B.T) for A, B in zip(system.A[0], system.B[0], strict=True)]
+    X, history = np.zeros((order, order)), []
+    for draw in generator.random(min(_SAMPLES, _SAMPLES * 400 // order**2)).tolist():
+        count, state = divmod(bisect.bisect_left(cumulative[state], draw), len(kernel[0]))
+        A, transposed, news = modes[count]
+        history.append(X := A.dot(X).dot(transposed) + news)
+    v, noise = system.v[:, :order], np.sum(system.v[:, order:] ** 2, axis=1)
+    return _classes(np.sum(v @ np.array(history[len(history) // 20 :]) * v, axis=2) + noise)
 
 
 def sent_mixture(system: JumpSystem, level: int) -> tuple[Floats, Floats]:

@@ -42,14 +42,19 @@ from lossyloop.systems.loop import Loop
 _DENSE_SOLVE, _DENSE_EIGENVALUES = 450, 500
 _LARGEST_AVERAGED = 48  # the order up to which the iterative solver is preconditioned
 _LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
-_STABLE_BELOW = 1 - 1e-9
+STABLE_BELOW = 1 - 1e-9
 
 
 @dataclass(frozen=True)
 class Moments:
     X: Floats  # (levels, link states, N, N)
     shares: Floats  # π: (levels, link states)
-    variance: float  # E|e|²
+    powers: Floats  # of each component of e
+
+    @property
+    def variance(self) -> float:
+        """E|e|²"""
+        return float(self.powers.sum())
 
 
 class JumpSystem:
@@ -124,26 +129,28 @@ class JumpSystem:
             raise _too_large() from None
         return float(abs(found[0][0]))
 
+    def is_stable(self) -> bool:
+        """In the mean square: if and only if the identity as input gives an X of at least that.
+
+        That spares the eigenvalues, unless X is so large that rounding decides.
+        """
+        if (X := self._solve(self._identity())) is None:
+            return False
+        sizes = np.linalg.eigvalsh(X + X.mT)
+        if np.abs(sizes).max() > 1e8:
+            return self.spectral_radius() < STABLE_BELOW
+        return bool(sizes.min() >= 1)
+
     def moments(self) -> Moments | None:
         """None if the loop is not mean-square stable."""
         shares = self._shares
         Q = self._spread(self._BB[:, :, None] * shares[:, None, :, None, None])
-        solved = self._solve([self._identity(), Q])
-        if solved is None:
+        if not self.is_stable() or (X := self._solve(Q)) is None:
             return None
-        # Stable if and only if the identity as input gives an X of at least the identity. That
-        # spares the eigenvalues, unless X is so large that rounding decides.
-        sizes = np.linalg.eigvalsh(solved[0] + solved[0].mT)
-        if (
-            self.spectral_radius() >= _STABLE_BELOW
-            if np.abs(sizes).max() > 1e8
-            else sizes.min() < 1
-        ):
-            return None
-        X, C, counts = solved[1], self.C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
-        variance = np.einsum("lcij,lsjk,lcik,cs->", C, X, C, counts, optimize=self.order > 6)
-        variance += np.einsum("lc,ls,cs->", np.sum(self.D**2, axis=(2, 3)), shares, counts)
-        return Moments(X, shares, float(variance))
+        C, counts = self.C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
+        powers = np.einsum("lcij,lsjk,lcik,cs->i", C, X, C, counts, optimize=self.order > 6)
+        powers += np.einsum("lci,ls,cs->i", np.sum(self.D**2, axis=3), shares, counts)
+        return Moments(X, shares, powers)
 
     def signal_power(self, X: Floats, shares: Floats) -> Floats:
         """E[v_i² 1{level}], of shape (levels, streams)."""
@@ -209,31 +216,31 @@ class JumpSystem:
         moves = self._assemble(np.ones((*self.A.shape[:2], 1, 1))).T
         return long_run(moves).reshape(self._shape[:2])
 
-    def _solve(self, inputs: list[Floats]) -> list[Floats] | None:
-        """(I - T)⁻¹ of each input. None if T is found unstable on the way."""
+    def _solve(self, Q: Floats) -> Floats | None:
+        """(I - T)⁻¹ Q. None if T is found unstable on the way."""
+        b = Q.ravel()
         if self._size <= _DENSE_SOLVE:
-            try:
-                columns = np.transpose([each.ravel() for each in inputs])
-                solved = np.linalg.solve(np.eye(self._size) - self._matrix, columns)
-            except np.linalg.LinAlgError:
-                return None
-            return list(solved.T.reshape(-1, *self._shape))
+            x: Floats = linalg.lu_solve(self._factors, b, check_finite=False)
+            return x.reshape(self._shape) if np.isfinite(x).all() else None
         operator = self._operator(lambda x: x - self._apply(x))
-        options = {"rtol": 1e-10, "restart": 200, "maxiter": 3, "M": self._preconditioner()}
-        solutions = [sparse.gmres(operator, b.ravel(), **options)[0] for b in inputs]
+        x = sparse.gmres(operator, b, rtol=1e-10, restart=200, maxiter=3, M=self._preconditioner)[0]
         # Very slow modes leave rounding errors above that tolerance, which do no harm.
-        if all(
-            np.linalg.norm(operator @ x - b.ravel()) <= 1e-6 * np.linalg.norm(b)
-            for x, b in zip(solutions, inputs, strict=True)
-        ):
-            return [x.reshape(self._shape) for x in solutions]
-        if self.spectral_radius() >= _STABLE_BELOW:
+        if np.linalg.norm(operator @ x - b) <= 1e-6 * np.linalg.norm(b):
+            return x.reshape(self._shape)
+        if self.spectral_radius() >= STABLE_BELOW:
             return None
         raise _too_large()
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats]:
+        with warnings.catch_warnings(action="ignore"):
+            factors: tuple[Floats, Floats] = linalg.lu_factor(np.eye(self._size) - self._matrix)
+        return factors
 
     def _operator(self, function: Callable[[Floats], Floats]) -> sparse.LinearOperator:
         return sparse.LinearOperator((self._size, self._size), function, dtype=float)
 
+    @cached_property
     def _preconditioner(self) -> sparse.LinearOperator | None:
         """(I - T)⁻¹ as it would be if the level and the link forgot their state at every step.
 

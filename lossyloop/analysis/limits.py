@@ -1,18 +1,23 @@
 """How far the loop is from instability: the loss at which its spectral radius reaches 1."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from scipy import optimize
 
 from lossyloop.analysis.coded_loop import CodedLoop
+from lossyloop.analysis.jump import STABLE_BELOW
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import Chain, independent
 
+_LOSSES = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1)
+_EXPONENTS = (-9, -2, 0, 0.5, 1, 2, 9)
 
-def iid_loss_limit(coded: CodedLoop) -> float:
-    """The i.i.d. loss at which the spectral radius reaches 1."""
-    limit = _first_crossing(coded, lambda loss: [independent(loss)], np.linspace(0, 1, 6).tolist())
+
+def iid_loss_limit(coded: CodedLoop, loss: float = 0.0) -> float:
+    """The i.i.d. loss at which the spectral radius reaches 1, as seen from this one."""
+    limit = _first_crossing(coded, lambda each: [independent(each)], _LOSSES, loss)
     return 1.0 if limit is None else limit
 
 
@@ -25,7 +30,7 @@ def loss_limit(coded: CodedLoop, chains: Sequence[Chain]) -> float | None:
     def scaled(exponent: float) -> list[Chain]:
         return [chain.scaled(10.0**exponent) for chain in chains]
 
-    exponent = _first_crossing(coded, scaled, [-9, -2, 0, 1, 2, 9])
+    exponent = _first_crossing(coded, scaled, _EXPONENTS, 0)
     if exponent is None:
         return None
     return (
@@ -34,14 +39,19 @@ def loss_limit(coded: CodedLoop, chains: Sequence[Chain]) -> float | None:
 
 
 def _first_crossing(
-    coded: CodedLoop, family: Callable[[float], list[Chain]], grid: list[float]
+    coded: CodedLoop, family: Callable[[float], list[Chain]], points: Sequence[float], own: float
 ) -> float | None:
-    """The least x at which the link `family(x)` is unstable, bracketed on the grid."""
+    """The least x at which the link `family(x)` is unstable, bracketed by these points.
 
+    The radius need not rise with the loss. If the loop's `own` x is stable, only those above count.
+    """
+
+    @cache
     def excess(x: float) -> float:
-        return coded.spectral_radius(arrivals_of(family(x), coded.quantizer.k)) - 1
+        return coded.spectral_radius(arrivals_of(family(x), coded.quantizer.k)) - STABLE_BELOW
 
+    grid = sorted({own, *(x for x in points if x > own or excess(own) >= 0)})
     for i, x in enumerate(grid):
-        if excess(x) > 1e-12:
+        if excess(x) >= 0:
             return float(optimize.brentq(excess, grid[i - 1], x, xtol=1e-7)) if i else x
     return None

@@ -31,6 +31,7 @@ class SteadyState:
     system: JumpSystem  # of the loop's errors
     moments: Moments
     variance: float
+    fitted_to: Floats | None  # the variances of v for which the quantizer's noise was taken
 
     @property
     def signal_variances(self) -> Floats:
@@ -111,7 +112,7 @@ def steady_state(coded: CodedLoop, arrivals: Arrivals) -> SteadyState | None:
         if np.abs(moved - 1).max() < 1e-4:
             break
     whole = coded.on(arrivals, variances, coded.steered).moments() if coded.steered else moments
-    return SteadyState(system, moments, whole.variance) if whole else None
+    return SteadyState(system, moments, whole.variance, variances) if whole else None
 
 
 def _sent_mixture(coded: CodedLoop, arrivals: Arrivals, stable: bool) -> tuple[Floats, Floats]:

@@ -9,9 +9,10 @@ from common.design_file import DesignFile
 from common.errors import InputError, missing_extra
 from common.records import to_json
 from lossyloop.base.arrays import Floats
-from lossyloop.base.files import write_new
+from lossyloop.base.files import check_new, write_new
 from lossyloop.building.assessment import Assessment, assess
 from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.verdict import Verdict, judge
 from lossyloop.building.writer import write_design
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.systems.norms import Norms
@@ -53,7 +54,7 @@ class Design:
 
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis, as `lossyloop design --json` prints it."""
-        return to_json(self._assessment)
+        return {"verdict": to_json(self._verdict)} | to_json(self._assessment)
 
     def filters(self, library: Literal["scipy", "control"] = "scipy") -> dict[str, Any]:
         """F, L, L_w, L_y and S, as state-space systems of SciPy or python-control."""
@@ -73,6 +74,19 @@ class Design:
         """Write the design file, from which nodes on any host start."""
         write_new(Path(path), self._file.text(), force)
 
+    def report(self, path: str | os.PathLike[str], force: bool = False) -> Path:
+        """Write the verdict and its figures as one HTML page."""
+        from lossyloop.reports.design_page import design_page  # Matplotlib
+
+        check_new(Path(path), force)
+        page = design_page(self._blueprint, self._file, self._assessment, self._verdict)
+        write_new(Path(path), page, force)
+        return Path(path)
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return judge(self._blueprint, self._assessment)
+
     @cached_property
     def _assessment(self) -> Assessment:
         return assess(self._blueprint, self._file)
@@ -87,8 +101,8 @@ def file_of(design: Design) -> DesignFile:
     return design._file
 
 
-def assessment_of(design: Design) -> Assessment:
-    return design._assessment
+def findings_of(design: Design) -> tuple[Assessment, Verdict]:
+    return design._assessment, design._verdict
 
 
 def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:

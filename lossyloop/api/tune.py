@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.studies.tune import Tuned, tune_code
@@ -14,7 +14,7 @@ class Tuning:
 
     scenario: Scenario | None  # the winner; None if nothing is stable within the budget
     ranking: list[dict[str, Any]]  # the winner, then the runners-up
-    reason: str = ""  # why there is no winner, and what would give one
+    reason: str = ""  # why there is no winner and what would give one; or what a margin took
 
     def to_dict(self) -> dict[str, Any]:
         winner = self.ranking[0] if self.ranking else dict.fromkeys(("variance", "sum_rate"))
@@ -26,10 +26,19 @@ def tune(
     rate: float,
     *,
     max_descriptions: int = 3,
+    objective: Literal["variance", "lifetime"] = "variance",
+    least_margin: float | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Tuning:
-    """Choose kind, k, ratio, step, SNR and adaptivity for at most `rate` bits a step."""
-    return tuning_of(tune_code(load_scenario(scenario), rate, max_descriptions, progress))
+    """Choose kind, k, ratio, step, SNR and adaptivity for at most `rate` bits a step.
+
+    With `least_margin`, the loop must bear a gain so many times too high or too low.
+    """
+    return tuning_of(
+        tune_code(
+            load_scenario(scenario), rate, max_descriptions, progress, objective, least_margin
+        )
+    )
 
 
 def tuning_of(tuned: Tuned) -> Tuning:

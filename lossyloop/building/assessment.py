@@ -1,4 +1,4 @@
-"""All that `lossyloop design` says about a blueprint. The fields are its JSON keys."""
+"""What `lossyloop design` says of a blueprint, before its verdict. The fields are JSON keys."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -11,16 +11,20 @@ from common.design_file import DesignFile
 from common.summary import decibels
 from common.tally import ROUGH
 from lossyloop.analysis import limits
+from lossyloop.analysis.margins import Margins
 from lossyloop.base.equations import radius
 from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.notes import link_notes
 from lossyloop.building.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
+from lossyloop.building.robustness import input_rms, margins
+from lossyloop.building.survival import lifetime_on
 from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.formulas import rate
 from lossyloop.links.arrivals import Arrivals, arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.links.way import Way
+from lossyloop.results.studies import Lifetime
 from lossyloop.systems.norms import Norms
 
 
@@ -57,6 +61,14 @@ class BackAssessment:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ActualAssessment:
+    """The loop round the plant of [actual]. None where that is too large to analyse."""
+
+    stable: bool | None
+    variance: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     inputs: list[str]  # as the columns of a run name them
     outputs: list[str]
@@ -89,6 +101,14 @@ class Assessment:
     variance_db: float | None
     sum_rate: float | None
     signal_variance: float | None
+    usual: float  # the size of e without loss
+    u_rms: list[float] | None  # without limits; None if the loop is unstable
+    u_max: list[float] | None
+    y_max: list[float] | None
+    margins: Margins
+    unmodelled_delay: float
+    lifetime: Lifetime | None
+    actual: ActualAssessment | None
     loss_limit: float | None
     iid_loss_limit: float
     tail_index: float | None
@@ -106,7 +126,10 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     stable = prediction.variance is not None
     memory = any(len(chain.loss) > 1 for chain in forward.chains)
     iid = _without_memory(blueprint) if memory else None
-    iid_limit = limits.iid_loss_limit(blueprint.coded)
+    iid_limit = limits.iid_loss_limit(blueprint.coded, forward.loss)
+    alike = not memory and all(
+        np.array_equal(each.loss, forward.chains[0].loss) for each in forward.chains
+    )
     notes = [*synthesis.lqg.notes, *link_notes(blueprint)]
     if blueprint.feedback == "none":
         notes += _standalone_instead(blueprint)
@@ -147,7 +170,15 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         variance_db=decibels(prediction.variance),
         sum_rate=prediction.sum_rate,
         signal_variance=None if signals is None else float(signals.sum()),
-        loss_limit=limits.loss_limit(blueprint.coded, forward.chains) if memory else iid_limit,
+        loss_limit=iid_limit if alike else limits.loss_limit(blueprint.coded, forward.chains),
+        usual=blueprint.usual,
+        u_rms=input_rms(blueprint),
+        u_max=list(plant.u_max) or None,
+        y_max=list(plant.y_max) or None,
+        margins=margins(blueprint),
+        unmodelled_delay=plan.unmodelled_delay,
+        lifetime=lifetime_on(plan, file),
+        actual=_actual(file) if blueprint.specs.actual else None,
         iid_loss_limit=iid_limit,
         tail_index=blueprint.tail_index,
         iid=iid,
@@ -178,6 +209,11 @@ def _standalone_instead(blueprint: Blueprint) -> list[str]:
         "Standalone packets (code.standalone = true) need no acknowledgement either. They hold "
         f"this loop with a variance of {other.variance:.4g}, at {other.sum_rate:.1f} bits a step."
     ]
+
+
+def _actual(file: DesignFile) -> ActualAssessment:
+    forecast = file.stored.prediction
+    return ActualAssessment(stable=forecast.stable, variance=forecast.variance)
 
 
 def _back(way: Way) -> BackAssessment:

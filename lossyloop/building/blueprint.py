@@ -31,6 +31,7 @@ from lossyloop.scenarios.scenario import Scenario, specs_of
 from lossyloop.synthesis.blind import blind_gains
 from lossyloop.synthesis.filters import synthesize
 from lossyloop.synthesis.predictor import standalone_stack
+from lossyloop.systems.assembly import build_plant
 from lossyloop.systems.loop import (
     Gains,
     Loop,
@@ -41,6 +42,7 @@ from lossyloop.systems.loop import (
     whole_loop,
 )
 from lossyloop.systems.norms import StreamNorms, norms_of
+from lossyloop.systems.plant import Plant
 from lossyloop.systems.standalone import Stack, sent_loop
 from lossyloop.systems.transfer import standalone_functions, transfer_functions
 
@@ -201,16 +203,25 @@ class Blueprint:
         return self._with_commands(self.coded, self._commands_on(plan))
 
     def _with_commands(self, coded: CodedLoop, commands: Commands | None) -> CodedLoop:
-        coded, stack = replace(coded, commands=commands, fallback=None, steered=None), self.stack
+        coded = replace(coded, commands=commands, fallback=None, steered=None)
         if self.feedback == "none" or not (commands and commands.deviates):
             return coded
-        A, B, K, m = stack.model.A, stack.model.B, stack.gains.K, coded.tracker.m
-        ahead = np.linalg.matrix_power(A, self.plan.latency)
-        steered = beside(coded.loop, A, B, K, ahead, -self.synthesis.lqg.effort)
-        settled = coded.tracker.settled()
+        model, tracker = self.stack.model, coded.tracker
         return replace(
-            coded, fallback=fallback_loop(A, B, K), steered=steered.reduced(settled, list(m))
+            coded,
+            fallback=fallback_loop(model.A, model.B, self.stack.gains.K),
+            steered=self.with_input.reduced(tracker.settled(), list(tracker.m)),
         )
+
+    @cached_property
+    def with_input(self) -> Loop:
+        """The smallest loop that has u in it."""
+        model, gains, lqg = self.stack.model, self.stack.gains, self.synthesis.lqg
+        if self.feedback == "none":
+            return replace(self.whole, steering=blind_steering(model, gains))
+        ahead = np.linalg.matrix_power(model.A, self.plan.latency)
+        errors = error_loop(self.stack.error, lqg.floor)
+        return beside(errors, model.A, model.B, gains.K, ahead, -lqg.effort)
 
     def _fixed(self, gains: Gains) -> CodedLoop:
         synthesis, model = self.synthesis, self.synthesis.lqg.model
@@ -267,10 +278,30 @@ class Blueprint:
         return min(steps, one_pass)
 
     @cached_property
-    def limit(self) -> float:
+    def actual(self) -> Plant:
+        """The plant that is simulated."""
+        model = self.synthesis.plant
+        if not self.specs.actual:
+            return model
+        try:
+            plant = build_plant(self.specs.actual, self.plan.period)
+        except InputError as error:
+            raise InputError(f"in [actual]: {error}") from None
+        if plant.D22.shape != model.D22.shape:
+            raise InputError(
+                "[actual] has {} output(s) and {} input(s), and [plant] has {} and {}; give it "
+                "the same".format(*plant.D22.shape, *model.D22.shape)
+            )
+        return plant
+
+    @cached_property
+    def usual(self) -> float:
+        """The size of e without loss, or on its way back from x0."""
         start = initial_excursion(self.whole, self.gains.m, self.synthesis.lqg.model.x0)
-        size = math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start)
-        doomed = not self.steady and not self.plan.played
-        return self.specs.loop.limit or float(
-            f"{size * (_LIMIT_IF_UNSTABLE if doomed else _LIMIT):.3g}"
-        )
+        return math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start)
+
+    @cached_property
+    def limit(self) -> float:
+        doomed = not (self.steady or self.plan.played or self.actual.y_max)
+        factor = _LIMIT_IF_UNSTABLE if doomed else _LIMIT
+        return self.specs.loop.limit or float(f"{self.usual * factor:.3g}")

@@ -55,7 +55,7 @@ def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float,
 def _on_the_recording(blueprint: Blueprint) -> float:
     from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
 
-    stored = write_design(blueprint).stored
+    stored = write_design(blueprint).without_limits().stored
     at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)
     steps = max(math.ceil(max(blueprint.plan.durations)), _LEAST_STEPS)
     # The scenario's own seed would make the deadline depend on it.

@@ -4,7 +4,7 @@ from common.text import counted, milliseconds
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.links.pace import coarseness
 
-_SHORT = 100  # packets in a trace
+SHORT = 100  # packets in a trace
 
 
 def link_notes(blueprint: Blueprint) -> list[str]:
@@ -12,7 +12,7 @@ def link_notes(blueprint: Blueprint) -> list[str]:
     specs = [channel, *channel.path, *([channel.back] if channel.back else [])]
     notes = [remark for spec in specs for remark in spec.remarks]
     for trace in plan.traces:
-        if len(trace.lost) < _SHORT:
+        if len(trace.lost) < SHORT:
             notes.append(f"{trace.path.name} is too short to say much about its link.")
         notes += filter(None, [coarseness(trace, plan.period, plan.forward.k)])
     return notes + _of_delays(blueprint)

@@ -10,10 +10,13 @@ from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.analysis.prediction import steady_state
 from lossyloop.base.arrays import runs
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.survival import lifetime_on
 from lossyloop.links.pace import TooLong
 from lossyloop.links.plan import LinkPlan, link_plans
 from lossyloop.results.result import unless_interrupted
+from lossyloop.results.studies import Lifetime
 
+_MOST_PASSES, _MOST_STEPS = 100, 1_000_000
 _AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
 
 
@@ -34,6 +37,9 @@ class TraceAssessment:
     variance: float | None
     limit: float
     worst_outage: Outage | None
+    # With limits it is played again and again, under new noise:
+    passes: int
+    lost_in_pass: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +50,7 @@ class OtherPace:
     stable: bool  # on the model fitted at that pace
     variance: float | None
     trace: TraceAssessment
+    lifetime: Lifetime | None
 
 
 def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> TraceAssessment:
@@ -53,7 +60,13 @@ def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> Trace
     longer = file.with_steps(steps + plan.latency + _AFTERMATH)
     played = unless_interrupted(run_simulation(longer).summary)
     lost = played.status == "diverged"
+    passes, lost_in_pass = 1, 1 if lost else None
+    if file.limited and not lost and (passes := min(_MOST_PASSES, _MOST_STEPS // steps + 1)) > 1:
+        again = unless_interrupted(run_simulation(file.with_steps(passes * steps)).summary)
+        lost_in_pass = (again.steps - 1) // steps + 1 if again.status == "diverged" else None
     return TraceAssessment(
+        passes=passes,
+        lost_in_pass=lost_in_pass,
         steps=steps,
         lost_at_step=played.steps - 1 if lost else None,
         peak=played.peak,
@@ -85,6 +98,7 @@ def at_other_pace(blueprint: Blueprint, file: DesignFile, notes: list[str]) -> O
         stable=steady is not None,
         variance=steady.variance if steady else None,
         trace=played_once(blueprint, plan, moved),
+        lifetime=lifetime_on(plan, moved),
     )
 
 

@@ -1,13 +1,17 @@
 """A blueprint as its design file."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from common.design_file import DesignFile, build_design
+from common.errors import InputError
 from common.stored_design import Seeds, StoredCode, StoredDesign, StoredFilters, StoredPlant
 from common.summary import Forecast
 from lossyloop.base.equations import tidy
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.notes import link_notes
+from lossyloop.building.robustness import actual_variance
 
 
 def write_design(blueprint: Blueprint) -> DesignFile:
@@ -32,7 +36,7 @@ def write_design(blueprint: Blueprint) -> DesignFile:
 
 def _forecast(blueprint: Blueprint) -> Forecast:
     prediction = blueprint.prediction
-    return Forecast(
+    forecast = Forecast(
         stable=prediction.variance is not None,
         variance=prediction.variance,
         sum_rate=prediction.sum_rate,
@@ -41,11 +45,20 @@ def _forecast(blueprint: Blueprint) -> Forecast:
         fitted=bool(blueprint.plan.played),
         rough=blueprint.rough,
         notes=[*blueprint.synthesis.plant.notes, *link_notes(blueprint)],
+        usual=None if blueprint.actual.y_max else blueprint.usual,
     )
+    if not blueprint.specs.actual:
+        return forecast
+    forecast = replace(forecast, stable=None, variance=None, sum_rate=None, tail_index=None)
+    try:
+        variance = actual_variance(blueprint)
+    except InputError:
+        return forecast
+    return replace(forecast, stable=variance is not None, variance=variance)
 
 
 def _plant(blueprint: Blueprint) -> StoredPlant:
-    plant = blueprint.synthesis.plant
+    plant = blueprint.actual
     return StoredPlant(
         A=plant.A.tolist(),
         B1=plant.B1.tolist(),
@@ -59,6 +72,8 @@ def _plant(blueprint: Blueprint) -> StoredPlant:
         limit=blueprint.limit,
         inputs=list(plant.inputs),
         outputs=list(plant.outputs),
+        u_max=list(plant.u_max) or None,
+        y_max=list(plant.y_max) or None,
     )
 
 
@@ -76,6 +91,7 @@ def _filters(blueprint: Blueprint) -> StoredFilters:
         m=[tidy(m).tolist() for m in tracker.m],
         weights=np.round(tracker.weights, 8).tolist(),
         transitions=tracker.transitions.tolist(),
+        u_max=list(blueprint.synthesis.plant.u_max) or None,
     )
 
 

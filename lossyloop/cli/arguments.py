@@ -91,7 +91,7 @@ def add_scenario(parser: Parser) -> None:
 def overrides_of(args: Arguments) -> dict[str, Any]:
     texts = {
         f"channel.{way}{name}" for way in ("", "back.") for name in ("trace", *TRACE_OPTIONS)
-    } | {"plant.file"}
+    } | {"plant.file", "actual.file"}
     overrides = {
         name: value.strip("\"'") if name in texts else parse_value(value)
         for name, value in args.set

@@ -60,19 +60,28 @@ def _declare_design(parser: Parser) -> None:
     parser.add_argument(
         "--write", type=Path, metavar="FILE", help="write the design file, for lossyloop node"
     )
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="write the verdict and its figures as a page"
+    )
     arguments.add_force(parser)
 
 
 def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
-    from lossyloop.api.design import Design, assessment_of, polynomials_of
+    from lossyloop.api.design import Design, file_of, findings_of, polynomials_of
     from lossyloop.reports.design_text import design_text
 
+    for path in filter(None, (args.write, args.out)):
+        check_new(path, args.force)
     design = Design(scenario)
-    found = assessment_of(design)
+    if file_of(design).limited:
+        say("Estimating the lifetime. The first time, that compiles the loop for half a minute.")
+    found, verdict = findings_of(design)
     if args.write:
         design.write(args.write, args.force)
-    show(design.to_dict(), lambda: design_text(found, polynomials_of(design)), args.json)
+    show(design.to_dict(), lambda: design_text(found, verdict, polynomials_of(design)), args.json)
+    if args.out:
+        say(f"Wrote the page to {design.report(args.out, args.force)}.")
     return 0
 
 
@@ -86,6 +95,18 @@ def _declare_tune(parser: Parser) -> None:
         help="the most bits a step, over all descriptions",
     )
     parser.add_argument("--max-descriptions", type=int, default=3, metavar="K", help="default: 3")
+    parser.add_argument(
+        "--objective",
+        choices=("variance", "lifetime"),
+        default="variance",
+        help="default: variance",
+    )
+    parser.add_argument(
+        "--least-margin",
+        type=checked(values.real),
+        metavar="FACTOR",
+        help="the loop must bear a gain this many times too high or too low, such as 1.5",
+    )
     parser.add_argument("--write", type=Path, metavar="FILE", help="write the winner as a scenario")
     arguments.add_force(parser)
 
@@ -101,13 +122,15 @@ def _tune(args: Arguments) -> int:
     if specs_of(scenario).loop.feedback == "none" and not specs_of(scenario).code.standalone:
         say("Blind filters are optimised anew for each code, which can take minutes.")
     with progress_bar("tuning") as progress:
-        tuned = tune_code(scenario, args.rate, args.max_descriptions, progress)
+        tuned = tune_code(
+            scenario, args.rate, args.max_descriptions, progress, args.objective, args.least_margin
+        )
     if tuned.scenario is None:
         show(tuning_of(tuned).to_dict(), lambda: wrapped(tuned.reason), args.json)
         if args.json:
             say(tuned.reason)
         return EXIT_CODES["failed"]
-    show(tuning_of(tuned).to_dict(), lambda: tuning_text(tuned.ranking), args.json)
+    show(tuning_of(tuned).to_dict(), lambda: tuning_text(tuned.ranking, tuned.reason), args.json)
     if args.write:
         write_new(args.write, tuned.scenario.to_toml(args.write.parent), args.force)
         say(f"Wrote the winner to {args.write}.")

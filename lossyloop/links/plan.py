@@ -55,6 +55,16 @@ class LinkPlan:
         return max(way.late(np.array([way.deadline])).item() for way in self.ways)
 
     @property
+    def unmodelled_delay(self) -> float:
+        """The seconds by which one input in ten comes after the start of its step."""
+        slow = np.array([0.1])
+        waits = [
+            min(max(path.delays_passed_by(slow).item() for path in way.paths), way.deadline)
+            for way in self.ways
+        ]
+        return max(sum(waits) - self.latency * self.period, 0.0)
+
+    @property
     def durations(self) -> list[float]:
         """Of each trace, in steps."""
         return [steps for way in self.ways for steps in way.durations]

@@ -119,7 +119,12 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     plant, filters, link = design.stored.plant, design.stored.filters, design.stored.link
     slowed = np.array(plant.A) / 2 / max(np.abs(np.linalg.eigvals(plant.A)).max(), 0.5)
     plant = replace(
-        plant, A=slowed.tolist(), B2=_zero(plant.B2), x0=[0.0] * len(plant.x0), limit=1e99
+        plant,
+        A=slowed.tolist(),
+        B2=_zero(plant.B2),
+        x0=[0.0] * len(plant.x0),
+        limit=1e99,
+        y_max=None,
     )
     filters = replace(filters, A=_zero(filters.A), B=_zero(filters.B))
     paths: list[StoredPath] = [

@@ -168,7 +168,7 @@ class _Supervisor:
         tally = self._relayed
         tally.received, tally.steps, tally.idle = news.received, sum(news.received), news.idle
         tally.timings["lost"] = news.commands_lost
-        if self._design.filters.plan and not news.plans:
+        if self._design.plans and not news.plans:
             tally.drop_plans()
 
     def _introduce(self) -> None:
@@ -225,4 +225,13 @@ class _Supervisor:
                 loss=None,
                 trace_passes=None,
             )
-        return replace(summary, digest=None, deadline_misses=None, overruns=None, safe_input=left)
+        return replace(
+            summary,
+            digest=None,
+            u_rms=None,
+            u_peak=None,
+            saturated=None,
+            deadline_misses=None,
+            overruns=None,
+            safe_input=left,
+        )

@@ -1,12 +1,13 @@
 """What `lossyloop design` prints."""
 
-import math
 from collections.abc import Iterable
 
 from common.summary import heavy_tailed
 from common.text import (
     Cells,
     counted,
+    duration_text,
+    listed,
     milliseconds,
     number,
     paragraphs,
@@ -16,39 +17,88 @@ from common.text import (
 )
 from lossyloop.base.arrays import Floats
 from lossyloop.building.assessment import Assessment, CodeAssessment
-from lossyloop.building.recorded import OtherPace, TraceAssessment
+from lossyloop.building.recorded import TraceAssessment
+from lossyloop.building.verdict import Verdict, lifetime_text, range_text
 from lossyloop.formulas import rate
 from lossyloop.reports.study_text import code_name
+from lossyloop.results.studies import Lifetime
 
 _LONGEST_FILTER = 8  # coefficients; a longer transfer function is left to the API
 _GAINS = {"l": "Kalman gain l", "c": "encoder gain c", "m": "decoder gain m", "K": "control gain K"}
 Polynomials = dict[str, tuple[Floats, Floats]]
 
 
-def design_text(found: Assessment, polynomials: Polynomials) -> str:
-    body = _sections(
+def design_text(found: Assessment, verdict: Verdict, polynomials: Polynomials) -> str:
+    body = _sections(*design_tables(found, polynomials))
+    return f"{paragraphs(verdict.text, *found.notes)}\n\n{body}"
+
+
+def design_tables(found: Assessment, polynomials: Polynomials) -> list[tuple[str, list[Cells]]]:
+    """Each with its title, from what decides the verdict down to the gains."""
+    tables = [
+        ("Limits", _limit_rows(found)),
+        ("Margins, at the plant's input", _margin_rows(found)),
+        (
+            "Link, as the Markov model fitted to the trace" if found.trace else "Link",
+            _link_rows(found),
+        ),
+        ("The trace itself", _trace_rows(found.trace)),
+        *_other_pace(found),
+        ("Code", _code_rows(found.code, len(found.streams))),
         (f"Plant, in z, at a period of {found.period * 1000:g} ms", _plant_rows(found)),
         (
             f"Filters, for an SNR of {found.snr:.6g}, or {rate(found.snr):.4g} bits",
             _filter_rows(found, polynomials),
         ),
-        ("Code", _code_rows(found.code, len(found.streams))),
-        (
-            "Link, as the Markov model fitted to the trace" if found.trace else "Link",
-            _link_rows(found),
-        ),
-        ("The trace itself, played once", _trace_rows(found.trace)),
-        *_other_pace(found.other_pace),
+    ]
+    return [(title, rows) for title, rows in tables if rows]
+
+
+def _limit_rows(found: Assessment) -> list[Cells]:
+    against = f", against a u_max of {listed(found.u_max)}" if found.u_max else ", with no limit"
+    rows: list[Cells] = [("rms of u", listed(found.u_rms) + against)]
+    if found.y_max:
+        rows.append(("lost beyond", f"a y of {listed(found.y_max)}"))
+    return rows + _lifetime_rows(found.lifetime, found.period)
+
+
+def _lifetime_rows(lifetime: Lifetime | None, period: float) -> list[Cells]:
+    if not lifetime:
+        return []
+    low, high = lifetime.interval
+    interval = (
+        f" (95%: {duration_text(low * period)} to {duration_text(high * period)})" if high else ""
     )
-    return f"{body}\n\n{paragraphs(_design_verdict(found), *found.notes)}"
+    return [("lifetime", lifetime_text(lifetime) + interval)]
+
+
+def _margin_rows(found: Assessment) -> list[Cells]:
+    margins, several = found.margins, len(found.inputs) > 1
+    on_link = "too large to work out" if found.stable else "-"
+    rows: list[Cells] = [
+        ("gain", range_text(margins.gain) + ", on all inputs alike" * several),
+        (
+            "gain on this link",
+            range_text(margins.gain_on_link) if margins.gain_on_link else on_link,
+        ),
+        ("phase", "any" if margins.phase_deg is None else f"{margins.phase_deg:.3g}°"),
+        ("delay", "any" if margins.delay is None else milliseconds(margins.delay)),
+    ]
+    if several:
+        rows[2] = (
+            "each input on its own",
+            f"{range_text(margins.disk.gain)}, or {rows[2][1]} (disk)",
+        )
+    if actual := found.actual:
+        variance = "unstable" if actual.stable is False else variance_text(actual.variance)
+        rows.append(("variance with [actual]", variance))
+    return rows
 
 
 def _sections(*parts: tuple[str, list[Cells]]) -> str:
     """Titled tables that share their columns."""
     lines = iter(table([row for _, rows in parts for row in rows]))
-    return "\n\n".join(
-        "\n".join([title, *(next(lines) for _ in rows)]) for title, rows in parts if rows
-    )
+    return "\n\n".join("\n".join([title, *(next(lines) for _ in rows)]) for title, rows in parts)
 
 
 def _numbers(values: Iterable[float]) -> str:
@@ -153,15 +203,17 @@ def _timing_rows(found: Assessment) -> list[Cells]:
     return rows
 
 
-def _other_pace(other: OtherPace | None) -> list[tuple[str, list[Cells]]]:
-    if not other:
+def _other_pace(found: Assessment) -> list[tuple[str, list[Cells]]]:
+    if not (other := found.other_pace):
         return []
     model = (
         "variance of e",
         f"{variance_text(other.variance) if other.stable else 'unbounded'}, on its fitted model",
     )
     title = f'The same design with channel.pace = "{other.pace}"'
-    return [(title, [model, *_trace_rows(other.trace)])]
+    return [
+        (title, [model, *_lifetime_rows(other.lifetime, found.period), *_trace_rows(other.trace)])
+    ]
 
 
 def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
@@ -176,6 +228,9 @@ def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
         rows += [("its excursion of e", excursion)]
     else:
         rows += [("worst outage", "none")]
+    if trace.passes > 1:
+        lost = f"lost in pass {trace.lost_in_pass}" if trace.lost_in_pass else "never lost"
+        rows += [(f"played {trace.passes} times", lost)]
     return [
         *rows,
         (
@@ -183,32 +238,3 @@ def _trace_rows(trace: TraceAssessment | None) -> list[Cells]:
             f"{number(trace.peak, '.4g')}, against a loop.limit of {trace.limit:.3g}",
         ),
     ]
-
-
-def _design_verdict(found: Assessment) -> str:
-    trace, stable, other, lead = found.trace, found.stable, found.other_pace, "The"
-    if trace and other and _badness(other.stable, other.trace) > _badness(stable, trace):
-        trace, stable, lead = other.trace, other.stable, f'At the worse pace, "{other.pace}", the'
-    link = "the fitted model" if trace else "this link"
-    verdict = f"{lead} loop is {'' if stable else 'NOT '}mean-square stable on {link}."
-    if found.iid and found.bursts_deny_stability:
-        verdict += (
-            f" I.i.d. loss at the same {found.loss:.1%} would have promised stability "
-            f"(spectral radius {found.iid.spectral_radius:.3f}); the bursts deny it."
-        )
-    if trace and trace.lost_at_step is not None:
-        return f"{verdict} On the trace itself it is LOST at step {trace.lost_at_step:,}."
-    if not trace:
-        return verdict
-    excursion = (trace.worst_outage.excursion or math.inf) if trace.worst_outage else 0.0
-    if 4 * excursion > trace.limit:
-        probability = math.erfc(trace.limit / excursion / math.sqrt(2))
-        return (
-            f"{verdict} It survives the trace itself with this seed's noise, but its worst outage "
-            f"passes loop.limit with a probability of about {probability:.2g}."
-        )
-    return f"{verdict} It survives the trace itself."
-
-
-def _badness(stable: bool, trace: TraceAssessment) -> tuple[bool, bool]:
-    return trace.lost_at_step is not None, not stable

@@ -1,20 +1,19 @@
 """One self-contained HTML page for one or several runs. It has no script and fetches nothing."""
 
-import base64
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import jinja2
 from matplotlib.figure import Figure
 
 from common.errors import InputError
 from common.run_folder import REPORT
 from common.summary_text import comparisons, details, verdict
 from lossyloop.base.files import check_new, write_new
-from lossyloop.reports.figures import FORMATS, NARROW, WIDE, render
+from lossyloop.reports.figures import FORMATS, WIDE, render
+from lossyloop.reports.html import fill, images
 from lossyloop.reports.run_figures import FIGURES, DrawnRun, comparison_figure
 from lossyloop.results.stored_run import read_run
 
@@ -87,17 +86,16 @@ def _exports(
 def _page(stored: list[DrawnRun]) -> str:
     started, alone = [run for run in stored if len(run.signals.u)], len(stored) == 1
     runs = [_describe(run) for run in stored]
-    source = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
-    template: jinja2.Template = jinja2.Template(source, autoescape=True, trim_blocks=True)
-    return template.render(
+    return fill(
+        "page.html.j2",
         runs=runs,
         facts=dict.fromkeys(fact for run in runs for fact in run.facts),
-        comparison=_images(partial(comparison_figure, stored), wide=True),
+        comparison=images(partial(comparison_figure, stored), wide=True),
         sections=[
-            (title, [(run.name, _images(partial(draw, run), wide=alone)) for run in started])
+            (title, [(run.name, images(partial(draw, run), wide=alone)) for run in started])
             for title, draw in (FIGURES.values() if started else ())
         ],
-    ).lstrip()
+    )
 
 
 def _describe(run: DrawnRun) -> _RunText:
@@ -111,12 +109,3 @@ def _describe(run: DrawnRun) -> _RunText:
         facts=facts | {"clock": summary.clock or "-"} | dict(details(summary)),
         scenario=run.design.stored.scenario,
     )
-
-
-def _images(draw: Callable[[float], Figure], wide: bool) -> dict[str, str]:
-    """A narrow screen gets a figure drawn for it, not a shrunken one."""
-    widths = {"narrow": NARROW, "wide": WIDE} if wide else {"narrow": NARROW}
-    return {
-        name: "data:image/svg+xml;base64," + base64.b64encode(render(draw(width), "svg")).decode()
-        for name, width in widths.items()
-    }

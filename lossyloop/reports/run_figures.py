@@ -1,12 +1,13 @@
 """A run's figures. Long runs are drawn as the least and greatest value in each short span."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, PercentFormatter, ScalarFormatter
 
 from common.channels import Channel
 from common.design_file import DesignFile
@@ -26,6 +27,7 @@ from lossyloop.reports.figures import (
 from lossyloop.results.result import Signals
 
 _SPANS = 1000
+_BLOW_UP = 100  # times the lower quartile of a signal's size, which is a third of its rms
 _LARGEST = 1e150  # drawn in place of anything larger, which an axis could not span
 
 
@@ -101,6 +103,7 @@ def signals_figure(run: DrawnRun, width: float) -> Figure:
     no_command = "command lost or late" if run.design.back.k else "deadline missed"
     for axes, (column, label, colour) in zip(stack, panels, strict=True):
         _trace(axes, run, column, colour)
+        _keep_the_usual_in_sight(axes, column)
         _mark(axes, run, ~signals.arrived.any(axis=1) & due, RED, "all packets lost", 0)
         _mark(axes, run, ~signals.on_time, PURPLE, no_command, 1)
         axes.set_ylabel(label)
@@ -109,6 +112,18 @@ def signals_figure(run: DrawnRun, width: float) -> Figure:
     figure.align_ylabels()
     add_legend(figure, 2)
     return figure
+
+
+def _keep_the_usual_in_sight(axes: Any, values: Floats) -> None:
+    """Beyond the signal's usual range the axis turns logarithmic, if a blow-up would flatten it."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) and sizes.max() > _BLOW_UP * (usual := float(np.quantile(sizes, 0.25))):
+        linear = 10.0 ** math.ceil(math.log10(4 * usual))
+        decades = math.log10(min(sizes.max(), _LARGEST) / linear)
+        axes.set_yscale("symlog", linthresh=linear, linscale=max(decades / 1.5, 1))
+        beyond = linear * 10.0 ** max(math.floor(decades), 1)
+        axes.yaxis.set_major_locator(FixedLocator([-beyond, -linear, 0, linear, beyond]))
+        axes.minorticks_off()
 
 
 def _due(run: DrawnRun) -> Flags:

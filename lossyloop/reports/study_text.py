@@ -3,8 +3,9 @@
 from collections import Counter
 
 from common.summary import heavy_tailed
-from common.text import Cells, counted, number, table, variance_text
+from common.text import Cells, counted, number, table, variance_text, wrapped
 from lossyloop.building.assessment import CodeAssessment
+from lossyloop.building.verdict import lifetime_text
 from lossyloop.results.studies import CodeChoice, Comparison, RankedCode, SweepRow
 
 _SOURCES = {"analysis": "predicted", "simulation": "simulated", "trace": "on the trace"}
@@ -24,7 +25,7 @@ def code_name(code: CodeChoice | CodeAssessment) -> str:
     return ", ".join([*parts, f"step {code.step:.5g}"])
 
 
-def tuning_text(ranking: list[RankedCode]) -> str:
+def tuning_text(ranking: list[RankedCode], remark: str = "") -> str:
     rows: list[Cells] = [("", "variance of e", "", "bits, counted", "SNR", "code")]
     for place, each in enumerate(ranking):
         variance = variance_text(each.variance), _SOURCES[each.variance_source]
@@ -32,9 +33,10 @@ def tuning_text(ranking: list[RankedCode]) -> str:
         streams += f", a latency of {counted(each.latency_steps, 'step')}" * bool(
             each.latency_steps
         )
+        streams += f"; {lifetime_text(each.lifetime)}" if each.lifetime else ""
         figures = *variance, f"{each.sum_rate:.3f}", f"{each.snr:.4g}"
         rows.append(("runner-up" if place else "winner", *figures, code_name(each.code) + streams))
-    return "\n".join(table(rows))
+    return "\n\n".join(filter(None, ["\n".join(table(rows)), wrapped(remark)]))
 
 
 def comparison_text(rows: list[Comparison]) -> str:
@@ -51,7 +53,10 @@ def comparison_text(rows: list[Comparison]) -> str:
 
 
 def sweep_text(rows: list[SweepRow]) -> str:
-    cells: list[Cells] = [(*rows[0].change, "variance", "predicted", "bits", "predicted", "status")]
+    limited = ["steps until lost"] * any(row.lifetime for row in rows)
+    cells: list[Cells] = [
+        (*rows[0].change, "variance", "predicted", "bits", "predicted", *limited, "status")
+    ]
     for row in rows:
         status = f"{row.status}: {row.reason}" if row.reason else row.status
         if row.status == "ok" and heavy_tailed(row.tail_index):
@@ -59,5 +64,7 @@ def sweep_text(rows: list[SweepRow]) -> str:
         predicted = "unstable" if row.stable is False else number(row.predicted_variance, ".4g")
         variances = number(row.variance, ".4g"), predicted
         rates = number(row.sum_rate, ".3f"), number(row.predicted_sum_rate, ".3f")
-        cells.append((*map(str, row.change.values()), *variances, *rates, status))
+        bound = "over " if row.lifetime and not row.lifetime_high else ""
+        lifetime = [bound + number(row.lifetime, ".2g") for _ in limited]
+        cells.append((*map(str, row.change.values()), *variances, *rates, *lifetime, status))
     return "\n".join(table(cells))

@@ -1,10 +1,22 @@
-"""What `tune`, `sweep` and `reproduce` find."""
+"""What the estimate of a lifetime, `tune`, `sweep` and `reproduce` find."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from common.records import Json, from_json, to_json
 from lossyloop.scenarios.schema import Table
+
+PRECISE, QUICK = 0.12, 0.5  # the share, either way, to which a lifetime's interval is narrowed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lifetime:
+    steps: float
+    seconds: float
+    interval: tuple[float, float | None]  # 95%, in steps
+    bound: bool  # it was never lost, so `steps` is only a lower bound
+    outage: float | None  # the mean length of the outage that it is lost after, in steps
+    beyond_recording: bool  # most of those are longer than any recorded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +49,7 @@ class RankedCode:
     streams: int
     latency_steps: int
     code: CodeChoice
+    lifetime: Lifetime | None = None  # if that was the aim
 
     def flat(self) -> Json:
         return to_json(self) | {"code": self.code.table()}
@@ -60,6 +73,9 @@ class SweepRow:
     predicted_sum_rate: float | None = None
     stable: bool | None = None
     tail_index: float | None = None
+    lifetime: float | None = None  # in steps, like the next two
+    lifetime_low: float | None = None
+    lifetime_high: float | None = None  # None for a bound
     reason: str
 
     def flat(self) -> Json:

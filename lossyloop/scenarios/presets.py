@@ -53,3 +53,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "effort": 0.1,
     },
 }
+
+# What such a rig can give and take. `init` writes these; a preset itself has no limits.
+RANGES: dict[str, dict[str, Any]] = {
+    "pendulum": {"u_max": 30, "y_max": 0.5},
+    "maglev": {"u_max": 12, "y_max": 0.01},
+    "servo": {"u_max": 12, "y_max": 1},
+    "cart-pole": {"u_max": 20, "y_max": [0.5, 0.35]},
+    "batch-reactor": {"u_max": 20, "y_max": 5},
+}

@@ -14,14 +14,14 @@ import tomli_w
 
 from common.errors import InputError, check_version
 from lossyloop.scenarios import schema
-from lossyloop.scenarios.overrides import apply_overrides, excluded_by, plain
+from lossyloop.scenarios.overrides import apply_overrides, plain
+from lossyloop.scenarios.plants import PLANT_FORMS, read_plants
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.schema import ChannelSpec, CodeSpec, LoopSpec, PlantSpec, RunSpec, Table
 
 VERSION = 1
 _SAME_PERIOD = 5e-4  # relative; 16.67 ms is 1/60 s
 _LARGEST_FILE = 1 << 22
-_PLANT_FORMS = [key for group in schema.ALTERNATIVES["plant"] for key in group]
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # which tomli_w puts one to a line
 
 BUILT_IN: Table = {
@@ -40,6 +40,7 @@ class Specs:
 
     run: RunSpec
     plant: PlantSpec
+    actual: PlantSpec | None  # whole, if the scenario has that table
     loop: LoopSpec
     code: CodeSpec
     channel: ChannelSpec
@@ -109,7 +110,7 @@ def _with_system(
             'override "plant.domain"',
             stacklevel=3,
         )
-    table = apply_overrides(table, {f"plant.{key}": None for key in (*_PLANT_FORMS, "dt")})
+    table = apply_overrides(table, {f"plant.{key}": None for key in (*PLANT_FORMS, "dt")})
     table["plant"] |= {"domain": "s"} | given
     if "dt" in given and not (own_period and "period" in table):
         table["period"] = given["dt"]
@@ -165,7 +166,7 @@ def _files(table: Table) -> list[tuple[Table, str]]:
     channel = channel if isinstance(channel, dict) else {}
     paths = channel["path"] if isinstance(channel.get("path"), list) else []
     places = [(part, "trace") for part in (channel, channel.get("back"), *paths)]
-    places.append((table.get("plant"), "file"))
+    places += [(table.get("plant"), "file"), (table.get("actual"), "file")]
     return [(p, key) for p, key in places if isinstance(p, dict) and isinstance(p.get(key), str)]
 
 
@@ -185,7 +186,8 @@ def _check(table: Table) -> Scenario:
         name: schema.parse(spec, table.get(name, {}), f"{name}.")
         for name, spec in schema.SECTIONS.items()
     }
-    plant = parts["plant"] = _plant(table.get("plant", {"preset": "paper"}))
+    plant, actual = read_plants(table.get("plant", {"preset": "paper"}), table.get("actual"))
+    parts |= {"plant": plant, "actual": actual}
     if plant.dt and plant.domain == "s":
         raise InputError(
             f'the model is sampled, at a dt of {plant.dt:g} s, and plant.domain is "s"; write "z"'
@@ -197,45 +199,8 @@ def _check(table: Table) -> Scenario:
             f"period = {top['period']} is not the system's dt of {plant.dt:g} s; remove it, or "
             "give the continuous model"
         )
+    if actual and actual.dt and not math.isclose(run.period, actual.dt, rel_tol=_SAME_PERIOD):
+        raise InputError(
+            f"[actual] is sampled at {actual.dt:g} s, and the period is another; resample it"
+        )
     return Scenario(table, Specs(run, **parts))
-
-
-def _plant(given: Table) -> PlantSpec:
-    """With what a preset or a file stands for filled in."""
-    if not any(key in given for key in _PLANT_FORMS):
-        raise InputError(
-            "[plant] holds no plant; give num and den, poles and gain, A, a file, or a preset"
-        )
-    if "domain" not in given and (key := next((k for k in ("B", "C", "file") if k in given), None)):
-        raise InputError(
-            f'plant.domain is missing, and plant.{key} needs it; write "s" for a continuous model, '
-            'or "z" for a sampled one'
-        )
-    rest = {key: value for key, value in given.items() if key not in ("preset", "file")}
-    if "preset" in given:
-        if "domain" in given:
-            raise InputError(
-                "plant.domain does not go with a preset; remove it, or give num and den"
-            )
-        replaced = {other for key in rest for other in excluded_by("plant", key)}
-        preset = PRESETS[given["preset"].lower()]
-        rest = {key: value for key, value in preset.items() if key not in replaced} | rest
-    if "file" in given:
-        rest = _from_file(Path(str(given["file"])), given["domain"].lower()) | rest
-    return schema.parse(PlantSpec, rest, "plant.")
-
-
-def _from_file(path: Path, domain: str) -> Table:
-    from lossyloop.scenarios.model_file import read_model  # with NumPy, which would slow --help
-    from lossyloop.scenarios.systems import tidy_period
-
-    model = read_model(path)
-    dt = model.pop("dt", None)
-    if dt == 0 and domain != "s":
-        raise InputError(f'{path} has a Ts of 0, so its model is continuous; write domain = "s"')
-    if dt and domain == "s":
-        raise InputError(
-            f'{path} has a Ts of {dt:g}, as a sampled model does; write domain = "z", or, if its '
-            "matrices are continuous, save them without Ts"
-        )
-    return model | ({"dt": f"{tidy_period(dt)!r}s"} if dt and dt > 0 else {})

@@ -25,6 +25,7 @@ _Numbers = Annotated[tuple[float, ...] | None, v.several(v.real)]
 _Roots = Annotated[tuple[complex, ...] | None, v.several(v.root, 0)]
 _Matrix = Annotated[GivenMatrix | None, v.matrix()]
 _Sizes = Annotated[tuple[float, ...], v.several(v.between(0))]
+_Limits = Annotated[tuple[float, ...] | None, v.several(v.positive)]
 _Labels = Annotated[tuple[str, ...] | None, v.several(v.label)]
 _Text = Annotated[str | None, v.text]
 
@@ -70,7 +71,7 @@ class PlantSpec:
     x0: _Numbers = None
     disturbance: Annotated[tuple[float, ...], _disturbance] = (1.0,)
     sensor_noise: _Sizes = (0.0,)
-    effort: _Sizes = (0.0,)
+    effort: Annotated[tuple[float, ...] | None, v.several(v.between(0))] = None
     Q: _Matrix = None
     R: _Matrix = None
     inputs: _Labels = None
@@ -79,6 +80,11 @@ class PlantSpec:
     output_units: _Labels = None
     u_op: _Numbers = None
     y_op: _Numbers = None
+    u_max: _Limits = None
+    y_max: _Limits = None
+    # No keys:
+    ranges: tuple[tuple[float, ...], ...] = ()  # the u_max and y_max that stand for weights
+    input_gain: float = 1.0  # of an [actual] plant
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,7 @@ class ChannelSpec(WaySpec):
 
 SECTIONS: dict[str, Any] = {
     "plant": PlantSpec,
+    "actual": PlantSpec,
     "loop": LoopSpec,
     "code": CodeSpec,
     "channel": ChannelSpec,
@@ -194,6 +201,10 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("path",),
     ],
 }
+
+ALTERNATIVES["actual"] = [
+    tuple(key for key in group if key != "gain") for group in ALTERNATIVES["plant"]
+]
 
 # Two keys of [plant] that say the same thing in different ways.
 RIVALS = [("B", "B2"), ("C", "C2"), ("D", "D22"), ("R", "effort"), ("Q", "C1")]
@@ -269,7 +280,7 @@ def _unknown(prefix: str, key: str, known: list[str]) -> str:
     elsewhere = [
         f"{section}.{key}" if section else f"{key}, above the first [section]"
         for section, spec in {"": RunSpec, **SECTIONS}.items()
-        if key in parsers_of(spec)
+        if key in parsers_of(spec) and section != "actual"
     ]
     similar = difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
     close = [prefix + name for name in known if name.lower() in similar]

@@ -2,7 +2,7 @@
 
 import json
 
-from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.presets import PRESETS, RANGES
 
 _TEMPLATE = """\
 # A lossyloop scenario. Check it with `lossyloop design FILE`; docs/scenario.md lists every key.
@@ -13,11 +13,13 @@ period = "{period}"
 
 {plant}
 
+# [actual]                    # what is simulated, where it differs from the model
+# gain = 1.1
+
 [loop]
 feedback = "ack"              # "none" if the encoder never learns what arrived
 # rate = 4                    # or snr, or variance; default: 1.5 bits a stream over the least rate
 # on_miss = "predict"         # in a step without a command; or "zero", "hold"
-# limit = 0.5                 # the |e| at which the loop counts as lost
 
 [code]                        # `lossyloop tune FILE --rate BITS` chooses all of these
 # kind = "md"                 # "md", "independent" or "repetition"
@@ -45,21 +47,29 @@ _REMARKS = {
     "A": 'or as in MATLAB, "[0 1; 2 0]"; or file = "model.mat"',
     "disturbance": "standard deviation of white noise d that adds to u",
     "sensor_noise": "standard deviation, in the units of y; a number, or one a channel",
-    "effort": "the loop minimises the mean of |y|² + |effort × u|²; or give Q and R",
+    "u_max": "the actuator clips here",
+    "y_max": "the loop is lost beyond. It minimises |y / y_max|² + |u / u_max|²",
+    "effort": "or minimise |y|² + |effort × u|²; or give Q and R",
 }
 _PERIODS = {"paper": "20ms", "batch-reactor": "50ms"}
 
 
 def scenario_template(preset: str) -> str:
-    defaults = {"disturbance": 1.0, "sensor_noise": 0.0, "effort": 0.0}
-    plant = PRESETS[preset] | {key: x for key, x in defaults.items() if key not in PRESETS[preset]}
+    noises = {"disturbance": 1.0, "sensor_noise": 0.0}
+    plant = PRESETS[preset] | {key: x for key, x in noises.items() if key not in PRESETS[preset]}
+    effort = plant.pop("effort", 0.1)
     lines = ["[plant]", *(_line(key, value) for key, value in plant.items())]
+    if preset in RANGES:
+        lines += [_line(key, value) for key, value in RANGES[preset].items()]
+    else:
+        lines += [_line("u_max", 1000, "# "), _line("y_max", 100, "# ")]
+    lines.append(_line("effort", effort, "# "))
     lines.append('# delay = "25ms"              # by which u is late; or whole samples')
     return _TEMPLATE.format(period=_PERIODS.get(preset, "10ms"), plant="\n".join(lines))
 
 
-def _line(key: str, value: object) -> str:
-    first, rest = f"{key} = {json.dumps(value)}", ""
+def _line(key: str, value: object, mark: str = "") -> str:
+    first, rest = f"{mark}{key} = {json.dumps(value)}", ""
     if isinstance(value, list) and isinstance(value[0], list):
         first, rest = f"{key} = [", "".join(f"\n    {json.dumps(row)}," for row in value) + "\n]"
     return f"{first:<29} # {_REMARKS[key]}{rest}" if key in _REMARKS else first + rest

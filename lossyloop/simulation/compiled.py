@@ -1,4 +1,4 @@
-"""The kernel compiled by Numba, and kept between commands.
+"""The kernel and the swarm, compiled by Numba, and kept between commands.
 
 Numba's cache looks only at the compiled function's own file and needs a folder that it can
 write to. So the cache lives in a folder named after the hash of every source file involved,
@@ -9,7 +9,7 @@ import hashlib
 import inspect
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, get_args
@@ -34,35 +34,50 @@ from common import (
     plant_model,
     randomness,
 )
-from lossyloop.simulation import kernel, ring
+from lossyloop.simulation import kernel, ring, swarm
 from lossyloop.simulation.forward_array import ForwardArray
 
 # The modules whose functions the kernel calls, and those that give it only types and constants.
 _CALLED = (
     *(codes, estimate, huffman, index_map, linear, randomness),
     *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step),
-    *(decoder_node.standalone, ring),
+    *(decoder_node.standalone, ring, swarm),
 )
 _DECLARING = link, plant_model
 
 
-@cache
+# Nothing in a step allocates, so reference counting (_nrt) would only cost time.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
 def compiled_block() -> Callable[..., tuple[int, int]]:
-    # Nothing in a step allocates, so reference counting (_nrt) would only cost time.
-    options = {"_nrt": False, "error_model": "numpy"}
+    return _compiled(kernel.run_block)
+
+
+def compiled_swarm() -> Callable[..., None]:
+    return _compiled(swarm.run_swarm)
+
+
+@cache
+def _compiled(entry: Callable[..., Any]) -> Callable[..., Any]:
+    _register()
+    folder, previous = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        function: Callable[..., Any]
+        function = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(entry)
+    finally:
+        numba.config.CACHE_DIR = previous
+    return function
+
+
+@cache
+def _register() -> None:
     overload_method(numba.types.Integer, "bit_length")(_bit_length)
     for module in _CALLED:
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
-                register_jitable(forceinline=True, **options)(function)
-    folder, previous = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        block: Callable[..., tuple[int, int]]
-        block = numba.njit(cache=folder is not None, nogil=True, **options)(kernel.run_block)
-    finally:
-        numba.config.CACHE_DIR = previous
-    return block
+                register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def as_arrays(record: Any, scalar: bool) -> Any:
@@ -88,6 +103,27 @@ def as_arrays(record: Any, scalar: bool) -> Any:
             value = as_arrays(value, scalar)
         converted.append(value.view(ForwardArray) if isinstance(value, np.ndarray) else value)
     return type(record)(*converted)
+
+
+def in_one_array(ring: Any, names: Sequence[str]) -> tuple[Any, Any]:
+    """A ring of arrays with these fields moved into one array, and that array as integers."""
+
+    def arrays(value: Any) -> list[Any]:
+        return [value] if isinstance(value, np.ndarray) else [a for v in value for a in arrays(v)]
+
+    whole = np.zeros(sum(a.size for name in names for a in arrays(getattr(ring, name))), np.int64)
+    used = 0
+
+    def moved(value: Any) -> Any:
+        nonlocal used
+        if not isinstance(value, np.ndarray):
+            return type(value)(*map(moved, value))
+        used += value.size
+        view = whole[used - value.size : used].view(value.dtype).reshape(value.shape)
+        view[...] = value
+        return view.view(ForwardArray)
+
+    return ring._replace(**{name: moved(getattr(ring, name)) for name in names}), whole
 
 
 def _bit_length(value: Any) -> Any:

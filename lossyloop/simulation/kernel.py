@@ -56,6 +56,6 @@ def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, in
             out.u[row][j] = ring.u[j]
         for i in range(len(ring.plant.e)):
             out.e[row][i] = ring.plant.e[i]
-        if is_lost(ring.model, square):
+        if is_lost(ring.model, square, ring.plant.y):
             return row + 1, PAST_LIMIT
     return steps, RUNNING

@@ -22,6 +22,7 @@ from plant_node.step import (
     USED,
     PlantState,
     actuate,
+    limit_input,
     measure,
     new_plant,
     note_command,
@@ -119,6 +120,7 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
         used = decode(filters, code, ring.decoder, ring.dither, ring.survivors)
         for j in model.inputs:
             u[j] = ring.decoder.estimate.u[j]
+    limit_input(model, u)
     if not device:
         square = actuate(model, plant, u)
     applied = ring.applied if device else u
@@ -146,6 +148,6 @@ def _carry(ring: Ring, step: int, arrived: int) -> None:
 def _fall_back(ring: Ring) -> None:
     """A plan is worked out only when it is needed, while the decoder is still at its step."""
     if not ring.plant.counts[IDLE]:
-        write_plan(ring.filters, ring.decoder.estimate, ring.plant.plan)
+        write_plan(ring.filters, ring.decoder, ring.plant.plan)
         ring.plant.counts[PLANNED] = HORIZON if ring.filters.on_miss != ZERO else 0
     play_plan(ring.model, ring.plant, ring.u)

@@ -46,11 +46,11 @@ def run_simulation(
             batch = tally.steps * _BATCHES // design.steps
             end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + _BLOCK)
             done, stopped = block(*arguments, tally.steps, end - tally.steps)
-            batches[batch] += _count(tally, out, done, design.filters.latency), done
+            batches[batch] += _count(tally, out, done, design), done
             if record:
                 kept.append(_signals(out, done, design.code.k))
             if stopped == kernel.PAST_LIMIT:
-                ending = Ending("diverged", past_limit(design.model, tally.steps - 1))
+                ending = Ending("diverged", past_limit(design, tally.steps - 1, out.y[done - 1]))
             elif stopped == kernel.OUT_OF_RANGE:
                 ending = Ending("diverged", out_of_range(tally.steps))
             if advance:
@@ -91,10 +91,10 @@ def _outputs(design: DesignFile) -> Any:
     )
 
 
-def _count(tally: Tally, out: Any, done: int, latency: int) -> float:
+def _count(tally: Tally, out: Any, done: int, design: DesignFile) -> float:
     """Add a block to the tally, and return its sum of squares."""
     squares = float(out.square[:done].sum())
-    erased, waiting = out.arrived[:done] == ERASED, max(latency - tally.steps, 0)
+    erased, waiting = out.arrived[:done] == ERASED, max(design.filters.latency - tally.steps, 0)
     tally.timings["lost"] += int(erased.sum())
     tally.idle += min(waiting, done) + int(erased[waiting:].sum())
     tally.steps = tally.measured = tally.coded = tally.steps + done
@@ -102,6 +102,12 @@ def _count(tally: Tally, out: Any, done: int, latency: int) -> float:
     tally.largest_square = max(tally.largest_square, float(out.square[:done].max(initial=0)))
     tally.bits += int(out.bits[:done].sum())
     tally.received = out.received.tolist()
+    sizes = np.abs(out.u[:done])
+    tally.add_inputs(
+        [float(each @ each) for each in sizes.T], sizes.max(axis=0, initial=0).tolist()
+    )
+    if design.limited:
+        tally.saturated += int(np.any(sizes >= design.u_max, axis=1).sum())
     tally.digest.update(out.u[:done].astype("<f8", copy=False))
     return squares
 

@@ -12,13 +12,15 @@ from concurrent import futures
 from common.errors import InputError, RunError, missing_extra
 from common.summary import SimulationSummary
 from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
+from lossyloop.results.studies import Lifetime
 from lossyloop.scenarios.scenario import Scenario
-from lossyloop.simulation.compiled import compiled_block
+from lossyloop.simulation.compiled import compiled_block, compiled_swarm
 from lossyloop.simulation.simulator import run_simulation
 
 Point = tuple[Scenario, Mapping[str, object]]  # a scenario, and changes to it
-Answer = SimulationSummary | str  # or why the point was refused
+Answer = tuple[SimulationSummary, Lifetime | None] | str  # or why the point was refused
 
 _designing = threading.Lock()  # neither cvxpy nor setting up Numba is thread-safe
 _CONNECT_SECONDS = 10
@@ -32,10 +34,13 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> An
     try:
         with _designing:
             compiled_block()
-            design = write_design(blueprint_of(point[0].replace(point[1])))
+            compiled_swarm()
+            blueprint = blueprint_of(point[0].replace(point[1]))
+            design = write_design(blueprint)
     except InputError as error:
         return str(error)
-    return run_simulation(design, advance=check).summary
+    summary = run_simulation(design, advance=check).summary
+    return summary, None if summary.status == "interrupted" else lifetime_on(blueprint.plan, design)
 
 
 def simulate_points(

@@ -107,7 +107,7 @@ def _simulate(base: Scenario, progress: Callable[[int, int], None]) -> dict[str,
         for number, answer in answers:
             if isinstance(answer, str):
                 raise RunError(answer)
-            summaries[number] = answer
+            summaries[number] = answer[0]
             progress(len(summaries), len(experiments))
     points: dict[str, list[PaperPoint]] = {}
     for number, experiment in enumerate(experiments):

@@ -88,9 +88,10 @@ def _combinations(grid: Grid) -> list[Table]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
-def _row(number: int, change: Table, answer: Answer) -> SweepRow:
-    if isinstance(answer, str):
-        return SweepRow(point=number, change=change, status="failed", reason=answer)
+def _row(number: int, change: Table, found: Answer) -> SweepRow:
+    if isinstance(found, str):
+        return SweepRow(point=number, change=change, status="failed", reason=found)
+    answer, lifetime = found
     low, high = answer.variance_interval or (None, None)
     return SweepRow(
         point=number,
@@ -109,6 +110,9 @@ def _row(number: int, change: Table, answer: Answer) -> SweepRow:
         predicted_sum_rate=answer.predicted.sum_rate,
         stable=answer.predicted.stable,
         tail_index=answer.predicted.tail_index,
+        lifetime=lifetime.steps if lifetime else None,
+        lifetime_low=lifetime.interval[0] if lifetime else None,
+        lifetime_high=lifetime.interval[1] if lifetime else None,
         reason=answer.reason,
     )
 
@@ -147,7 +151,11 @@ def _file_hashes(base: Scenario, grid: Grid) -> list[str]:
         *grid.get("channel.trace", []),
         *grid.get("channel.back.trace", []),
     )
-    models = base.to_dict().get("plant", {}).get("file"), *grid.get("plant.file", [])
+    models = [
+        name
+        for part in ("plant", "actual")
+        for name in (base.to_dict().get(part, {}).get("file"), *grid.get(f"{part}.file", []))
+    ]
     for name in filter(None, [*traces, *models]):
         with (
             contextlib.suppress(OSError, TypeError, ValueError),

@@ -20,14 +20,16 @@ from common.summary import decibels, heavy_tailed
 from lossyloop.base.published import PUBLISHED
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
 from lossyloop.links.plan import LinkPlan
 from lossyloop.results.result import unless_interrupted
-from lossyloop.results.studies import CodeChoice, RankedCode, VarianceSource
+from lossyloop.results.studies import CodeChoice, Lifetime, RankedCode, VarianceSource
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.scenarios.schema import Table
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
+from lossyloop.studies.aims import bears, by_lifetime, check_aims, made_robust
 from lossyloop.synthesis.filters import plant_and_lqg
 from lossyloop.synthesis.lqg import Lqg
 
@@ -46,7 +48,7 @@ _SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of t
 class Tuned:
     scenario: Scenario | None  # the winner; None if nothing is stable within the budget
     ranking: list[RankedCode]  # the winner, then the runners-up
-    reason: str = ""  # why there is no winner, and what would give one
+    reason: str = ""  # why there is no winner and what would give one; or what a margin took
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class _Candidate:
     variance: float = math.inf
     sum_rate: float = math.inf
     source: VarianceSource = "analysis"
+    margin: float = 1.0  # the factor on the plant's gain, either way, that it must bear
+    lifetime: Lifetime | None = None
     latency: int = 0
     deadlines: tuple[tuple[str, str], ...] = ()  # those chosen for its k, by key
 
@@ -70,14 +74,22 @@ class _Candidate:
 
 
 def tune_code(
-    base: Scenario, rate: float, max_descriptions: int, progress: Callable[[int, int], None]
+    base: Scenario,
+    rate: float,
+    max_descriptions: int,
+    progress: Callable[[int, int], None],
+    objective: str = "variance",
+    least_margin: float | None = None,
 ) -> Tuned:
     """The arguments are those of `lossyloop.tune`."""
     if not 0 < rate <= 100:
         raise InputError(f"--rate {rate:g}: write the bits a step, above 0 and up to 100")
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
-    starts = _with_best_streams(base, list(_starts(base, max_descriptions)), rate)
+    check_aims(base, objective, least_margin)
+    base, remark = made_robust(base, least_margin) if least_margin else (base, "")
+    starts = [replace(each, margin=least_margin or 1.0) for each in _starts(base, max_descriptions)]
+    starts = _with_best_streams(base, starts, rate)
     total = len(starts) + 2 * _FINALISTS
     stepped: list[_Candidate] = []
     for done, start in enumerate(sorted(starts, key=lambda start: _can_wait(base, start))):
@@ -93,11 +105,20 @@ def tune_code(
             if not finalists or _steps(base) == _STEPS:
                 candidate = _fit_snr(base, candidate, rate)
             finalists += _confirm(base, candidate, rate)
-    for standalone in {each.code.standalone for each in within}:  # the best of either family
-        if standalone not in [each.code.standalone for each in finalists]:
-            best = next(each for each in within if each.code.standalone == standalone)
-            finalists += _confirm(base, best, rate)
+
+    # The best of each family is a finalist too; and for a lifetime, the best of each k.
+    def family(each: _Candidate) -> tuple[bool | None, int]:
+        return each.code.standalone, each.code.descriptions * (objective == "lifetime")
+
+    tried = set(map(family, finalists))
+    for candidate in within:
+        if family(candidate) not in tried:
+            tried.add(family(candidate))
+            finalists += _confirm(base, candidate, rate)
     progress(total, total)
+    if not finalists and least_margin:
+        reason = f"No code within {rate:g} bits is stable with a gain margin of {least_margin:g}"
+        return Tuned(None, [], f"{reason}. Ask for less, or give more bits. {remark}".strip())
     if not finalists:
         cheapest = min((candidate.sum_rate for candidate in stepped), default=math.inf)
         widest = max(
@@ -105,7 +126,15 @@ def tune_code(
         ).scenario(base)
         return Tuned(None, [], why_nothing_is_stable(widest, rate, cheapest))
     finalists.sort(key=lambda candidate: candidate.variance)
-    return Tuned(finalists[0].scenario(base), [_describe(each) for each in finalists])
+    if objective == "lifetime":
+        finalists = [_with_lifetime(base, each) for each in finalists]
+        finalists = [finalists[i] for i in by_lifetime([each.lifetime for each in finalists])]
+    return Tuned(finalists[0].scenario(base), [_describe(each) for each in finalists], remark)
+
+
+def _with_lifetime(base: Scenario, candidate: _Candidate) -> _Candidate:
+    blueprint = blueprint_of(candidate.scenario(base))
+    return replace(candidate, lifetime=lifetime_on(blueprint.plan, write_design(blueprint)))
 
 
 def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
@@ -228,6 +257,8 @@ def _codes(k: int, variants: list[Table]) -> Iterator[CodeChoice]:
 def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
     blueprint = blueprint_of(candidate.scenario(base), sketch=True)
     prediction = blueprint.prediction
+    if not bears(blueprint, candidate.margin, on_link=False):
+        return replace(candidate, variance=math.inf, sum_rate=math.inf)
     return replace(
         candidate,
         variance=prediction.variance or math.inf,
@@ -292,15 +323,22 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
 
 def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candidate]:
     measured = _fit_step(base, candidate, rate, _measure)
-    return [measured] if measured.sum_rate <= rate else []
+    fits = measured.sum_rate <= rate
+    robust = candidate.margin == 1 or bears(
+        blueprint_of(measured.scenario(base)), candidate.margin, on_link=True
+    )
+    return [measured] if fits and robust else []
 
 
 def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
     seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
-    changes = {"seed": seed, "channel.repeat": True}
+    # The limits are for the lifetime to judge: here, one loss of the loop would end the count.
+    changes = {"seed": seed, "channel.repeat": True, "actual": None}
     blueprint = blueprint_of(candidate.scenario(base).replace(changes))
     steps = max(_steps(base), math.floor(min(blueprint.plan.durations, default=0)))
-    summary = unless_interrupted(run_simulation(write_design(blueprint).with_steps(steps)).summary)
+    summary = unless_interrupted(
+        run_simulation(write_design(blueprint).without_limits().with_steps(steps)).summary
+    )
     predicted, interval = blueprint.prediction.variance, summary.variance_interval
     if not (predicted and interval and summary.variance and summary.sum_rate):
         return replace(candidate, variance=math.inf, sum_rate=math.inf)
@@ -323,5 +361,6 @@ def _describe(candidate: _Candidate) -> RankedCode:
         snr=candidate.snr,
         streams=candidate.streams,
         latency_steps=candidate.latency,
+        lifetime=candidate.lifetime,
         code=replace(candidate.code, step=candidate.step),
     )

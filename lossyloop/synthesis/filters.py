@@ -63,7 +63,7 @@ def synthesize(spec: PlantSpec, period: float, loop: LoopSpec, latency: int = 0)
         return _at_snr(spec, period, latency, _target_snr(lqg, loop, most), most)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
     with _numerically_sound():
         plant = build_plant(spec, period)

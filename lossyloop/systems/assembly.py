@@ -25,7 +25,13 @@ def build_plant(spec: PlantSpec, period: float) -> Plant:
         plant,
         inputs=_channels("input", inputs, spec.inputs, spec.input_units, spec.u_op),
         outputs=_channels("output", outputs, spec.outputs, spec.output_units, spec.y_op),
+        u_max=tuple(_each("u_max", spec.u_max, inputs, "inputs")) if spec.u_max else (),
+        y_max=tuple(_each("y_max", spec.y_max, outputs, "outputs")) if spec.y_max else (),
     )
+    if spec.ranges:
+        root = np.diag(1 / np.array(_each("y_max", spec.ranges[1], outputs, "outputs")))
+        plant = _weigh_output(plant, root)
+        spec = replace(spec, effort=tuple(1 / most for most in spec.ranges[0]))
     if spec.Q:
         plant = _weigh_state(plant, spec.Q)
     plant = _sample_and_delay(plant, spec, period)
@@ -36,6 +42,7 @@ def build_plant(spec: PlantSpec, period: float) -> Plant:
             "of the same step (D is not 0, or G has as many zeros as poles), and u is computed "
             "from y; add plant.delay = 1"
         )
+    plant = replace(plant, B2=plant.B2 * spec.input_gain)
     return _add_effort(_add_noise(plant, spec), spec)
 
 
@@ -102,13 +109,16 @@ def _sample_and_delay(plant: Plant, spec: PlantSpec, period: float) -> Plant:
     return plant
 
 
+def _weigh_output(plant: Plant, root: Floats) -> Plant:
+    return replace(plant, C1=root @ plant.C2, D11=root @ plant.D21, D12=root @ plant.D22)
+
+
 def _weigh_state(plant: Plant, given: GivenMatrix) -> Plant:
     """|e|² = x' Q x, or y' Q y if Q has only that size or the plant has no state of the user's."""
     n, outputs = len(plant.A), len(plant.outputs)
     size = max(np.shape(given))
     if plant.from_transfer_function or (size == outputs != n):
-        root = _root("Q", given, outputs, "outputs")
-        return replace(plant, C1=root @ plant.C2, D11=root @ plant.D21, D12=root @ plant.D22)
+        return _weigh_output(plant, _root("Q", given, outputs, "outputs"))
     root = _root("Q", given, n, f"states and {outputs} outputs")
     D11, D12 = (np.zeros((len(root), each.shape[1])) for each in (plant.B1, plant.B2))
     return replace(plant, C1=root, D11=D11, D12=D12)
@@ -149,7 +159,7 @@ def _add_effort(plant: Plant, spec: PlantSpec) -> Plant:
     if spec.R:
         weight = _root("R", spec.R, len(plant.inputs), "inputs")
     else:
-        effort = np.array(_each("effort", spec.effort, len(plant.inputs), "inputs"))
+        effort = np.array(_each("effort", spec.effort or (0.0,), len(plant.inputs), "inputs"))
         weight = np.diag(effort)[effort > 0]
     C1, D11 = (np.pad(matrix, ((0, len(weight)), (0, 0))) for matrix in (plant.C1, plant.D11))
     return replace(plant, C1=C1, D11=D11, D12=np.vstack([plant.D12, weight]))

@@ -63,7 +63,19 @@ class Loop:
         e[:, order:] += self.direct
         return following, e
 
-    def reduced(self, m: Floats, others: Sequence[Floats] = ()) -> "Loop":
+    def of_input(self) -> "Loop":
+        """The same loop, with the input applied as its e."""
+        if not (steering := self.steering):
+            raise ValueError("the loop has no input")
+        inputs = len(steering.command)
+        return replace(
+            self,
+            output=steering.command,
+            direct=np.zeros((inputs, self.direct.shape[1])),
+            steering=replace(steering, push_e=np.eye(inputs)),
+        )
+
+    def reduced(self, m: Floats, others: Sequence[Floats] = (), negligible: float = 1e-9) -> "Loop":
         """The same loop, well scaled, with only the states that count, for m or any of `others`.
 
         A loss acts only from v to the entries of w, or from the command to its push, so keeping
@@ -86,7 +98,7 @@ class Loop:
             outputs.append(u / np.where(sizes > 0, sizes, 1.0)[:, None])
         seen = [gramian_factor(A.T, each[:, :order].T) for each in outputs]
         seen = [each / (np.linalg.norm(each.T @ reached) or 1.0) for each in seen]
-        basis, projection = whitening(reached, np.hstack(seen), 1e-9)
+        basis, projection = whitening(reached, np.hstack(seen), negligible)
         return replace(
             self,
             measure=np.hstack([self.measure[:, :order] @ basis, self.measure[:, order:]]),

@@ -25,6 +25,8 @@ class Plant:
     x0: Floats
     inputs: tuple[Channel, ...] = ()
     outputs: tuple[Channel, ...] = ()
+    u_max: tuple[float, ...] = ()  # empty without limits, like the next
+    y_max: tuple[float, ...] = ()
     from_transfer_function: bool = False  # so the user has never seen these matrices
     notes: tuple[str, ...] = ()  # on how the scenario was read
 

@@ -153,3 +153,11 @@ def test_the_papers():
 )
 def test_a_users_text_as_a_label(text, shown):
     assert literal(text, 4) == shown
+
+
+@pytest.mark.parametrize(("peak", "scale"), [(99, "linear"), (101, "symlog")])
+def test_a_blow_up_does_not_flatten_what_came_before(run, peak, scale):
+    y = np.append(np.resize([1.0, -1.0], len(run.signals.y) - 1), peak)
+    axes = run_figures.signals_figure(replace(run, signals=replace(run.signals, y=y)), 9).axes[0]
+    assert axes.get_yscale() == scale
+    assert scale == "linear" or axes.get_yticks().tolist() == [-100, -10, 0, 10, 100]

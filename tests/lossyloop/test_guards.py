@@ -46,6 +46,8 @@ def plan(changes):
         ("plant.num", [1] * 4096, [1] * 4097),
         ("plant.num", [1], []),
         ("plant.A", [[1, 2], [3, 4]], [[1, 2], [3]]),
+        ("plant.u_max", 1.1e-100, 0),
+        ("plant.y_max", 1.1e-100, 0),
         ("loop.snr", 1e-6, 0.99e-6),
         ("loop.snr", 1e61, 1.01e61),
         ("loop.rate", 1e-6, 0.99e-6),

@@ -60,6 +60,7 @@ def lqg_floor(A=2, B1=1, B2=1, C1=1, C2=1, D11=0, D12=0, sensor=0):
 
 def test_no_key_is_left_out():
     specs = {"": RunSpec, **SECTIONS}
+    del specs["actual"]  # which has the keys of [plant]
     assert set(CASES) == {f"{s}.{key}".lstrip(".") for s in specs for key in parsers_of(specs[s])}
 
 
@@ -520,3 +521,24 @@ def test_a_trace_by_its_own_clock(tmp_path, pace, interval, lost):
     channel = {"trace": tmp_path / "t", "pace": pace, "interval": interval}
     arrived = signals({"channel": channel, "steps": len(lost.split())}).arrived
     assert ["".join(str(int(not flag)) for flag in step) for step in arrived] == lost.split()
+
+
+@moves("plant.u_max")
+def test_the_actuator_clips_and_both_ends_know():
+    """From x = 20 under u ≥ -21: 19, 17, 13, 5, and then u = -10 is enough."""
+    quiet = {"plant.disturbance": 1e-6, "loop.snr": 1e8, "plant.x0": [20], "steps": 8}
+    found = lossyloop.simulate(scenario(quiet | {"plant.u_max": 21, "code.step": 1e3}))
+    assert found.signals.y == pytest.approx([20, 19, 17, 13, 5, 0, 0, 0], abs=1e-4)
+    assert found.summary["saturated"] == 4 / 8
+    assert found.summary["u_peak"] == [21]
+    assert found.summary["u_rms"] == pytest.approx([math.sqrt((4 * 21**2 + 100) / 8)], rel=1e-5)
+    assert "u was at its limit in 50.0% of the steps" in found.summary["warnings"][0]
+
+
+@moves("plant.y_max")
+@pytest.mark.parametrize(("most", "steps"), [(63.9, 7), (64.1, 8)])
+def test_the_loop_is_lost_beyond_y_max(most, steps):
+    open_loop = {"plant.disturbance": 1e-6, "plant.x0": [1], "channel.loss": "100%"}
+    found = lossyloop.simulate(scenario(open_loop | {"plant.y_max": most})).summary
+    assert (found["status"], found["steps"]) == ("diverged", steps)
+    assert found["reason"] == f"|y| passed the limit of {most} (plant.y_max) at step {steps - 1}"

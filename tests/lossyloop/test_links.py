@@ -112,4 +112,4 @@ def test_design_finds_the_worst_outage_and_where_the_loop_is_lost(tmp_path, outa
 def test_a_narrow_escape_is_told(cli, here):
     (here / "t.csv").write_text("delay_ms\n" + "50\n" * 300 + "-1\n" * 9 + "50\n" * 300)
     answer = cli("design", "--trace=t.csv", "--set=loop.limit=150", "--losses-only")
-    assert "passes loop.limit with a probability of about 0.00" in " ".join(answer.out.split())
+    assert "past loop.limit with a probability of about 0.00" in " ".join(answer.out.split())

@@ -13,6 +13,7 @@ NAMES = [
     f"{section}.{key}".lstrip(".")
     for section, spec in {"": RunSpec, **SECTIONS}.items()
     for key in parsers_of(spec)
+    if section != "actual"
 ]
 TEXT = (ROOT / "examples/paper.toml").read_text()
 

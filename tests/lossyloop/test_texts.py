@@ -41,7 +41,10 @@ def test_design(cli):
         stabilizing (3, 2), with an SNR margin of 1.46 dB
         packet loss 10.00%; all lost in 0.100% of steps
         loss limit 39.68% variance of e 0.9892 (-0.05 dB)
-        tail index 4.98 The loop is mean-square stable on this link.""",
+        tail index 4.98 Code
+        Limits rms of u 2
+        gain from 0.9645 to 1.043 times gain on this link from 0.96
+        phase 2.13° delay 1.""",
     )
 
 
@@ -59,7 +62,7 @@ def test_design_under_bursts(cli):
         """10.00%, in bursts of 2 on average; all lost in 2.500% of steps spectral radius 2.0
         0.00% with such bursts, 39.68% if i.i.d. variance of e unbounded bits per step -
         tail index 1.50 (under 4
-        The loop is NOT mean-square stable on this link. I.i.d. loss at the same 10.0% would""",
+        LOST: the loop is NOT mean-square stable on this link.""",
     )
 
 
@@ -71,14 +74,18 @@ def test_blind_filters_are_not_called_certified(cli):
 @pytest.mark.parametrize(
     ("outage", "expected"),
     [
-        (0, "steps 200 worst outage none\nIt survives the trace itself."),
-        (2, "steps 202 worst outage 2 steps, from step 100\nIt survives the trace itself."),
-        (30, "On the trace itself it is LOST at step 11"),
+        (0, "steps 200 worst outage none\nand survives the recording itself"),
+        (
+            2,
+            "steps 202 worst outage 2 steps, from step 100\nLOST: the loop is NOT "
+            "mean-square stable on the model fitted to the recording",
+        ),
+        (30, "LOST: the loop is lost at step 11"),
     ],
 )
 def test_design_on_a_trace(cli, here, outage, expected):
     (here / "t.txt").write_text("0\n" * 300 + "1\n" * 3 * outage + "0\n" * 300)
-    assert_says(cli("design", "--trace=t.txt").out, f"stable on the fitted model.\n{expected}")
+    assert_says(cli("design", "--trace=t.txt").out, expected)
 
 
 def test_trace(cli, here):

@@ -48,7 +48,7 @@ def test_a_command_counts_only_if_the_plant_has_it_by_the_deadline(here, trip, a
     rows = [line.split(",") for line in (here / "r/steps.csv").read_text().splitlines()[1:]]
     after = "skip" if timing == "stall" else "ok"
     assert [row[5] for row in rows[4:8]] == ["ok", timing, after, "ok"]
-    assert (abs(float(rows[5][3])) < 1e-9) == (timing != "ok")  # this plant's plans are all 0
+    assert (rows[5][7:10] == ["0"] * 3) == (timing != "ok")
     assert ring.summary.deadline_misses == (timing == "miss")
     assert ring.summary.overruns == 2 * (timing == "stall")
     assert ring.summary.dropped == {}

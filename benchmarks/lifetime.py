@@ -1,0 +1,76 @@
+"""The lifetime's estimate beside a renewal equation and beside brute force."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+import lossyloop
+from common.design_file import build_design
+from common.stored_design import Seeds
+from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.survival import lifetime_on
+from lossyloop.building.writer import write_design
+from lossyloop.results.studies import Lifetime
+
+SEEDS = 20
+
+
+def first_order(u_max: float, outage: float) -> lossyloop.Scenario:
+    plant = {"domain": "z", "num": [1], "den": [1, -2], "effort": 0, "u_max": u_max, "y_max": 100}
+    rest = {"loop": {"snr": 1e6}, "code": {"descriptions": 1}, "channel": {"loss": outage}}
+    return lossyloop.load_scenario({"plant": plant} | rest)
+
+
+def estimate(scenario: lossyloop.Scenario, seed: int) -> tuple[Lifetime, float]:
+    blueprint = blueprint_of(scenario.replace({"seed": seed}))
+    design, started = write_design(blueprint), time.perf_counter()
+    found = lifetime_on(blueprint.plan, design)
+    assert found
+    return found, time.perf_counter() - started
+
+
+def brute_force(scenario: lossyloop.Scenario, runs: int = 2000) -> tuple[float, float]:
+    """The mean steps of so many runs from rest, and the seconds that they took."""
+    stored = write_design(blueprint_of(scenario.replace({"steps": 10**9}))).stored
+    started, steps = time.perf_counter(), []
+    for seed in range(1000, 1000 + runs):
+        design = build_design(
+            replace(stored, seeds=Seeds(disturbance=seed, dither=seed, loss=seed))
+        )
+        steps.append(lossyloop.simulate(design, record=False).summary["steps"])
+    return float(np.mean(steps)), time.perf_counter() - started
+
+
+def compare(
+    name: str, scenario: lossyloop.Scenario, truth: float, seeds: int, baseline: str = ""
+) -> None:
+    found, seconds = zip(*(estimate(scenario, seed) for seed in range(seeds)), strict=True)
+    ratios = [each.steps / truth for each in found]
+    held = sum(each.interval[0] <= truth <= (each.interval[1] or np.inf) for each in found)
+    print(
+        f"{name:28} {truth:9.4g}  {np.median(ratios):.2f} ({min(ratios):.2f} to "
+        f"{max(ratios):.2f})  "
+        f"{held}/{seeds}  {np.median(seconds):.1f} s, at most {max(seconds):.1f}  {baseline}",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    estimate(first_order(12, 0.1), 0)  # compiles
+    print("case, truth in steps, estimate over truth, intervals that hold it, time")
+    for u_max, outage, truth in (
+        (12, 0.1, 3551),
+        (15, 0.04, 1.12e5),
+        (25, 0.008, 2.41e8),
+        (30, 0.001, 7.9e11),
+    ):
+        compare(f"u_max {u_max}, outage {outage}", first_order(u_max, outage), truth, SEEDS)
+    for name, example, changes in (
+        ("pendulum, 96% loss", "pendulum", {"channel.loss": 0.96, "channel.burst": None}),
+        ("pendulum, bursts of 40", "pendulum", {"channel.burst": 40}),
+        ("cart-pole, a strong wind", "cart-pole", {"plant.disturbance": 12}),
+    ):
+        scenario = lossyloop.load_scenario(f"examples/{example}.toml", changes)
+        truth, seconds = brute_force(scenario)
+        compare(name, scenario, truth, SEEDS, f"brute force {seconds:.0f} s")

@@ -1,0 +1,186 @@
+"""How wrong the model may be: margins of the lossless loop, broken at the plant's input.
+
+With T(z) the closed loop's response from a δ at that input to u, the sensitivity is S = I + T and
+the open loop is L = S⁻¹ - I, in the convention of negative feedback.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import radius
+from lossyloop.systems.mismatch import Lossless
+
+Complexes = NDArray[np.complex128]
+GainRange = tuple[float, float | None]  # factors; None if no gain is too high
+
+_OCTAVES = (1e-3, 0.01, 0.05, 0.12, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 11, 14, 20)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiskMargin:
+    """Each input's gain and phase may vary at once, and independently, within this disk."""
+
+    alpha: float
+    gain: GainRange
+    phase_deg: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margins:
+    gain: GainRange  # of one factor on all inputs
+    phase_deg: float | None  # None if |L| never crosses 1. With several inputs, the disk's
+    delay: float | None  # seconds, on all inputs alike
+    disk: DiskMargin
+    gain_on_link: GainRange | None = None  # in which the loop stays mean-square stable there
+
+
+class Response:
+    """T at any angle ω × period, from one Schur form."""
+
+    def __init__(self, loop: Lossless) -> None:
+        A, (scale, _) = linalg.matrix_balance(loop.A, permute=False, separate=True)
+        self._upper, Z = linalg.schur(A, "complex")
+        self._B, self._C = Z.conj().T @ (loop.B / scale[:, None]), loop.C * scale @ Z
+
+    def angles(self) -> Floats:
+        """A grid that has every resonance on it."""
+        poles = self._upper.diagonal()
+        widths = np.abs(1 - np.abs(poles))[:, None] * np.array([-2, -0.7, 0, 0.7, 2])
+        near = (np.abs(np.angle(poles))[:, None] + widths)[np.abs(poles) > 0.8]
+        grids = (
+            np.geomspace(1e-6, np.pi, 250),
+            np.linspace(0, np.pi, 60 + 3 * len(poles)),
+            near.ravel(),
+        )
+        return np.unique(np.clip(np.concatenate(grids), 1e-7, np.pi))
+
+    def sensitivity(self, angles: Floats) -> Complexes:
+        """Of shape (angles, inputs, inputs), by back substitution at all angles together."""
+        order, inputs = self._B.shape
+        z, x = np.repeat(np.exp(1j * angles), inputs), np.tile(self._B, len(angles))
+        for i in reversed(range(order)):
+            x[i] = (x[i] + self._upper[i, i + 1 :] @ x[i + 1 :]) / (z - self._upper[i, i])
+        S: Complexes = (self._C @ x).reshape(inputs, -1, inputs).transpose(1, 0, 2) + np.eye(inputs)
+        return S
+
+    def loci(self, angles: Floats) -> Complexes:
+        """The eigenvalues of L, in rising size."""
+        values = (1 / (np.linalg.eigvals(self.sensitivity(angles)) + 1e-300) - 1).astype(complex)
+        loci: Complexes = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
+        return loci
+
+
+def margins_of(loop: Lossless, period: float) -> Margins:
+    response = Response(loop)
+    crossings, disk = _crossings(response), _disk(response)
+    phases = [abs(math.degrees(np.angle(-value))) for _, value in crossings]
+    delays = [np.angle(-value) % math.tau / angle * period for angle, value in crossings]
+    return Margins(
+        gain=gain_range(loop),
+        phase_deg=min(phases, default=None) if len(loop.C) == 1 else disk.phase_deg,
+        delay=float(min(delays)) if delays else None,
+        disk=disk,
+    )
+
+
+def gain_range(loop: Lossless) -> GainRange:
+    """The factors on the plant's gain, round 1, for which every pole is inside the unit circle."""
+
+    def excess(octaves: float) -> float:
+        return radius(loop.A + (2**octaves - 1) * loop.B @ loop.C) - 1
+
+    low, high = (_first_root(excess, [sign * each for each in (0, *_OCTAVES)]) for sign in (-1, 1))
+    return 0.0 if low is None else 2**low, None if high is None else 2**high
+
+
+def narrowed(within: GainRange, is_stable: Callable[[float], bool]) -> GainRange:
+    """The part of that range in which a further test holds, to a hundredth of each side."""
+
+    def edge(limit: float) -> float:
+        inside, outside = 0.0, 1.0
+        for share in (0.99, *[None] * 6):
+            tried = share or (inside + outside) / 2
+            inside, outside = (tried, outside) if is_stable(limit**tried) else (inside, tried)
+            if inside == 0.99:
+                return limit
+        return float(limit ** ((inside + outside) / 2))
+
+    # An open end is tried as far as a factor of 100.
+    low, high = edge(within[0] or 0.01), edge(within[1] or 100.0)
+    return within[0] if low == 0.01 else low, within[1] if high == 100 else high
+
+
+def _first_root(excess: Callable[[float], float], grid: list[float]) -> float | None:
+    for i, x in enumerate(grid):
+        if excess(x) > 0:
+            return float(optimize.brentq(excess, grid[i - 1], x, xtol=1e-9, rtol=1e-6)) if i else x
+    return None
+
+
+def _crossings(response: Response) -> list[tuple[float, complex]]:
+    """Each angle at which a locus of L has the size 1, and its value there."""
+    angles = response.angles()
+    outside, found = np.abs(response.loci(angles)) > 1, []
+    for i, locus in np.argwhere(outside[1:] != outside[:-1]):
+
+        def value(angle: float, locus: int = locus) -> complex:
+            return complex(response.loci(np.array([angle]))[0, locus])
+
+        ends = angles[i], angles[i + 1]
+        if (abs(value(ends[0])) > 1) != (abs(value(ends[1])) > 1):
+            angle = optimize.brentq(lambda x: abs(value(x)) - 1, *ends, rtol=1e-8)
+            found.append((angle, value(angle)))
+    return found
+
+
+def _disk(response: Response) -> DiskMargin:
+    """α = 1 / max μ(S - I/2), with μ at its upper bound min ‖D M D⁻¹‖: exact to 3 inputs."""
+    angles = response.angles()
+    M = response.sensitivity(angles)
+    M -= np.eye(M.shape[1]) / 2
+    peak = int(np.argmax(_scaled_norms(M)))
+    finer = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 21)
+    near = response.sensitivity(finer) - np.eye(M.shape[1]) / 2
+    alpha = 1 / _least_norm(near[np.argmax(_scaled_norms(near))])
+    low = max((2 - alpha) / (2 + alpha), 0.0)
+    return DiskMargin(
+        alpha=alpha,
+        gain=(low, 1 / low if low else None),
+        phase_deg=math.degrees(2 * math.atan(alpha / 2)),
+    )
+
+
+def _balanced(M: Complexes) -> Complexes:
+    """D M D⁻¹ with the least Frobenius norm, by Osborne's iteration. That is near the best D."""
+    M, others = M.copy(), 1 - np.eye(M.shape[1])
+    for i in list(range(M.shape[1])) * 8:
+        row, column = (np.abs(part) ** 2 @ others[i] + 1e-60 for part in (M[:, i], M[:, :, i]))
+        factor = (column / row)[:, None] ** 0.25
+        M[:, i] *= factor
+        M[:, :, i] /= factor
+    return M
+
+
+def _scaled_norms(M: Complexes) -> Floats:
+    norms: Floats = np.linalg.norm(_balanced(M), 2, axis=(1, 2))
+    return norms
+
+
+def _least_norm(M: Complexes) -> float:
+    M = _balanced(M[None])[0]
+
+    def norm(logarithms: Floats) -> float:
+        D = np.exp(np.append(0.0, logarithms))
+        return float(np.linalg.norm(M * D[:, None] / D, 2))
+
+    return (
+        norm(np.zeros(0))
+        if len(M) == 1
+        else float(optimize.minimize(norm, np.zeros(len(M) - 1)).fun)
+    )

@@ -1,0 +1,36 @@
+"""`design --out`: the verdict, its figures and its tables as one page."""
+
+from functools import partial
+
+from common.design_file import DesignFile
+from lossyloop.building.assessment import Assessment
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.curves import against_bits, against_loss
+from lossyloop.building.robustness import lossless
+from lossyloop.building.verdict import Verdict
+from lossyloop.reports import design_figures as draw
+from lossyloop.reports.design_text import design_tables
+from lossyloop.reports.html import fill, images
+
+
+def design_page(blueprint: Blueprint, file: DesignFile, found: Assessment, verdict: Verdict) -> str:
+    loop, losses = lossless(blueprint), against_loss(blueprint, file, found.loss_limit)
+    figures = {
+        "Against loss": partial(draw.loss_figure, losses, found),
+        "Against bits": partial(draw.bits_figure, against_bits(blueprint), found),
+        "A unit step of load at the input, without loss or limits": partial(
+            draw.step_figure, loop, found
+        ),
+        "Frequency response at the input": partial(draw.frequency_figure, loop, found),
+    }
+    headline, _, rest = verdict.text.partition(". ")
+    return fill(
+        "design.html.j2",
+        status=verdict.status,
+        headline=headline.removesuffix(".") + ".",
+        rest=rest,
+        notes=found.notes,
+        figures=[(title, images(figure, wide=True)) for title, figure in figures.items()],
+        tables=design_tables(found, {}),
+        scenario=file.stored.scenario,
+    )

@@ -1,0 +1,77 @@
+"""A scenario's [plant] and [actual], each as a whole plant."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from common.errors import InputError
+from lossyloop.scenarios import schema, values
+from lossyloop.scenarios.overrides import excluded_by
+from lossyloop.scenarios.presets import PRESETS
+from lossyloop.scenarios.schema import PlantSpec, Table
+
+PLANT_FORMS = [key for group in schema.ALTERNATIVES["plant"] for key in group]
+_WEIGHTS = {"effort", "Q", "R", "C1", "D11", "D12"}
+
+
+def read_plants(plant: Table, actual: Table | None) -> tuple[PlantSpec, PlantSpec | None]:
+    """The model, and what is simulated in its place. Their values have been checked one by one."""
+    table = _spelt_out(plant)
+    model = schema.parse(PlantSpec, table, "plant.")
+    if model.u_max and model.y_max and not _WEIGHTS & set(table):
+        model = replace(model, ranges=(model.u_max, model.y_max))
+    if not actual:
+        return model, None
+    changes = dict(actual)
+    # Beside poles it is G's own gain. Otherwise it is a factor on the model's.
+    factor = 1.0 if "poles" in changes else values.real(changes.pop("gain", 1.0))
+    replaced = {other for key in changes for other in excluded_by("plant", key)}
+    if "preset" in changes:
+        replaced |= {"domain", "dt"}
+    whole = {key: value for key, value in table.items() if key not in replaced} | changes
+    try:
+        spec = schema.parse(PlantSpec, _spelt_out(whole), "actual.")
+    except InputError as error:
+        raise InputError(f"in [actual]: {error}") from None
+    ranges = () if _WEIGHTS & set(changes) else model.ranges
+    return model, replace(spec, ranges=ranges, input_gain=factor)
+
+
+def _spelt_out(given: Table) -> Table:
+    """With what a preset or a file stands for filled in."""
+    if not any(key in given for key in PLANT_FORMS):
+        raise InputError(
+            "[plant] holds no plant; give num and den, poles and gain, A, a file, or a preset"
+        )
+    if "domain" not in given and (key := next((k for k in ("B", "C", "file") if k in given), None)):
+        raise InputError(
+            f'plant.domain is missing, and plant.{key} needs it; write "s" for a continuous model, '
+            'or "z" for a sampled one'
+        )
+    rest = {key: value for key, value in given.items() if key not in ("preset", "file")}
+    if "preset" in given:
+        if "domain" in given:
+            raise InputError(
+                "plant.domain does not go with a preset; remove it, or give num and den"
+            )
+        replaced = {other for key in rest for other in excluded_by("plant", key)}
+        preset = PRESETS[given["preset"].lower()]
+        rest = {key: value for key, value in preset.items() if key not in replaced} | rest
+    if "file" in given:
+        rest = _from_file(Path(str(given["file"])), given["domain"].lower()) | rest
+    return rest
+
+
+def _from_file(path: Path, domain: str) -> Table:
+    from lossyloop.scenarios.model_file import read_model  # with NumPy, which would slow --help
+    from lossyloop.scenarios.systems import tidy_period
+
+    model = read_model(path)
+    dt = model.pop("dt", None)
+    if dt == 0 and domain != "s":
+        raise InputError(f'{path} has a Ts of 0, so its model is continuous; write domain = "s"')
+    if dt and domain == "s":
+        raise InputError(
+            f'{path} has a Ts of {dt:g}, as a sampled model does; write domain = "z", or, if its '
+            "matrices are continuous, save them without Ts"
+        )
+    return model | ({"dt": f"{tidy_period(dt)!r}s"} if dt and dt > 0 else {})

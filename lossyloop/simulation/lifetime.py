@@ -1,0 +1,150 @@
+"""The mean time until the loop is lost, from a swarm of the compiled loop."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from common.codes import ERASED
+from common.design_file import DesignFile
+from common.randomness import stream_key
+from lossyloop.base.arrays import Floats
+from lossyloop.links.arrivals import Arrivals
+from lossyloop.results.studies import PRECISE, Lifetime
+from lossyloop.simulation import swarm as s
+from lossyloop.simulation.compiled import as_arrays, compiled_swarm, in_one_array
+from lossyloop.simulation.ring import new_ring
+from lossyloop.simulation.score import score_rows
+
+LONGEST = 1e15  # steps; a longer lifetime is given as a bound
+_STREAM = 6  # of the seed
+_WALKERS, _WARM_WALKERS, _WARM_STEPS = 1200, 32, 1500
+_FIRST_STEPS, _MOST_STEPS = 500, 12_000
+_BATCHES = 16
+_SMALL = 80  # numbers in the state of a small loop; a larger one gets fewer steps
+
+
+def estimate_lifetime(
+    design: DesignFile, arrivals: Arrivals, recorded: int | None = None, precision: float = PRECISE
+) -> Lifetime:
+    """On a link with these arrivals, whose longest `recorded` outage is so many steps.
+
+    The work doubles until the interval is within `precision` either way, or up to a limit.
+    """
+    ring, state = in_one_array(
+        as_arrays(new_ring(design), scalar=False), ("plant", "encoder", "decoder", "flight")
+    )
+    fates, swarm = _fates(arrivals, design.code.k, recorded), _swarm(design, state)
+    advance = compiled_swarm()
+
+    def run(steps: int) -> Floats:
+        swarm.sums[:] = 0
+        advance(ring, fates, swarm, steps)
+        sums: Floats = np.array(swarm.sums) / steps
+        return sums
+
+    run(_WARM_STEPS // 2)
+    swarm.scales[s.USUAL] = math.sqrt(run(_WARM_STEPS // 2)[s.SQUARED]) or 1.0
+    swarm.counters[s.WANTED], swarm.scales[s.FLOOR] = _WALKERS, 1 / LONGEST
+    most = _MOST_STEPS * min(_SMALL / len(state), 1) * min(PRECISE / precision, 1)
+    batches, length = list[Floats](), _FIRST_STEPS // _BATCHES
+    while True:
+        swarm.visits[:] = 0
+        for _ in range(max(len(batches), _BATCHES * 5 // 4)):
+            batches.append(run(length))
+            # Lighter walkers than this could add little to the weight lost.
+            lost = np.mean(batches[len(batches) // 2 :], axis=0)[s.LOST]
+            swarm.scales[s.FLOOR] = max(lost / 20, 1 / LONGEST)
+        settled = np.array(batches[len(batches) // 5 :])
+        found = _lifetime(
+            design, settled.reshape(_BATCHES, -1, len(swarm.sums)).mean(axis=1), swarm
+        )
+        enough = (
+            found.steps > LONGEST / 1000
+            if found.bound
+            else found.interval[0] > found.steps / (1 + precision)
+        )
+        if (enough and len(batches) * length > (4 if found.bound else 2) * _FIRST_STEPS) or len(
+            batches
+        ) * length > most / 2:
+            return found
+
+
+def _lifetime(design: DesignFile, batches: Floats, swarm: Any) -> Lifetime:
+    """Student's interval on the batch means; or Cox's, for skewed ones, if that is wider."""
+    sums = batches.mean(axis=0)
+    if sums[s.LOST] * LONGEST <= 1:
+        steps = min(_least_lifetime(swarm), LONGEST)
+        return Lifetime(
+            steps=steps,
+            seconds=steps * design.period,
+            interval=(steps, None),
+            bound=True,
+            outage=None,
+            beyond_recording=False,
+        )
+    steps = 1 / float(sums[s.LOST])
+    lost = batches[:, s.LOST] * steps
+    spread = float(np.var(np.log(np.maximum(lost, 1e-3)), ddof=1))
+    skewed = spread / _BATCHES + spread**2 / (2 * _BATCHES - 2)
+    error = math.sqrt(max(float(np.var(lost, ddof=1)) / _BATCHES, skewed))
+    factor = math.exp(special.stdtrit(_BATCHES - 1, 0.975) * error)
+    return Lifetime(
+        steps=steps,
+        seconds=steps * design.period,
+        interval=(steps / factor, steps * factor),
+        bound=False,
+        outage=float(sums[s.LOST_OUTAGE]) * steps,
+        beyond_recording=bool(sums[s.LOST_BEYOND] * steps > 0.5),
+    )
+
+
+def _least_lifetime(swarm: Any) -> float:
+    """The loop cannot be lost more often than it is in the two highest levels reached."""
+    visits = np.array(swarm.visits).reshape(s.SURPRISES, s.LEVELS).sum(axis=0)
+    return float(visits.sum() / visits[visits > 0][-2:].sum())
+
+
+def _fates(arrivals: Arrivals, k: int, recorded: int | None) -> Any:
+    states = len(arrivals.states)
+    order = [0, *range(k + 1, len(arrivals.kernel)), *range(1, k + 1)]
+    cumulative = np.cumsum(arrivals.kernel[order].transpose(1, 0, 2).reshape(states, -1), axis=1)
+    sets = np.zeros((k + 2, ERASED + 1))
+    masks = np.arange(1 << k)
+    sets[np.bitwise_count(masks), masks], sets[-1, -1] = arrivals.sets + 1e-300, 1
+    fates = s.Fates(
+        cumulative=(cumulative / cumulative[:, -1:]).tolist(),
+        outage=(
+            cumulative[:, states * (1 + len(arrivals.misses)) - 1] / cumulative[:, -1]
+        ).tolist(),
+        following=list(range(states)) * len(order),
+        counts=np.repeat(np.minimum(order, k + 1), states).tolist(),
+        sets=(sets.cumsum(axis=1) / sets.cumsum(axis=1)[:, -1:]).tolist(),
+        recorded=1 << 62 if recorded is None else recorded,
+    )
+    return as_arrays(fates, scalar=False)
+
+
+def _swarm(design: DesignFile, state: Any) -> Any:
+    """All at rest, and with weights so even that none is split yet."""
+    room = 2 * 5 * _WALKERS
+    zeros: Any = np.zeros  # arrays, where the swarm's types say lists
+    swarm = s.Swarm(
+        state=state,
+        rest=state.copy(),
+        states=zeros((room, len(state)), np.int64),
+        marks=zeros((room, 5), np.int64),
+        weights=zeros(room) + 1,
+        surprises=zeros(room),
+        rows=score_rows(design).tolist(),
+        masses=zeros(s.LEVELS * s.SURPRISES),
+        visits=zeros(s.LEVELS * s.SURPRISES),
+        counters=[_WARM_WALKERS, _WARM_WALKERS, 0, 0],
+        scales=[1 / _WARM_WALKERS, math.inf],
+        sums=[0.0] * 4,
+        d=[0.0] * design.model.noises,
+        key=stream_key(design.stored.seeds.disturbance, _STREAM),
+    )
+    swarm.states[:_WARM_WALKERS] = [state] * _WARM_WALKERS
+    return as_arrays(swarm, scalar=False)

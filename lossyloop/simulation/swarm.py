@@ -1,0 +1,202 @@
+"""Many weighted copies of the loop, spread evenly over how near it is to being lost.
+
+This is the weighted-ensemble method. Each copy, a *walker*, is in a bin: by its score, which is
+the plant's state over the nearest limit, and by how unlikely its present outage is. Before each
+step, a walker that is heavy for its bin is split, and a light one is dropped or made heavier at
+random. A rare outage is not waited for: a walker goes on without it, and at times leaves a child
+with it. So it is with a disturbance far out in its tail.
+
+None of this changes any expected weight. A walker that is lost starts again from rest,
+so the weight lost in a step tends to 1 / the mean time until the loop is lost.
+
+Plain Python, which `compiled` hands to Numba.
+"""
+
+import math
+from typing import NamedTuple
+
+from common.linear import Matrix, Vector, dot
+from common.randomness import gaussian, uniform
+from lossyloop.simulation.ring import Happened, Ring, run_step
+from plant_node.step import is_lost
+
+LEVELS, SURPRISES = 40, 20
+_WINDOW = 2.5  # a walker within this factor of its bin's share is left alone
+_RARE = 0.25  # an outage less likely than this is branched off, at most this often
+
+_TAIL, _TAIL_WIDTH = 2.5, 6.0  # standard deviations
+_IN_TAIL = math.erfc(_TAIL / math.sqrt(2))
+_KICKS = 0.15  # how often, at most, a child with a disturbance in that tail is branched off
+
+# Of a walker: its step; the link's state; its bin; the length of its outage; the longest since
+# its score was last low.
+STEP, LINK, BIN, OUTAGE, WORST = range(5)
+# Of the swarm: how many walkers there are, and should be; where they start; draws so far.
+ALIVE, WANTED, FIRST, DRAWS = range(4)
+# The least weight of a walker, and the usual score.
+FLOOR, USUAL = range(2)
+# Sums by weight: of the walkers lost; of their WORST; of those whose WORST is past `recorded`;
+# and of every walker's squared score.
+LOST, LOST_OUTAGE, LOST_BEYOND, SQUARED = range(4)
+
+
+class Fates(NamedTuple):
+    """The link's next move, by its state. The moves that are outages come first."""
+
+    cumulative: Matrix
+    outage: Vector  # their probability together
+    following: list[int]  # by move: the next state
+    counts: list[int]  # and how many descriptions arrive; k + 1 for a lost command
+    sets: Matrix  # by count: the running sum of P(set), with ERASED last
+    recorded: int  # steps, of the longest outage in the recordings
+
+
+class Swarm(NamedTuple):
+    state: list[int]  # all that changes in the ring, as one array
+    rest: list[int]
+    # By walker. This step's are in one half, and the next step's go into the other:
+    states: list[list[int]]
+    marks: list[list[int]]
+    weights: Vector
+    surprises: Vector  # -ln P of the outage so far
+    rows: Matrix  # the score is the largest |row · x|
+    masses: Vector  # by bin
+    visits: Vector  # the sum of those over the steps
+    counters: list[int]
+    scales: Vector
+    sums: Vector
+    d: Vector
+    key: int
+
+
+def run_swarm(ring: Ring, fates: Fates, swarm: Swarm, steps: int) -> None:
+    counters, half = swarm.counters, len(swarm.weights) // 2
+    for _ in range(steps):
+        first = counters[FIRST]
+        total, share = _weigh(swarm)
+        start = end = half - first
+        for walker in range(first, first + counters[ALIVE]):
+            weight = swarm.weights[walker] / total
+            target = max(swarm.masses[swarm.marks[walker][BIN]] * share, swarm.scales[FLOOR])
+            # With little room left, no walker is split or branched.
+            room, copies = start + half - end - (first + counters[ALIVE] - walker), 1
+            if not target / _WINDOW < weight < target * _WINDOW and weight / target < room / 8:
+                copies, weight = int(weight / target + _draw(swarm)), target
+            for _ in range(copies):
+                end = _branch(ring, fates, swarm, walker, end, weight, room > 4 * copies)
+        counters[FIRST], counters[ALIVE] = start, end - start
+
+
+def _branch(
+    ring: Ring, fates: Fates, swarm: Swarm, walker: int, to: int, weight: float, roomy: bool
+) -> int:
+    """Move a walker and any children into the places from `to` on. Returns the next free one."""
+    p, lightness = fates.outage[swarm.marks[walker][LINK]], weight / swarm.scales[FLOOR]
+    rare = roomy and 0 < p < _RARE
+    outages = min(_RARE, lightness * p) if rare else 0.0
+    tails = min(_KICKS, lightness * _IN_TAIL * len(swarm.d)) if roomy else 0.0
+    for child in range(4):
+        out, far = child & 1, child & 2
+        chance = (outages if out else 1.0) * (tails if far else 1.0)
+        if child and _draw(swarm) >= chance:
+            continue
+        draw, own = _draw(swarm), weight / chance * _disturb(swarm, roomy, far > 0)
+        if rare:
+            draw, own = (draw * p, own * p) if out else (p + draw * (1 - p), own * (1 - p))
+        _move(ring, fates, swarm, walker, to, own, draw)
+        to += 1
+    return to
+
+
+def _disturb(swarm: Swarm, apart: bool, far: bool) -> float:
+    """Draw d, and return the factor on the weight. The tail is `apart` from the rest, or is not.
+
+    If it is to be `far`, one component is spread evenly over the tail.
+    """
+    d, beyond = swarm.d, 0
+    for j in range(len(d)):
+        while True:
+            swarm.counters[DRAWS] += 1
+            d[j] = gaussian(swarm.key, swarm.counters[DRAWS])
+            if far or not apart or abs(d[j]) < _TAIL:
+                break
+    if not far:
+        factor: float = (1 - _IN_TAIL) ** len(d) if apart else 1.0
+        return factor
+    place = 2 * _draw(swarm) - 1
+    value = math.copysign(_TAIL + abs(place) * _TAIL_WIDTH, place)
+    d[int(_draw(swarm) * len(d))] = value
+    for j in range(len(d)):
+        beyond += abs(d[j]) >= _TAIL
+    return 2 * _TAIL_WIDTH * math.exp(-value * value / 2) / math.sqrt(2 * math.pi) * len(d) / beyond
+
+
+def _weigh(swarm: Swarm) -> tuple[float, float]:
+    """Fill `masses`. Returns the total weight, and the share of its bin that a walker should be."""
+    masses, first, total, occupied = swarm.masses, swarm.counters[FIRST], 0.0, 0.0
+    for each in range(len(masses)):
+        masses[each] = 0.0
+    for walker in range(first, first + swarm.counters[ALIVE]):
+        masses[swarm.marks[walker][BIN]] += swarm.weights[walker]
+        total += swarm.weights[walker]
+    for each in range(len(masses)):
+        if masses[each]:
+            masses[each] /= total
+            swarm.visits[each] += masses[each]
+            occupied += 1
+    return total, min(occupied / swarm.counters[WANTED], 0.5)
+
+
+def _move(
+    ring: Ring, fates: Fates, swarm: Swarm, walker: int, to: int, weight: float, draw: float
+) -> None:
+    """One step of a walker, under the link's move that this draw picks."""
+    state, old, new = swarm.state, swarm.marks[walker], swarm.marks[to]
+    for i in range(len(state)):
+        state[i] = swarm.states[walker][i]
+    move, p = _pick(fates.cumulative[old[LINK]], draw), fates.outage[old[LINK]]
+    arrived = _pick(fates.sets[fates.counts[move]], _draw(swarm))
+    stepped = run_step(ring, old[STEP], swarm.d, Happened(True, True, arrived, False))
+
+    score = 0.0
+    for i in range(len(swarm.rows)):
+        score = max(score, abs(dot(swarm.rows[i], ring.plant.x)))
+    level, out = _level(score / swarm.scales[USUAL]), draw < p
+    surprise = swarm.surprises[walker] - math.log(p) if out else 0.0
+    new[STEP], new[LINK] = old[STEP] + 1, fates.following[move]
+    new[OUTAGE] = old[OUTAGE] + 1 if out else 0
+    new[WORST] = max(new[OUTAGE], old[WORST] if level else 0)
+    source = state
+    if not stepped.in_range or is_lost(ring.model, stepped.square, ring.plant.y):
+        swarm.sums[LOST] += weight
+        swarm.sums[LOST_OUTAGE] += weight * new[WORST]
+        swarm.sums[LOST_BEYOND] += weight * (new[WORST] > fates.recorded)
+        source, score, level, surprise = swarm.rest, 0.0, 0, 0.0
+        new[STEP] = new[OUTAGE] = new[WORST] = 0
+    swarm.sums[SQUARED] += weight * min(score, 1.0) ** 2
+    new[BIN] = min(int(surprise / 2), SURPRISES - 1) * LEVELS + level
+    swarm.weights[to], swarm.surprises[to] = weight, surprise
+    for i in range(len(state)):
+        swarm.states[to][i] = source[i]
+
+
+def _level(z: float) -> int:
+    """Even steps in the logarithm of a Gaussian tail, and beyond 7 in that of a power law."""
+    return int(z * z / 3.5 if z < 7 else min(14 + 3 * math.log(z / 7), LEVELS - 1))
+
+
+def _draw(swarm: Swarm) -> float:
+    swarm.counters[DRAWS] += 1
+    return uniform(swarm.key, swarm.counters[DRAWS])
+
+
+def _pick(cumulative: Vector, draw: float) -> int:
+    """The first place at which the running sum passes the draw, or else the last."""
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = low + high >> 1
+        if draw < cumulative[middle]:
+            high = middle
+        else:
+            low = middle + 1
+    return low
