@@ -22,6 +22,7 @@ from plant_node.step import is_lost
 
 LEVELS, SURPRISES = 40, 20
 _WINDOW = 2.5  # a walker within this factor of its bin's share is left alone
+_HEAVY = 0.1
 _RARE = 0.25  # an outage less likely than this is branched off, at most this often
 
 _TAIL, _TAIL_WIDTH = 2.5, 6.0  # standard deviations
@@ -73,10 +74,10 @@ def run_swarm(ring: Ring, fates: Fates, swarm: Swarm, steps: int) -> None:
     counters, half = swarm.counters, len(swarm.weights) // 2
     for _ in range(steps):
         first = counters[FIRST]
-        total, share = _weigh(swarm)
+        share = _weigh(swarm)
         start = end = half - first
         for walker in range(first, first + counters[ALIVE]):
-            weight = swarm.weights[walker] / total
+            weight = swarm.weights[walker]
             target = max(swarm.masses[swarm.marks[walker][BIN]] * share, swarm.scales[FLOOR])
             # With little room left, no walker is split or branched.
             room, copies = start + half - end - (first + counters[ALIVE] - walker), 1
@@ -131,20 +132,32 @@ def _disturb(swarm: Swarm, apart: bool, far: bool) -> float:
     return 2 * _TAIL_WIDTH * math.exp(-value * value / 2) / math.sqrt(2 * math.pi) * len(d) / beyond
 
 
-def _weigh(swarm: Swarm) -> tuple[float, float]:
-    """Fill `masses`. Returns the total weight, and the share of its bin that a walker should be."""
-    masses, first, total, occupied = swarm.masses, swarm.counters[FIRST], 0.0, 0.0
+def _weigh(swarm: Swarm) -> float:
+    """Fill `masses`, and return the share of its bin that a walker should be.
+
+    Chance makes the total drift from 1. Only heavy bins are scaled to mend that: a factor on all
+    would compound along the way to being lost, and bias the estimate.
+    """
+    masses, first, heavy, light, occupied = swarm.masses, swarm.counters[FIRST], 0.0, 0.0, 0.0
     for each in range(len(masses)):
         masses[each] = 0.0
     for walker in range(first, first + swarm.counters[ALIVE]):
         masses[swarm.marks[walker][BIN]] += swarm.weights[walker]
-        total += swarm.weights[walker]
+    for each in range(len(masses)):
+        heavy += masses[each] * (masses[each] >= _HEAVY)
+        light += masses[each] * (masses[each] < _HEAVY)
+    least, factor = 0.0, 1 / (heavy + light)
+    if heavy and light < 0.5:
+        least, factor = _HEAVY, (1 - light) / heavy
+    for walker in range(first, first + swarm.counters[ALIVE]):
+        if masses[swarm.marks[walker][BIN]] >= least:
+            swarm.weights[walker] *= factor
     for each in range(len(masses)):
         if masses[each]:
-            masses[each] /= total
+            masses[each] *= factor if masses[each] >= least else 1.0
             swarm.visits[each] += masses[each]
             occupied += 1
-    return total, min(occupied / swarm.counters[WANTED], 0.5)
+    return min(occupied / swarm.counters[WANTED], 0.5)
 
 
 def _move(
