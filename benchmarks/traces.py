@@ -14,6 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from lossyloop.traces import read_trace
 
 LOSS_PERIOD = 10  # the second packet of every ten is lost
@@ -29,6 +31,7 @@ class Format:
     packets: int
     header: bytes
     record: Callable[[int, bool], bytes]
+    convert: Callable[[Path], None] | None = None  # from the records to another format
 
 
 def rtp_record(number: int, lost: bool) -> bytes:
@@ -49,6 +52,44 @@ def table_record(number: int, lost: bool) -> bytes:
     return b"%d,%s\n" % (number, b"" if lost else b"20.5")
 
 
+def json_record(number: int, lost: bool) -> bytes:
+    return b'{"seq":%d,"link":{"rtt_ms":%s}}\n' % (number, b"null" if lost else b"20.5")
+
+
+def irtt_record(number: int, lost: bool) -> bytes:
+    fate = b'"true_up"' if lost else b'"false","delay":{"rtt":20500000}'
+    return b'{"seqno":%d,"lost":%s},' % (number, fate)
+
+
+def fping_record(number: int, lost: bool) -> bytes:
+    return b"rig : [%d], %s\n" % (number, b"timed out" if lost else b"64 bytes, 20.5 ms")
+
+
+def powershell_record(number: int, lost: bool) -> bytes:
+    return b"%d desk rig 20 32 %s\n" % (number + 1, b"TimedOut" if lost else b"Success")
+
+
+def close_irtt(path: Path) -> None:
+    path.write_bytes(path.read_bytes()[:-1] + b"]}")
+
+
+def to_matlab(path: Path) -> None:
+    from scipy.io import savemat
+
+    savemat(path, {"lost": np.frombuffer(path.read_bytes(), np.uint8)}, appendmat=False)
+
+
+def to_workbook(path: Path) -> None:
+    from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in [["seq", "lost"], *enumerate(path.read_bytes())]:
+        sheet.append(row)
+    book.save(path)
+
+
+PCAP = struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 96, 101)
 BITS = Format("0/1, one a line", TARGET_PACKETS, b"", lambda _, lost: b"1\n" if lost else b"0\n")
 FORMATS = [
     BITS,
@@ -56,7 +97,14 @@ FORMATS = [
     Format("words", 2_000_000, b"", lambda _, lost: b"lost\n" if lost else b"ok\n"),
     Format("table", 200_000, b"seq,delay_ms\n", table_record),
     Format("ping", 200_000, b"", ping_record),
-    Format("RTP", 100_000, struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 96, 101), rtp_record),
+    Format("fping", 200_000, b"", fping_record),
+    Format("Test-Connection", 200_000, b"Ping Source Address Latency Status\n", powershell_record),
+    Format("nested JSON lines", 100_000, b"", json_record),
+    Format("irtt", 200_000, b'{"round_trips":[', irtt_record, close_irtt),
+    Format("capture", 100_000, PCAP, rtp_record),
+    Format(".mat", 1_000_000, b"", lambda _, lost: bytes([lost]), to_matlab),
+    Format(".xlsx", 100_000, b"", lambda _, lost: bytes([lost]), to_workbook),
+    Format("G.192", 2_000_000, b"", lambda _, lost: b" k" if lost else b"!k"),
 ]
 
 
@@ -65,6 +113,8 @@ def write(path: Path, format: Format, packets: int) -> None:
     with path.open("wb") as file:
         file.write(format.header)
         file.writelines(format.record(n, n % LOSS_PERIOD == 1) for n in range(packets))
+    if format.convert:
+        format.convert(path)
 
 
 def count_with_reader(path: Path) -> int:

@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -79,3 +80,31 @@ def addresses():
     """On a loopback address of this test's own, so that fixed ports cannot clash."""
     host = f"127.{os.getpid() // 250 % 250 + 1}.{os.getpid() % 250}.{next(_hosts)}"
     return {name: f"tcp://{host}:{5701 + i}" for i, name in enumerate(NODES)}
+
+
+@pytest.fixture
+def hosts():
+    """Two network namespaces joined by a cable, as (name, address)."""
+    if os.geteuid() or not shutil.which("ip"):
+        pytest.skip("network namespaces need root and iproute2")
+    ends = [(f"loop{os.getpid()}{end}", f"10.77.0.{i}") for i, end in enumerate("ab", 1)]
+    (left, _), (right, _) = ends
+    steps = [f"netns add {name}" for name, _ in ends]
+    steps += [f"-n {left} link add wire type veth peer name wire netns {right}"]
+    for name, address in ends:
+        steps += [
+            f"-n {name} {step}"
+            for step in (
+                f"addr add {address}/24 dev wire",
+                f"addr add fd77::{address[-1]}/64 dev wire nodad",
+                "link set wire up",
+                "link set lo up",
+            )
+        ]
+    try:
+        for step in steps:
+            subprocess.run(["ip", *step.split()], check=True)
+        yield ends
+    finally:
+        for name, _ in ends:
+            subprocess.run(["ip", "netns", "delete", name])

@@ -9,7 +9,7 @@ from lossyloop.scenarios.schema import ChannelSpec
 
 def read_trace(path: str | os.PathLike[str], **options: str | float | None) -> Trace:
     """Read a loss trace. The options are the scenario's: `deadline`, `interval`,
-    `format`, `column`, `holds`, `unit`, `lost`, `stream` and `decimal`.
+    `format`, `column`, `holds`, `unit`, `lost`, `stream`, `decimal`, `where`, `wrap` and `repeats`.
     """
     given = {name: value for name, value in options.items() if value is not None}
     spec = schema.parse(ChannelSpec, {"trace": os.fspath(path), **given}, "channel.")

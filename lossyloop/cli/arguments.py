@@ -20,13 +20,16 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 
 _TRACE_HELP = {
-    "format": "pattern, table, ping or rtp, if it is not detected",
+    "format": "such as pattern, table or ping, if it is not detected",
+    "where": "which host, node, direction, flow or interface, such as node=b",
     "column": "the column to read, by name or number; several as a,b,c",
     "holds": "what that column holds: lost, received, sequence, delay or times",
     "unit": "of delays and times: s, ms, us or ns",
     "lost": "the value that means lost",
     "stream": "the RTP stream, by SSRC or number",
     "decimal": "the decimal mark: . or ,",
+    "wrap": "where the sequence numbers start again, such as 256",
+    "repeats": "what numbers that come again are: duplicates or runs",
     "deadline": "a packet later than this is lost, such as 100ms",
     "interval": "from one recorded packet to the next, if the file has no times",
 }
@@ -66,7 +69,8 @@ def add_trace_options(parser: Parser) -> None:
 
 
 def trace_options(args: Arguments) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in _TRACE_HELP if getattr(args, name)}
+    given = {name: getattr(args, name) for name in _TRACE_HELP if getattr(args, name)}
+    return given | ({"wrap": parse_value(args.wrap)} if args.wrap else {})
 
 
 def add_scenario(parser: Parser) -> None:
@@ -90,7 +94,10 @@ def add_scenario(parser: Parser) -> None:
 
 def overrides_of(args: Arguments) -> dict[str, Any]:
     texts = {
-        f"channel.{way}{name}" for way in ("", "back.") for name in ("trace", *TRACE_OPTIONS)
+        f"channel.{way}{name}"
+        for way in ("", "back.")
+        for name in ("trace", *TRACE_OPTIONS)
+        if name != "wrap"
     } | {"plant.file", "actual.file"}
     overrides = {
         name: value.strip("\"'") if name in texts else parse_value(value)

@@ -32,7 +32,9 @@ def _init(args: Arguments) -> int:
 
 
 def _declare_trace(parser: Parser) -> None:
-    parser.add_argument("file", help="0/1 pattern, table, ping output, or pcap with RTP")
+    parser.add_argument(
+        "file", help="a 0/1 pattern, a table, JSON, the output of ping, or a capture"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as .png, .svg or .pdf")
     arguments.add_force(parser)
     arguments.add_json(parser)

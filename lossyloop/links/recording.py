@@ -61,7 +61,9 @@ class Trace:
 
 def trace_of(spec: PathSpec, deadline: float | None) -> Trace:
     path = Path(spec.trace or "")
-    options = traces.TraceOptions(**{name: getattr(spec, name) for name in TRACE_OPTIONS})
+    given = {name: getattr(spec, name) for name in TRACE_OPTIONS}
+    given["format"] = spec.format and spec.format.lower()
+    options = traces.TraceOptions(**given)
     read = _read(path, options, stamp_of(path))
     lost, understood, warnings, times = read.lost, read.understood, read.warnings, read.times
     if read.delay is None:

@@ -128,13 +128,16 @@ class PathSpec:
     netem: _Text = None
     trace: _Text = None
     interval: Annotated[float | None, v.period] = None
-    format: Annotated[str | None, v.choice("pattern", "table", "ping", "rtp")] = None
+    format: _Text = None
     column: _Text = None
     holds: _Text = None
     unit: _Text = None
     lost: _Text = None
     stream: _Text = None
     decimal: _Text = None
+    where: _Text = None
+    wrap: Annotated[int | None, v.whole(2, 1 << 32)] = None
+    repeats: _Text = None
     remarks: tuple[str, ...] = ()  # no key: on how the others were read
 
 
@@ -179,7 +182,18 @@ SECTIONS: dict[str, Any] = {
 _TABLES = {"": RunSpec, **SECTIONS, "channel.back": WaySpec}
 
 # In each section, at most one of these groups of keys may be used.
-TRACE_OPTIONS = ("format", "column", "holds", "unit", "lost", "stream", "decimal")
+TRACE_OPTIONS = (
+    "format",
+    "column",
+    "holds",
+    "unit",
+    "lost",
+    "stream",
+    "decimal",
+    "where",
+    "wrap",
+    "repeats",
+)
 ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
     "plant": [
         ("preset",),

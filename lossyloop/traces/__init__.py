@@ -1,4 +1,4 @@
-"""Recorded links, read as their tools saved them: patterns, tables, ping output and RTP."""
+"""Recorded links, read as their tools saved them: `formats` has the table of them."""
 
 from lossyloop.traces.reader import read_trace
 from lossyloop.traces.reading import Reading, TraceOptions

@@ -4,6 +4,7 @@ dpkt parses the headers, but the walk over them is ours: its readers pass over a
 and give every interface of a pcapng file the link type of the first.
 """
 
+import math
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,12 +34,13 @@ _SHORTEST_BLOCK = 12
 
 
 class Frame(NamedTuple):
+    interface: str
     link_type: int
     seconds: float
     data: bytes
 
 
-def is_capture(data: bytes) -> bool:
+def starts_as_capture(data: bytes) -> bool:
     """Tell whether the data start as pcap or pcapng."""
     is_pcapng = data.startswith(_PCAPNG) and data[8:12] in (_BIG_ENDIAN_MARK, _LITTLE_ENDIAN_MARK)
     return is_pcapng or int.from_bytes(data[:4]) in pcap.MAGIC_TO_PKT_HDR
@@ -46,7 +48,7 @@ def is_capture(data: bytes) -> bool:
 
 def read_frames(data: bytes, notes: Notes) -> Iterator[Frame]:
     """Yield each frame, up to any cut."""
-    if not is_capture(data):
+    if not starts_as_capture(data):
         raise InputError("not a pcap or pcapng file; save the capture as one of these")
     is_pcapng = data.startswith(_PCAPNG)
     notes.understood.append("a pcapng capture" if is_pcapng else "a pcap capture")
@@ -72,7 +74,7 @@ def _pcap_frames(data: bytes) -> Iterator[Frame]:
         if length > _LONGEST_FRAME:
             raise _damaged(start)
         start += frame_header.__hdr_len__
-        yield Frame(link_type, seconds, _take(data, start, length))
+        yield Frame("0", link_type, seconds, _take(data, start, length))
         start += length
 
 
@@ -90,7 +92,10 @@ def _pcapng_frames(data: bytes) -> Iterator[Frame]:
         body = _take(data, start, length)
         if body[-4:] != body[4:8]:
             raise _damaged(start)
-        if kind in blocks:
+        if kind == pcapng.PCAPNG_BT_SPB and interfaces and length >= _SHORTEST_BLOCK + 4:
+            (size,) = struct.unpack_from("<I" if little_endian else ">I", body, 8)
+            yield Frame("0", interfaces[0][0], math.nan, body[12:-4][:size])
+        elif kind in blocks:
             block = blocks[kind]()
             if length < block.__hdr_len__:
                 raise _damaged(start)
@@ -101,7 +106,9 @@ def _pcapng_frames(data: bytes) -> Iterator[Frame]:
                 offset = block.__hdr_len__ - 4  # dpkt's header includes the closing length
                 link_type, tick = interfaces[block.iface_id]
                 seconds = (block.ts_high << 32 | block.ts_low) * tick
-                yield Frame(link_type, seconds, body[offset : offset + block.caplen])
+                yield Frame(
+                    str(block.iface_id), link_type, seconds, body[offset : offset + block.caplen]
+                )
             else:
                 raise _damaged(start)
         start += length

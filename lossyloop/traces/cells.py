@@ -9,10 +9,10 @@ from functools import lru_cache
 
 from common.errors import InputError
 from lossyloop.traces.columns import Column
-from lossyloop.traces.flags import FATE_WORDS, LOST_WORDS, bit_of, lost_bit_in_legend
+from lossyloop.traces.flags import LOST_WORDS, bit_of, lost_bit_in_legend, says_lost
 from lossyloop.traces.names import Role, unit_of
 from lossyloop.traces.numbers import find_decimal_mark, parse_number
-from lossyloop.traces.reading import UNITS_PER_SECOND, Notes, TraceOptions
+from lossyloop.traces.reading import UNITS_PER_SECOND, Notes, TraceOptions, split_list
 from lossyloop.traces.rows import Rows
 from lossyloop.traces.wording import option, quote
 
@@ -48,22 +48,29 @@ class Cells:
         """Yield whether each row's flag means lost."""
         given = self.options.lost.lower() if self.options.lost else None
         lost_bit = bit_of(given) if given else self._lost_bit(role)
+        listed = {given, *split_list(given)}
+        # Where a known word means received, another may be a second way to be lost.
+        has_word = any(
+            row[column.index : column.index + 1] == [word]
+            for row in self.rows.layout.sample
+            for word in ("success", "successful", "succeeded")
+        )
 
         @lru_cache
         def is_lost(cell: str) -> bool | None:
-            if cell == given or cell in FATE_WORDS:
-                return cell == given or cell in LOST_WORDS
+            if cell in listed or says_lost(cell) is not None:
+                return cell in listed or says_lost(cell)
             if lost_bit is not None:
                 return None if bit_of(cell) is None else bit_of(cell) == lost_bit
-            return False if given else None
+            return False if given and not has_word else None
 
         has_bits = False
         for line, cell in self.rows.cells(column.index):
             lost = is_lost(cell)
             if lost is None:
-                mend = f"correct it, or give the value that means lost with {option('lost')}"
+                mend = f"correct it, or give the values that mean lost with {option('lost')}"
                 raise _bad_cell(line, column, cell, f"does not say lost or received; {mend}")
-            has_bits = has_bits or cell not in FATE_WORDS
+            has_bits = has_bits or says_lost(cell) is None
             yield lost
         meaning = given or (lost_bit if has_bits else "a word such as 'lost'")
         self.notes.understood.append(f"in column {column}, {meaning} means lost")
@@ -84,6 +91,8 @@ class Cells:
                 raise _bad_cell(line, column, cell, f"has no unit; {mend}")
             elif (moment := _seconds_since_epoch(cell)) is not None:
                 yield line, moment
+            elif says_lost(cell):
+                yield line, None
             else:
                 mend = f"correct it, or if it marks a loss, give it with {option('lost')}"
                 raise _bad_cell(line, column, cell, f"is not a number or an ISO time; {mend}")
@@ -109,7 +118,7 @@ class Cells:
         return int(role is Role.LOST)
 
     def _unit(self, column: Column) -> str | None:
-        named = unit_of(column.name)
+        named = unit_of(column.name) or _unit_by_the_tool(column, self.rows.layout.names)
         unit = self.options.unit or named
         if named and unit != named:
             self.notes.warnings.append(f"column {column} is read in {unit}, against its name")
@@ -123,6 +132,12 @@ class Cells:
         if mark == ",":
             self.notes.understood.append(f"column {column} has decimal commas")
         return mark
+
+
+def _unit_by_the_tool(column: Column, names: list[str]) -> str | None:
+    """PowerShell's Test-Connection has milliseconds, and does not say so."""
+    marks = {"Latency": {"Ping", "Status"}, "ResponseTime": {"StatusCode", "BufferSize"}}
+    return "ms" if column.name in marks and marks[column.name] <= set(names) else None
 
 
 def _seconds_since_epoch(cell: str) -> Decimal | None:

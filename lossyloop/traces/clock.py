@@ -37,6 +37,8 @@ def send_times(
 
 def joined(runs: list[Times | None]) -> Times | None:
     """Of several runs, one right after the other."""
+    if len(runs) == 1:
+        return runs[0]
     intervals = [np.diff(run) for run in runs if run is not None and len(run) > 1]
     if len(intervals) < len(runs):
         return None

@@ -5,10 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from common.errors import InputError
-from lossyloop.traces.flags import FATE_WORDS, is_flag
+from lossyloop.traces.flags import is_flag, says_lost
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import MAX_COLUMNS_READ
-from lossyloop.traces.names import FLAG_ROLES, Role, role_of
+from lossyloop.traces.names import FLAG_ROLES, Role, is_plainly_sequence, role_of
 from lossyloop.traces.reading import CONTENTS, Notes, TraceOptions, split_list
 from lossyloop.traces.wording import listing, option, quote
 
@@ -61,6 +61,8 @@ def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selec
     columns = [Column(index, names[index]) for index in range(layout.width)]
     roles = {column: role for column in columns if (role := _guess_role(column, layout))}
     recognised = _by_role(roles)
+    if plain := [c for c in recognised.get(Role.SEQUENCE, []) if is_plainly_sequence(c.name)]:
+        recognised[Role.SEQUENCE] = plain  # before the number of a frame in the capture
     if options.column:
         chosen = find_columns(options.column, layout.names, layout.width)
         selection = _as_told(chosen, roles, options)
@@ -72,6 +74,14 @@ def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selec
         numbers = recognised[Role.SEQUENCE]
         if not any(numbers[0] in group for group in selection.values()):
             selection.setdefault(Role.SEQUENCE, numbers)
+    # A time-out often stands as a delay, and only the status beside it tells.
+    statuses, delays = recognised.get(Role.STATUS, []), selection.get(Role.DELAY, [])
+    if (
+        len(statuses) == len(delays) == 1
+        and not set(FLAG_ROLES) & set(selection)
+        and _has_words(statuses[0], layout)
+    ):
+        selection[Role.STATUS] = statuses
     _check(selection)
 
     for role, group in selection.items():
@@ -87,12 +97,23 @@ def _guess_role(column: Column, layout: Layout) -> Role | None:
     cells = [row[column.index] for row in layout.sample if column.index < len(row)]
     role = role_of(column.name)
     if role is None:
-        return Role.STATUS if 2 * sum(cell in FATE_WORDS for cell in cells) > len(cells) else None
+        return Role.STATUS if _has_words(column, layout) else None
+    if column.name == "Ping" and "Latency" in layout.names:  # as Test-Connection numbers them
+        return Role.SEQUENCE
+    if role is Role.STATUS and any(map(says_lost, cells)):
+        return role
     quantities = sum(cell.lstrip("-")[:1].isdigit() and not is_flag(cell) for cell in cells)
     if role in FLAG_ROLES and 2 * quantities > len(cells):
         is_time = role is Role.RECEIVED and Role.SEND_TIME in map(role_of, layout.names)
         return Role.RECEIVE_TIME if is_time and column.name.isalpha() else None
     return role
+
+
+def _has_words(column: Column, layout: Layout) -> bool:
+    cells = [row[column.index] for row in layout.sample if column.index < len(row)]
+    return 2 * sum(not cell.isdigit() and says_lost(cell) is not None for cell in cells) > len(
+        cells
+    )
 
 
 def _by_role(roles: dict[Column, Role]) -> Selection:
@@ -139,6 +160,8 @@ def _by_name(recognised: Selection, columns: list[Column], options: TraceOptions
             f"name it with {option('column')}, and {_SAY_WHAT}"
         )
     for role, group in selection.items():
+        if role is Role.STATUS and len({column.name.rpartition(".")[2] for column in group}) == 1:
+            del group[1:]  # a record that repeats its status within
         are_numbered_paths = len({re.sub(r"\d+", "#", column.name) for column in group}) == 1
         if not are_numbered_paths:
             raise InputError(

@@ -1,14 +1,14 @@
-"""The UDP datagram in a captured frame, whatever the link layer."""
+"""The UDP datagram or the ICMP echo in a captured frame, whatever the link layer."""
 
 from collections.abc import Callable
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
-from dpkt import ethernet, ip, ip6, loopback, sll, sll2, udp
+from dpkt import ethernet, icmp, icmp6, ip, ip6, loopback, sll, sll2, udp
 
 
 class Flow(NamedTuple):
-    """The two ends of a datagram."""
+    """The two ends of a datagram. An echo has no ports."""
 
     source: bytes
     source_port: int
@@ -16,10 +16,28 @@ class Flow(NamedTuple):
     destination_port: int
 
     def __str__(self) -> str:
-        return (
-            f"{ip_address(self.source)} port {self.source_port} to "
-            f"{ip_address(self.destination)} port {self.destination_port}"
+        return " to ".join(
+            f"{ip_address(host)} port {port}" if port else str(ip_address(host))
+            for host, port in (self[:2], self[2:])
         )
+
+    def reversed(self) -> "Flow":
+        return Flow(self.destination, self.destination_port, self.source, self.source_port)
+
+
+class Datagram(NamedTuple):
+    kind: str  # "udp", "request" or "reply"
+    flow: Flow
+    payload: bytes  # as far as it was captured. An echo's begins with its identifier and number
+    hops_left: int
+
+
+_ECHOES = {
+    (icmp.ICMP, 8): "request",
+    (icmp.ICMP, 0): "reply",
+    (icmp6.ICMP6, 128): "request",
+    (icmp6.ICMP6, 129): "reply",
+}
 
 
 def _raw(frame: bytes) -> Any:
@@ -46,14 +64,28 @@ LINK_LAYERS: dict[int, Callable[[bytes], Any]] = {
 }
 
 
-def find_datagram(link_type: int, frame: bytes) -> tuple[Flow, bytes] | None:
-    """Return the flow and what was captured of the payload, or None if the frame is not UDP."""
-    parse = LINK_LAYERS[link_type]
+def find_datagram(link_type: int, frame: bytes) -> Datagram | None:
     try:
-        packet = parse(frame)
+        packet = LINK_LAYERS[link_type](frame)
+        if not isinstance(packet, ip.IP | ip6.IP6):
+            return None
+        inner, hops = packet.data, packet.ttl if isinstance(packet, ip.IP) else packet.hlim
+        if isinstance(inner, udp.UDP):
+            return Datagram(
+                "udp", Flow(packet.src, inner.sport, packet.dst, inner.dport), inner.data, hops
+            )
+        kind = _ECHOES.get((type(inner), getattr(inner, "type", -1)))
+        return (
+            Datagram(kind, Flow(packet.src, 0, packet.dst, 0), bytes(inner.data), hops)
+            if kind
+            else None
+        )
     except Exception:  # on malformed frames dpkt raises IndexError and others beside its own
         return None
-    if not isinstance(packet, ip.IP | ip6.IP6) or not isinstance(packet.data, udp.UDP):
-        return None
-    datagram = packet.data
-    return Flow(packet.src, datagram.sport, packet.dst, datagram.dport), datagram.data
+
+
+def side_of(link_type: int, frame: bytes) -> str:
+    """What a capture on "any" says of where it saw a frame, if that can tell two copies apart."""
+    if link_type == 276:
+        return f"/{int.from_bytes(frame[4:8])}"
+    return "/out" if link_type == 113 and frame[:2] == b"\0\4" else ""

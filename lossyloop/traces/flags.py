@@ -2,17 +2,36 @@
 
 import re
 
-LOST_WORDS = frozenset(
-    {"lost", "loss", "drop", "dropped", "erased", "missing", "missed", "timeout", "fail", "failed"}
+from lossyloop.traces.wording import word_set
+
+LOST_WORDS = word_set(
+    "lost loss drop dropped erased missing missed timeout timedout fail failed failure unreachable"
 )
-RECEIVED_WORDS = frozenset(
-    {"ok", "received", "recv", "rcvd", "delivered", "arrived", "success", "ack", "acked"}
+RECEIVED_WORDS = word_set(
+    "ok received recv rcvd delivered arrived success successful succeeded ack acked"
 )
 FATE_WORDS = LOST_WORDS | RECEIVED_WORDS
 
 _TRUTH_WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
 _BIT = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?")  # also as numpy.savetxt writes it
 _LEGEND = re.compile(r"(?<![\w.])([01]) ?(?:=|:|means|is|for) ?(?:an? )?(?:packet )?([a-z]+)")
+
+
+_FAILURE = re.compile(
+    r"time[d _-]*out|unreach|expired|fail|error|lost|drop|^no[ _-]?re|^no answer|^110\d\d$"
+)
+# Wireshark's remarks on a packet that came.
+_ARRIVAL = re.compile(
+    r"^(\[ ?ok ?\]|no (error|loss)|wrong seq|incorrect time|payload changed|comfort noise"
+    r"|suspected dup)"
+)
+
+
+def says_lost(cell: str) -> bool | None:
+    """For a lower-case status such as "ok" or "request timed out". None if it tells neither."""
+    if cell in RECEIVED_WORDS or _ARRIVAL.match(cell):
+        return False
+    return True if cell in LOST_WORDS or _FAILURE.search(cell) else None
 
 
 def bit_of(cell: str) -> int | None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from lossyloop.traces.flags import FATE_WORDS, bit_of, is_flag
+from lossyloop.traces.flags import FATE_WORDS, LOST_WORDS, is_flag
 from lossyloop.traces.names import UNIT_SPELLINGS, role_of
 from lossyloop.traces.numbers import is_number
 
@@ -33,6 +33,10 @@ class SplitLine:
 
 def split_at_header(rows: list[SplitLine]) -> tuple[list[str], list[SplitLine]]:
     """Return the names, if there are any, and the rows of data."""
+    if _names_the_words_below(rows):
+        return rows[0].cells, rows[1:]
+    if len(rows) == 1 and _is_only_names(rows[0]):
+        return rows[0].cells, []
     candidates = []
     for index, (row, below) in enumerate(pairwise(rows)):
         if _is_heading(row, below):
@@ -46,10 +50,27 @@ def split_at_header(rows: list[SplitLine]) -> tuple[list[str], list[SplitLine]]:
     return names, data
 
 
+def _names_the_words_below(rows: list[SplitLine]) -> bool:
+    """As "delivered" does above "ok" and "lost": the data have their own word for its meaning."""
+    if len(rows) < 3 or not all(FATE_WORDS.issuperset(row.filled) for row in rows):
+        return False
+    first, below = set(rows[0].filled), {cell for row in rows[1:] for cell in row.filled}
+    meanings = {word in LOST_WORDS for word in below}
+    return first.isdisjoint(below) and all((word in LOST_WORDS) in meanings for word in first)
+
+
+def _is_only_names(row: SplitLine) -> bool:
+    cells = set(row.filled)
+    distinct = len(cells) == len(row.filled) > 1
+    return distinct and cells != {"ok", "lost"} and not any(map(_is_value, cells - FATE_WORDS))
+
+
 def _is_heading(row: SplitLine, below: SplitLine) -> bool:
-    """A heading is less like data than the row below it. A lone "lost" is one only above bits."""
-    if FATE_WORDS.issuperset(row.filled):
-        return all(bit_of(cell) is not None for cell in below.filled)
+    """A heading is less like data than the row below. Flag words are one only above numbers."""
+    if (FATE_WORDS | _FLAGS_OR_NAMES).issuperset(row.filled):
+        if not _FLAGS_OR_NAMES.isdisjoint(row.filled):
+            return all(cell[0] in "0123456789-." for cell in below.filled)
+        return FATE_WORDS.isdisjoint(below.filled) and below.is_all_values
     return _likeness_to_data(row) < _likeness_to_data(below)
 
 

@@ -14,7 +14,7 @@ from lossyloop.traces.wording import quote
 
 _SAMPLE_LINES = 200
 _SAMPLE_LENGTH = 2**18
-_NO_PACKETS = "no packets found; a trace is a 0/1 pattern, a table, ping output or an RTP capture"
+_NO_PACKETS = "no packets found; a trace is a 0/1 pattern, a table, a tool's output or a capture"
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,11 @@ def find_layout(text: str, decimal: str | None) -> Layout:
     ]
     names, data = split_at_header([row for row in rows if row.filled])
     if not data:
-        raise InputError(_NO_PACKETS)
+        raise InputError(
+            "no packets found: there are names, and no rows below them; copy the whole file"
+            if names
+            else _NO_PACKETS
+        )
 
     cells = [[cell.lower() for cell in row.cells] for row in data]
     preamble = lines[: data[0].line - 1]

@@ -5,6 +5,8 @@ from common.errors import InputError
 MAX_BYTES = 256 * 2**20  # of the file, and of what gzip expands it to
 MAX_PACKETS = 50_000_000  # over all paths; also the most lines
 MAX_ROW_LENGTH = 65_536  # characters in a table's row
+LONGEST_LINE = 500  # characters read of a line of a tool's output
+MAX_COLUMNS = 256  # of JSON, an array or a sheet
 MAX_COLUMNS_READ = 64  # each is a pass over the table
 MAX_SEQUENCE_JUMP = 1_000_000  # forwards
 MAX_REORDERING = 3_000  # the longest step back that is a late packet and not a restart

@@ -18,7 +18,10 @@ def plain(text: str) -> str:
         return text
     # One character at a time: NFKC takes quadratic time over a run of accents.
     forms = {ord(character): unicodedata.normalize("NFKC", character) for character in set(text)}
-    simple = {code: form for code, form in forms.items() if len(form) == 1}
+    # Those three stand for other letters in a foreign code page, and must not become digits.
+    simple = {
+        code: form for code, form in forms.items() if len(form) == 1 and chr(code) not in "¹²³"
+    }
     return text.translate(simple | {ord("\N{MINUS SIGN}"): "-"})
 
 

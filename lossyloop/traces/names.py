@@ -4,6 +4,7 @@ import re
 from enum import StrEnum
 
 from lossyloop.traces.flags import LOST_WORDS, RECEIVED_WORDS
+from lossyloop.traces.wording import word_set
 
 
 class Role(StrEnum):
@@ -32,24 +33,50 @@ UNIT_SPELLINGS = {
 
 _WORD = re.compile(r"[A-Z]?[a-zμ]+|[A-Z]+(?![a-z])")
 _MOST_WORDS = 3
-_SEQUENCE = {"seq", "sequence", "seqno", "seqnr", "seqnum", "sn"}
+_SEQUENCE = {"seq", "sequence", "seqno", "seqnr", "seqnum", "sn", "fcnt", "fcntup", "counter"}
 _PACKET = {"packet", "pkt", "message", "msg"}
 _NUMBER = {"id", "no", "nr", "num", "number", "index", "counter"}
 _DELAY = {"delay", "delays", "latency", "rtt", "owd", "roundtrip", "trip"}
-_STATISTIC = {"avg", "mean", "min", "max", "std", "stddev", "jitter", "variation", "rate", "total"}
+_STATISTIC = word_set("avg mean min max std stddev jitter variation rate total ipdv")
 _SEND = {"send", "sent", "tx", "pub", "publish", "transmit", "departure"}
 _RECEIVE = {"receive", "received", "recv", "rcvd", "rx", "sub", "arrival", "arrived"}
 _TIME = {"time", "timestamp", "stamp", "ts", "t", "at", *UNIT_SPELLINGS}
 _CALENDAR = {"date", "datetime", "epoch", "unix", "utc", "elapsed"}
+_FRAME_COUNTERS = [{"frame", "count"}, {"frame", "cnt"}]
+_AMOUNT = word_set(
+    "pct percent percentage ratio rate fraction total cum cumulative count counter cnt sum"
+)
+_IDENTITY = word_set(
+    "node host src source dst dest destination target sender device dev deveui devaddr eui "
+    "flow interface iface direction dir link station ssrc peer server client ip mac addr "
+    "address sysid"
+)
 _STATUS = {"status", "result", "outcome", "fate"}
 
 
 def role_of(name: str) -> Role | None:
     """Return the role that a name such as "rttMs" or "Packet lost" suggests."""
+    parent, _, leaf = name.rpartition(".")
+    if (
+        parent
+        and re.fullmatch(r"\w+", leaf)
+        and not set(_words(parent)) & (_STATISTIC | _DELAY)
+        and (role := role_of(leaf))
+    ):
+        return role
     words = set(_words(name))
-    if words & _STATISTIC:
+    if (
+        words & _STATISTIC
+        or is_amount(name)
+        or (words & {"down", "dwn"} and words & {"cnt", "fcnt"})
+    ):
         return None
-    if words & _SEQUENCE or (words & _PACKET and words <= _PACKET | _NUMBER):
+    if (
+        words & _SEQUENCE
+        or {"f", "cnt"} <= words
+        or words in _FRAME_COUNTERS
+        or (words & _PACKET and words <= _PACKET | _NUMBER)
+    ):
         return Role.SEQUENCE
     if words & _DELAY or words - UNIT_SPELLINGS.keys() == {"ping"}:
         return Role.DELAY
@@ -58,6 +85,49 @@ def role_of(name: str) -> Role | None:
     if words & _RECEIVE and words & _TIME:
         return Role.RECEIVE_TIME
     return _flag_role(words)
+
+
+def is_amount(name: str) -> bool:
+    """Tell whether a name such as "loss %" or "total_rx" is of many packets together."""
+    words = set(_words(name))
+    of_packets = words & (LOST_WORDS | RECEIVED_WORDS | _SEND | _RECEIVE | {"losses", "drops"})
+    return bool(
+        of_packets and (words & _AMOUNT or "%" in name) and not words & _SEQUENCE - {"counter"}
+    )
+
+
+def is_tally(name: str) -> bool:
+    """Tell whether a name such as "sent" or "link_rx" is of a number of packets, if it has one."""
+    words = set(_words(name))
+    measures = (
+        _TIME
+        | _DELAY
+        | _SEQUENCE
+        | {"bytes", "size", "len", "length", "db", "dbm", "power", "id", "node"}
+    )
+    return (
+        bool(words & (LOST_WORDS | _SEND | _RECEIVE | {"losses", "drops", "packets", "pkts"}))
+        and not words & measures
+    )
+
+
+def is_plainly_sequence(name: str) -> bool:
+    return bool(set(_words(name)) & (_SEQUENCE - {"counter"} | {"cnt"}))
+
+
+def is_identity(name: str) -> bool:
+    """Tell whether a name such as "node_id" says whose packet a row is."""
+    words = set(_words(name.rpartition(".")[2]))
+    return bool(words & _IDENTITY) and words <= _IDENTITY | {"id", "name", "no", "nr", "v"}
+
+
+def is_gateway(name: str) -> bool:
+    return bool(set(_words(name)) & {"gateway", "gw"})
+
+
+def is_signal(name: str) -> bool:
+    """Tell whether it names what a radio measures of a packet that it receives."""
+    return bool(set(_words(name)) & {"rssi", "snr", "lqi"})
 
 
 def is_clock(name: str) -> bool:

@@ -14,8 +14,9 @@ from lossyloop.traces.flags import FATE_WORDS, LOST_WORDS, bit_of, is_flag, lost
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import check_packets
 from lossyloop.traces.lines import iterate_lines, last_line, without_comment
-from lossyloop.traces.names import FLAG_ROLES, Role, role_of
-from lossyloop.traces.reading import Notes, Reading, TraceOptions
+from lossyloop.traces.names import FLAG_ROLES, Role, is_amount, is_clock, is_identity, role_of
+from lossyloop.traces.reading import Notes, Reading
+from lossyloop.traces.source import Recording
 from lossyloop.traces.wording import cut_off, listing, option, quote
 
 MAX_GUESSED_PATHS = 8  # wider rows are one path, wrapped
@@ -26,21 +27,25 @@ _TOKEN = re.compile(f"[^{re.escape(_PUNCTUATION)}]+")
 _LOST, _RECEIVED = b"L", b"R"  # stand for fate words among the symbols 0 and 1
 
 
-def is_pattern(layout: Layout, options: TraceOptions) -> bool:
+def is_pattern(file: Recording) -> bool:
     """Tell whether the rows are flags, with no name or option that makes them something else."""
+    layout, options = file.layout, file.options
+    rows = [all(map(_holds_flags, row)) for row in layout.sample]
     roles = {role_of(name) for name in layout.names if name}
-    if roles == {Role.SEQUENCE} and len(layout.sample) > 2:
+    if any(is_amount(name) or is_clock(name) or is_identity(name) for name in layout.names):
+        return False
+    if roles == {Role.SEQUENCE} and len(layout.sample) > 2 and all(rows) and not _counts(layout):
         roles.clear()  # a "loss sequence": too many rows for the sequence numbers 0 and 1
     if len(roles) > 1 or not roles <= {None, *FLAG_ROLES}:
         return False
     if options.unit or options.holds not in (None, "lost", "received"):
         return False
-    rows = [all(map(_holds_flags, row)) for row in layout.sample]
     return all(rows[:-1] or rows) or 10 * sum(rows) > 9 * len(rows)
 
 
-def read_pattern(text: str, layout: Layout, options: TraceOptions, notes: Notes) -> Reading:
+def read_pattern(file: Recording) -> Reading:
     """Read a file of flags."""
+    text, layout, options, notes = file.text, file.layout, file.options, file.notes
     notes.understood += layout.describe_start()
     symbols, widths = _read_symbols(text, layout)
     if options.column or _has_columns(layout):
@@ -51,7 +56,16 @@ def read_pattern(text: str, layout: Layout, options: TraceOptions, notes: Notes)
         columns = find_columns(options.column, layout.names, symbols.shape[1])
         notes.understood.append(f"reading only column {listing(map(str, columns))}")
         symbols = symbols[:, [column.index for column in columns]]
-    return notes.of_losses("pattern", _interpret(symbols, layout, options, notes))
+    return notes.of_losses("pattern", _interpret(symbols, file))
+
+
+def _counts(layout: Layout) -> bool:
+    """As 1, 10, 11 do, whose digits could be flags too."""
+    return (
+        all((row[0].isdigit() and row[0][0] != "0") or row[0] == "0" for row in layout.sample)
+        and any(len(row[0]) > 1 for row in layout.sample)
+        and all(len(row[0]) < 6 for row in layout.sample)
+    )
 
 
 def _holds_flags(cell: str) -> bool:
@@ -123,10 +137,9 @@ def _as_columns(
     return symbols.reshape(-1, paths)
 
 
-def _interpret(
-    symbols: NDArray[np.bytes_], layout: Layout, options: TraceOptions, notes: Notes
-) -> NDArray[np.bool_]:
+def _interpret(symbols: NDArray[np.bytes_], file: Recording) -> NDArray[np.bool_]:
     """Turn symbols into losses."""
+    options, notes = file.options, file.notes
     codes = symbols.view(np.uint8)
     is_word = codes > ord("1")
     if not codes.size or is_word.any() != is_word.all():
@@ -136,13 +149,14 @@ def _interpret(
             raise InputError(f"the words say which packets are lost; leave out {option('lost')}")
         notes.understood.append("words tell which packets are lost")
         return np.equal(codes, ord(_LOST))
-    bit, reason = _lost_bit(layout, options)
+    bit, reason = _lost_bit(file)
     notes.understood.append(f"{bit} means lost, {reason}")
     return np.equal(codes, ord("0") + bit)
 
 
-def _lost_bit(layout: Layout, options: TraceOptions) -> tuple[int, str]:
+def _lost_bit(file: Recording) -> tuple[int, str]:
     """Return the bit that means lost, and how we know."""
+    layout, options = file.layout, file.options
     if options.lost:
         bit = bit_of(options.lost.lower())
         if bit is None:
@@ -159,5 +173,10 @@ def _lost_bit(layout: Layout, options: TraceOptions) -> tuple[int, str]:
         raise InputError(
             f"the name {quote(layout.names[0])} does not tell whether 0 or 1 means lost; "
             f"say which with {option('lost')}"
+        )
+    if role_of(file.name.partition(".")[0]) is Role.RECEIVED:
+        raise InputError(
+            "its name suggests that 1 means received; say whether 0 or 1 means lost with "
+            f"{option('lost')}"
         )
     return 1, f"by default; change it with {option('lost')}"

@@ -1,124 +1,173 @@
-"""The output of ping. A request is lost unless some line shows its reply, however late."""
+"""The output of ping, in any language: which lines are of which host and which run."""
 
+import math
 import re
-from itertools import islice
-
-import numpy as np
-from numpy.typing import NDArray
+from collections import defaultdict
+from collections.abc import Iterator
 
 from common.errors import InputError
-from lossyloop.traces.clock import joined, send_times
-from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
-from lossyloop.traces.lines import iterate_lines, last_line
-from lossyloop.traces.ping_lines import (
-    MODULUS,
-    UNTIMED,
-    Run,
-    is_ping_line,
-    is_whole_line,
-    parse_runs,
-)
-from lossyloop.traces.reading import Notes, Reading, Times
-from lossyloop.traces.sequence import place, unwrap
-from lossyloop.traces.wording import cut_off, listing, quote
+from lossyloop.traces.choices import one_of
+from lossyloop.traces.echoes import Run, read_runs
+from lossyloop.traces.limits import LONGEST_LINE
+from lossyloop.traces.lines import comment_in, iterate_lines, last_line
+from lossyloop.traces.ping_lines import Kind, Line, parse_line
+from lossyloop.traces.reading import Notes, Reading
+from lossyloop.traces.source import Recording
+from lossyloop.traces.wording import cut_off, quote
 
-_SAMPLE_LINES = 200
-_TRANSLATED_REPLY = re.compile(r"[=<]\d+ ?\w\w TTL=\d")
+_PACKET_LINE_START = re.compile(r"^\[?\d|[Ff]rom|Re[pq]|no answer|seq|len=")
+_ENGLISH = re.compile(r"Reply from|Pinging ")
 
 
-def is_ping(text: str) -> bool:
-    """Tell whether the first lines include one of ping's."""
-    lines = islice(iterate_lines(text), _SAMPLE_LINES)
-    return any(is_ping_line(line) or _TRANSLATED_REPLY.search(line) for line in lines)
+def is_ping(file: Recording) -> bool:
+    def is_only_pings(text: str) -> bool:
+        line = parse_line(text, False)
+        if line.kind in (Kind.NUMBERED, Kind.DUPLICATE):
+            return bool(line.hosts or line.seconds > 0 or re.search(r"\w \S+ \S*seq", text))
+        if line.kind in (Kind.HEADER, Kind.WINDOWS_HEADER):
+            return text.startswith(("PING", "HPING")) or "ping" in text.lower()
+        return line.kind in (Kind.REPLY, Kind.SUMMARY)
+
+    return any(map(is_only_pings, file.head))
 
 
-def read_ping(text: str, notes: Notes) -> Reading:
-    """Read one run of ping, or several to the same host, one after the other."""
-    parts, clocks, targets, packets = [], [], set(), 0
-    for run in parse_runs(_without_cut_line(text, notes)):
-        if run.numbers or run.summary:
-            seconds, places = _delays(run, notes)
-            parts.append(seconds)
-            clocks.append(_times(run, places, len(seconds), notes))
-            targets.add(run.target)
-            packets += len(parts[-1])
-            check_packets(packets)
-    if not packets:
-        raise InputError("no replies or time-outs of ping found; they must be in English")
-    if len(hosts := sorted(filter(None, targets))) > 1:
-        raise InputError(f"ping ran to several hosts, {listing(map(quote, hosts))}; keep only one")
-    if len(parts) > 1:
-        notes.understood.append(f"{len(parts):,} runs of ping, read one after the other")
+def read_ping(file: Recording) -> Reading:
+    hosts = _Hosts(file.notes, english=bool(_ENGLISH.search(file.text)))
+    for number, text, line in _parsed(_without_cut_line(file.text, file.notes)):
+        hosts.take(number, text, line)
+    runs = {
+        name: each for name, each in hosts.runs.items() if any(r.numbers or r.summary for r in each)
+    }
+    if len(runs) > 1:
+        runs.pop("", None)  # lines of no host, which can only be of losses that the gaps show too
+    names = {name: [other for other, own in hosts.names.items() if own == name] for name in runs}
+    chosen = runs[one_of("host", names, file.options.where)] if runs else []
+    hosts.check_guesses(chosen)
+    return read_runs("ping", chosen, file)
 
-    seconds, notes.times = np.concatenate(parts), joined(clocks)
-    if (seconds == UNTIMED).any():
-        notes.warnings.append("not every reply has a time, so no delays are read")
-        return notes.of_losses("ping", np.isnan(seconds))
-    notes.understood.append("a request with no reply is lost; delays are round trips")
-    if "time<1ms" in text:
-        notes.understood.append("time<1ms is taken as 1 ms")
-    return notes.of_delays("ping", seconds)
+
+class _Hosts:
+    """Deals the lines out to the runs of each host."""
+
+    def __init__(self, notes: Notes, english: bool) -> None:
+        self.runs: defaultdict[str, list[Run]] = defaultdict(list)
+        self.names: dict[str, str] = {}  # from each of a host's names to its first
+        self._notes, self._english = notes, english
+        self._open: dict[str, Run] = {}
+        self._answering: set[str] = set()
+        self._host = ""  # of the last line that named one
+        self._windows = False  # the last lines were of its ping, and no title has followed
+        self._guesses: dict[int, str] = {}  # by the id of a run: a line that was taken for a loss
+        self._early: Run | None = None  # a summary that came before any line of its run
+
+    def take(self, number: int, text: str, line: Line) -> None:
+        if line.kind in (Kind.HEADER, Kind.WINDOWS_HEADER):
+            self._begin(text, line)
+        elif line.kind is Kind.TITLE:
+            named = [self.names[each] for each in line.hosts if each in self.names]
+            self._host, self._windows = named[0] if named else self._host, False
+        elif line.kind is Kind.SUMMARY:
+            self._end(line)
+        elif line.kind is Kind.NUMBERED:
+            self._windows = False
+            if line.hosts or len(self.runs) < 2 or len(self._open) < 2:
+                self._run_of(line).add(number, text, line.number, line.seconds)
+        elif line.kind in (Kind.REPLY, Kind.LOSS):
+            self._windows = True
+            self._count(number, text, line)
+        elif (
+            line.kind is Kind.SENTENCE
+            and self._windows
+            and (not self._english or text.endswith("."))
+        ):
+            self._guesses.setdefault(id(self._count(number, text, line)), text)
+
+    def check_guesses(self, runs: list[Run]) -> None:
+        """A line that was taken for a loss by its place alone must agree with the summary."""
+        for run in runs:
+            if text := self._guesses.get(id(run)):
+                if not run.summary:
+                    self._notes.warnings.append(
+                        f"lines such as {quote(text)} are no replies, and count as lost"
+                    )
+                elif run.summary[0] < len(run.numbers):
+                    raise InputError(
+                        f"ping's summary has {run.summary[0]:,} sent, and there are "
+                        f"{len(run.numbers):,} lines, such as {quote(text)}; remove those "
+                        "that are not ping's"
+                    )
+
+    def _begin(self, text: str, line: Line) -> None:
+        self._host, self._windows = line.hosts[0], line.kind is Kind.WINDOWS_HEADER
+        self.names |= dict.fromkeys(line.hosts, self._host)
+        run = self._open[self._host] = Run(line.number)
+        if "HPING" in text and self._early:  # whose summary is not buffered, as its other lines are
+            run.summary, self._early.summary = self._early.summary, None
+        self.runs[self._host].append(run)
+
+    def _end(self, line: Line) -> None:
+        run = self._open.pop(self._host, None)
+        self._early = None
+        if run is None:
+            self.runs[self._host].append(run := Run())
+            self._early = run
+        run.summary, run.duration = (line.number, line.received), line.seconds
+        if run.duration and run.first_number == 0 and 0 not in run.numbers[:9]:
+            run.first_number = 1  # only the ping that counts from 1 gives its time
+        self._windows = False
+
+    def _run_of(self, line: Line) -> Run:
+        """Others may answer for an address that itself never does, as for a broadcast."""
+        if line.hosts:
+            address, current = line.hosts[0], self._open.get(self._host)
+            if address in self.names:
+                self._answering.add(self.names[address])
+            elif (
+                current
+                and current.first_number is not None
+                and len(self._open) == 1
+                and self._host not in self._answering
+            ):
+                current.broadcast = True
+                return current
+            self._host = self.names.setdefault(address, address)
+            if unnamed := self._open.pop("", None):
+                self.runs[""].pop()
+                self.runs[self._host].append(self._open.setdefault(self._host, unnamed))
+        if self._host not in self._open:
+            self.runs[self._host].append(self._open.setdefault(self._host, Run()))
+        self._open[self._host].broadcast &= not line.hosts
+        return self._open[self._host]
+
+    def _count(self, number: int, text: str, line: Line) -> Run:
+        run = self._run_of(line._replace(number=-1))
+        run.add(number, text, len(run.numbers) + 1, line.seconds)
+        run.errors += line.received
+        run.complete = True
+        return run
+
+
+def _parsed(text: str) -> Iterator[tuple[int, str, Line]]:
+    after_title = False
+    for number, whole in enumerate(iterate_lines(text), 1):
+        if (line := whole[:LONGEST_LINE].strip()) and comment_in(line) is None:
+            parsed = parse_line(line, after_title)
+            after_title = parsed.kind is Kind.TITLE
+            yield number, line, parsed
 
 
 def _without_cut_line(text: str, notes: Notes) -> str:
-    number, line = last_line(text)
-    if is_whole_line(line):
+    """Drop a last line that lacks its line end, unless it has lost nothing that is read."""
+    number, last = last_line(text)
+    line = parse_line(last[:LONGEST_LINE], False)
+    whole = math.isfinite(line.seconds) or line.kind is Kind.LOSS or last.endswith("Unreachable")
+    if line.kind is Kind.REPLY:  # or another field and the start of the next, in a foreign language
+        whole = "TTL=" in last or last.endswith("ms")
+    if whole or not (
+        line.kind in (Kind.NUMBERED, Kind.SENTENCE)
+        or _PACKET_LINE_START.search(last)
+        or "=" in last
+    ):
         return text
     notes.warnings.append(cut_off(f"line {number}"))
-    return text.removesuffix(line)
-
-
-def _delays(run: Run, notes: Notes) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    """Return a delay for each request of the run, and which request each line tells of."""
-    seconds, places = np.empty(0, np.float32), np.empty(0, np.int64)
-    if run.numbers:
-        numbers = unwrap(np.array(run.numbers), MODULUS, lambda i: f"line {run.lines[i]}", notes)
-        seconds = place(numbers, np.array(run.seconds)[:, np.newaxis], notes)[:, 0]
-        places = numbers - numbers.min()
-        if run.target is not None:
-            leading = max(0, int(numbers.min()) - run.first_number)
-            seconds, places = np.concatenate((_losses(leading), seconds)), places + leading
-        else:
-            notes.understood.append("ping's first line is missing; the first number seen starts")
-    if not run.summary:
-        notes.understood.append("ping's summary is missing; losses after the last line are unknown")
-        return seconds, places
-    trailing = _losses(_count_trailing(run, run.summary, seconds, notes))
-    return np.concatenate((seconds, trailing)), places
-
-
-def _times(run: Run, places: NDArray[np.int64], packets: int, notes: Notes) -> Times | None:
-    """From the stamps of the replies, less their round trips; or else from the summary."""
-    times = send_times(places, np.array(run.stamps) - np.array(run.seconds), packets, notes)
-    if times is None and run.duration and run.summary and run.summary[0] > 1:
-        return np.arange(packets, dtype=np.float64) * (run.duration / (run.summary[0] - 1))
-    return times
-
-
-def _count_trailing(
-    run: Run, summary: tuple[int, int], seconds: NDArray[np.float32], notes: Notes
-) -> int:
-    """Count the losses that only the summary shows, if the summary fits the lines."""
-    sent, received = summary
-    replies = int(np.count_nonzero(~np.isnan(seconds)))
-    if received and not run.numbers:
-        raise InputError("only ping's summary is there; record in English, without -q or -f")
-    if sent < len(seconds) or not replies <= received <= replies + run.errors:
-        notes.warnings.append(
-            f"ping's summary has {sent:,} sent and {received:,} received, but its lines have "
-            f"{len(seconds):,} and {replies:,}; the lines are used"
-        )
-        return 0
-    trailing = sent - len(seconds)
-    if trailing > MAX_SEQUENCE_JUMP:
-        raise InputError(
-            f"ping's summary adds {trailing:,} losses, beyond the limit of "
-            f"{MAX_SEQUENCE_JUMP:,}; correct or remove it"
-        )
-    if trailing:
-        notes.understood.append(f"losses at the end that only the summary shows: {trailing:,}")
-    return trailing
-
-
-def _losses(count: int) -> NDArray[np.float32]:
-    return np.full(count, np.nan, np.float32)
+    return text.removesuffix(last)

@@ -1,119 +1,120 @@
-"""The lines that ping prints on Linux, macOS, BusyBox and Windows, gathered into runs."""
+"""The lines that ping prints, told by their structure, since their words may be in any language."""
 
 import math
 import re
-from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
 
-from lossyloop.traces.lines import comment_in, iterate_lines
+from lossyloop.traces.echoes import STAMP, UNTIMED
 
-MODULUS = 2**16
-UNTIMED = math.inf  # the delay of a reply too small to carry a time
+_ADDRESS = r"\d{1,3}(?:\.\d{1,3}){3}|(?<![\w:])[\da-f]{0,4}:[\da-f]{0,4}:[\da-f:.]*[\da-f]"
+_ADDRESSES = re.compile(_ADDRESS)
+_DELAY = r"[=<] ?(\d{1,9}(?:[.,]\d{1,9})?)"
 
-_LONGEST_LINE = 500
-_HEADER = re.compile(r"\b(?:PING|Pinging) ([^\s(]++).{0,150} (?:bytes|data)|PING6\(.*--> (\S+)")
-_COUNTS_FROM_ZERO = re.compile(r": \d+ data bytes|PING6\(")
-_NUMBERED = re.compile(r"(?:icmp_[sr]eq[= ]|: seq=)(\d{1,9})", re.IGNORECASE)
-_REPLY = re.compile(r"\b(?:ttl|hlim)=\d|\btime[=<]", re.IGNORECASE)
-_PACKET_LINE_START = re.compile(r"^\[?\d|[Ff]rom|Re[pq]|no answer|seq")
+# Of Linux, macOS, BusyBox and hping, which number their requests.
+_HEADER = re.compile(r"\bH?PING ([^\s(]*[^\s(:]).{0,200}?[ (]\d+[ (]|PING6\(.*--> (\S+)")
+_COUNTS_FROM_ZERO = re.compile(r"\): \d+ |(?:PING|from) \S+: \d+ |PING6\(|HPING")
+_NUMBER = re.compile(
+    r"(?:icmp_[sr]eq[= ]|: seq=| sport=\d+ flags=\w+ seq=)(\d{1,9})|=(\d{1,9}) ttl=\d"
+)
+_HOPS = re.compile(r"\b(?:ttl|hlim)=\d+")
+_TIME = re.compile(
+    rf"\b(?:time|rtt){_DELAY} ?m|\b(?:ttl|hlim)=\d+ (?!id=|DF )[^=<\d]{{1,24}}{_DELAY} ?[^\s\d.,]"
+)
 _DAMAGED = re.compile(r"BAD CHECKSUM|\(truncated\)")
-_TIME = re.compile(r"[=<] ?(\d{1,9}(?:[.,]\d{1,9})?) ?ms", re.IGNORECASE)
-_WINDOWS_REPLY = re.compile(r"Reply from \S+ (?:bytes=.*)?time[=<]\d+ ?ms", re.IGNORECASE)
-_WINDOWS_ERROR = re.compile(r"Reply from \S+ (?!bytes=)\w+ .*\.", re.IGNORECASE)
+_MARKED = re.compile(r"!\)|^DUP!")  # a duplicate
+_TITLE = re.compile(r"--- (.*) ---")
+_SUMMARY = re.compile(r"\b(\d{1,18}) packets transmitted, (\d{1,18}) (?:packets )?received")
+_TRANSLATED_SUMMARY = re.compile(r"\D*(\d{1,18})\D+(\d{1,18})\D.*%")
+_DURATION = re.compile(r"%\D+(\d{1,12}) ?\D*$")
+
+# Of Windows, which prints one line a request.
+_WINDOWS_REPLY = re.compile(
+    rf"{_DELAY} ?[^\s=<\d]{{1,6}} TTL=\d|(?:{_ADDRESS})(?:%\d+)? ?\D*: [^=<]{{1,24}}{_DELAY} "
+    rf"?[^\s=<\d]{{1,6}} ?$"
+)
+_WINDOWS_HEADER = re.compile(r".*(?<![\w.:])\d{1,5}(?![\d.:])[^:]{3,60}: ?$")
+_WINDOWS_SUMMARY = re.compile(r"[^=]* = (\d{1,18})(?! ?m)\D[^=]* = (\d{1,18})(?! ?m)\D")
 _WINDOWS_LOSS = re.compile(
-    r"Request timed out|General failure|transmit failed|Destination \w+ unreachable\."
+    r"Request timed out|General failure|transmit failed|unreachable\.|expired in transit"
     r"|needs to be fragmented|No resources|Hardware error",
     re.IGNORECASE,
 )
-_STAMP = re.compile(
-    r"\[(\d{9,10}\.\d{1,9})\] |(\d{4}-\d\d-\d\d[ T])?(\d\d):(\d\d):(\d\d(?:\.\d{1,9})?)\b"
-)
-_DURATION = re.compile(r"loss, time (\d{1,12})ms")
-_SUMMARY = re.compile(
-    r"\b(\d{1,18}) packets transmitted, (\d{1,18}) (?:packets )?received"
-    r"|Sent = (\d{1,18}), Received = (\d{1,18}),",
-    re.IGNORECASE,
-)
+_SENTENCE = re.compile(r"[A-Za-z\x80-\U0010ffff]{2}")  # in a wrong code page, letters may be signs
+_NO_SENTENCE = re.compile(r"[>=]|:\\|\^C|[-+]C$|: ?$|\d:\d\d|\d{4}$")
 
 
-@dataclass
-class Run:
-    """What one call of ping printed: an entry for each line that tells of a packet."""
-
-    target: str | None = None  # None without the header
-    first_number: int = 1
-    lines: "array[int]" = field(default_factory=lambda: array("q"))
-    numbers: "array[int]" = field(default_factory=lambda: array("q"))
-    seconds: "array[float]" = field(default_factory=lambda: array("f"))  # NaN if no reply
-    stamps: "array[float]" = field(default_factory=lambda: array("d"))  # NaN if none
-    duration: float = 0.0  # from the first request to the last, if the summary says
-    errors: int = 0  # Windows counts these as received
-    summary: tuple[int, int] | None = None  # sent and received
-
-    def add(self, line: int, text: str, number: int, seconds: float) -> None:
-        """Record what a line tells of a packet."""
-        self.lines.append(line)
-        self.numbers.append(number % MODULUS)
-        self.seconds.append(seconds)
-        self.stamps.append(_stamp(text))
+class Kind(Enum):
+    HEADER = auto()
+    NUMBERED = auto()  # a reply, or word that there is none
+    DUPLICATE = auto()
+    TITLE = auto()  # of the summary
+    SUMMARY = auto()
+    WINDOWS_HEADER = auto()
+    REPLY = auto()  # without a number, like the next two
+    LOSS = auto()
+    SENTENCE = auto()  # which among Windows' replies is a loss in another language
+    OTHER = auto()
 
 
-def is_ping_line(line: str) -> bool:
-    """Tell whether only ping prints such a line."""
-    line = line[:_LONGEST_LINE]
-    if comment_in(line) is not None:
-        return False
-    if _NUMBERED.search(line):
-        return bool(_REPLY.search(line) or re.search("From |no answer|timeout for", line))
-    is_header = line.startswith(("PING", "Pinging")) and _HEADER.match(line)
-    return bool(is_header or _WINDOWS_REPLY.search(line) or _SUMMARY.search(line))
+class Line(NamedTuple):
+    kind: Kind
+    hosts: tuple[str, ...] = ()  # the names that it has for the host
+    number: int = 0  # its own; a header's first; or the packets that a summary has as sent
+    seconds: float = math.nan
+    received: int = 0
 
 
-def is_whole_line(line: str) -> bool:
-    """Tell whether a line without its line end has lost nothing that is read."""
-    line = line[:_LONGEST_LINE]
-    if any(end.search(line) for end in (_TIME, _WINDOWS_LOSS, _WINDOWS_ERROR, _SUMMARY)):
-        return True
-    return line.endswith("Unreachable") or not _PACKET_LINE_START.search(line)
+def parse_line(line: str, after_title: bool) -> Line:
+    if stamp := STAMP.match(line):
+        line = line[stamp.end() :].lstrip(" :-")
+    if numbered := _NUMBER.search(line):
+        return _numbered(line, numbered)
+    if reply := _WINDOWS_REPLY.search(line):
+        return Line(Kind.REPLY, _addresses(line)[:1], seconds=_seconds(reply))
+    if header := _HEADER.search(line):
+        hosts = (
+            header[1] or header[2],
+            *_addresses(line[header.start() :].partition(" from ")[0])[-1:],
+        )
+        return Line(Kind.HEADER, hosts, 0 if _COUNTS_FROM_ZERO.search(line) else 1)
+    summary = _SUMMARY.search(line) or (after_title and _TRANSLATED_SUMMARY.match(line))
+    if summary and "=" not in line:
+        duration = _DURATION.search(line)
+        seconds = int(duration[1]) / 1000 if duration else 0.0
+        return Line(Kind.SUMMARY, (), int(summary[1]), seconds, int(summary[2]))
+    if (summary := _WINDOWS_SUMMARY.match(line)) and after_title:
+        return Line(Kind.SUMMARY, (), int(summary[1]), 0.0, int(summary[2]))
+    if title := _TITLE.search(line):
+        return Line(Kind.TITLE, tuple(title[1].split()))
+    return _of_windows(line)
 
 
-def parse_runs(text: str) -> Iterator[Run]:
-    """Yield each run. A header starts one, and a summary ends it."""
-    run = Run()
-    for line_number, whole_line in enumerate(iterate_lines(text), 1):
-        line = whole_line[:_LONGEST_LINE]
-        if not line or comment_in(line) is not None:
-            continue
-        if numbered := _NUMBERED.search(line):
-            is_reply = _REPLY.search(line) and not _DAMAGED.search(line)
-            run.add(line_number, line, int(numbered[1]), _seconds(line) if is_reply else math.nan)
-        elif _WINDOWS_REPLY.search(line):
-            run.add(line_number, line, len(run.numbers) + 1, _seconds(line))
-        elif (error := _WINDOWS_ERROR.search(line)) or _WINDOWS_LOSS.search(line):
-            run.add(line_number, line, len(run.numbers) + 1, math.nan)
-            run.errors += bool(error)
-        elif header := _HEADER.search(line):
-            yield run
-            run = Run(header[1] or header[2], 0 if _COUNTS_FROM_ZERO.search(line) else 1)
-        elif summary := _SUMMARY.search(line):
-            sent, received = (int(count) for count in summary.groups() if count)
-            run.summary = sent, received
-            if duration := _DURATION.search(line):
-                run.duration = int(duration[1]) / 1000
-            yield run
-            run = Run()
-    yield run
+def _numbered(line: str, numbered: re.Match[str]) -> Line:
+    number, time = int(numbered[1] or numbered[2]), _TIME.search(line)
+    if not (time or _HOPS.search(line)) or _DAMAGED.search(line):
+        return Line(Kind.NUMBERED, (), number)
+    kind = Kind.DUPLICATE if _MARKED.search(line) else Kind.NUMBERED
+    return Line(kind, _addresses(line)[:1], number, _seconds(time) if time else UNTIMED)
 
 
-def _seconds(line: str) -> float:
-    time = _TIME.search(line)
-    return float(time[1].replace(",", ".")) / 1000 if time else UNTIMED
+def _of_windows(line: str) -> Line:
+    addresses = _addresses(line)
+    if _WINDOWS_LOSS.search(line):
+        return Line(Kind.LOSS, received=bool(addresses))
+    if addresses and line.rstrip().endswith(":"):
+        if not _WINDOWS_HEADER.match(_ADDRESSES.sub(" ", line)):
+            return Line(Kind.TITLE, addresses[:1])
+        named = re.search(r"(\S+) \[", line)
+        return Line(Kind.WINDOWS_HEADER, (named[1], addresses[0]) if named else addresses[:1], 1)
+    if _SENTENCE.search(line) and not _NO_SENTENCE.search(_ADDRESSES.sub(" ", line)):
+        return Line(Kind.SENTENCE, received=bool(addresses))
+    return Line(Kind.OTHER)
 
 
-def _stamp(line: str) -> float:
-    """The seconds at the head of a line: of ping -D, or a time of day."""
-    if not (found := _STAMP.match(line)):
-        return math.nan
-    epoch, _, *clock = found.groups()
-    return float(epoch) if epoch else sum(float(x) * 60**i for i, x in enumerate(clock[::-1]))
+def _addresses(line: str) -> tuple[str, ...]:
+    return tuple(_ADDRESSES.findall(line))
+
+
+def _seconds(time: re.Match[str]) -> float:
+    return float((time[1] or time[2]).replace(",", ".")) / 1000

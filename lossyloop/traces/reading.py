@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.errors import InputError
-from lossyloop.traces.wording import listing, option
+from lossyloop.traces.wording import CUT_OFF, listing, option
 
-FORMATS = ("pattern", "table", "ping", "rtp")
 DECIMAL_MARKS = (".", ",")
+REPEATS = ("duplicates", "runs")
 CONTENTS = ("lost", "received", "sequence", "delay", "times")
 UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -23,20 +23,23 @@ Times = NDArray[np.float64]
 class TraceOptions:
     """Answers to what a file leaves open. Each is a flag and a key under `[channel]`."""
 
-    format: str | None = None  # one of FORMATS; overrides detection
+    format: str | None = None  # overrides detection
     column: str | None = None  # a name or a number from 1; several as "a,b,c"
     holds: str | None = None  # one of CONTENTS, for all the columns or for each as "a,b"
     unit: str | None = None  # of delays and times
     lost: str | None = None  # the value that means lost
     stream: str | None = None  # an RTP stream's SSRC, or its number in the listing
     decimal: str | None = None  # the decimal mark, where 1,234 could be read either way
+    where: str | None = None  # which rows, host or flow, as "name=value"
+    wrap: int | None = None  # where the sequence numbers start again
+    repeats: str | None = None  # one of REPEATS: what it means that they come again
 
     def __post_init__(self) -> None:
-        _check_choice("format", self.format, FORMATS)
-        _check_choice("unit", self.unit, UNITS_PER_SECOND)
-        _check_choice("decimal", self.decimal, DECIMAL_MARKS)
+        check_choice("repeats", self.repeats, REPEATS)
+        check_choice("unit", self.unit, UNITS_PER_SECOND)
+        check_choice("decimal", self.decimal, DECIMAL_MARKS)
         for content in split_list(self.holds):
-            _check_choice("holds", content, CONTENTS)
+            check_choice("holds", content, CONTENTS)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class Notes:
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     times: Times | None = None
+
+    @property
+    def is_cut(self) -> bool:
+        return any(warning.startswith(CUT_OFF) for warning in self.warnings)
 
     def of_losses(self, format: str, lost: NDArray[np.bool_]) -> Reading:
         """Finish a reading that found no delays."""
@@ -88,6 +95,6 @@ def _first_few(statements: list[str]) -> tuple[str, ...]:
     return (*distinct[:_MOST_STATEMENTS], f"and {len(distinct) - _MOST_STATEMENTS:,} more")
 
 
-def _check_choice(name: str, value: str | None, choices: Collection[str]) -> None:
+def check_choice(name: str, value: str | None, choices: Collection[str]) -> None:
     if value is not None and value not in choices:
         raise InputError(f"{option(name)} is {value!r}; choose from {listing(map(repr, choices))}")

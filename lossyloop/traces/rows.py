@@ -1,19 +1,22 @@
 """The rows of a table, one at a time and checked for their width."""
 
 import csv
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from common.errors import InputError
 from lossyloop.traces.dialect import split_cells
 from lossyloop.traces.layout import Layout
-from lossyloop.traces.limits import MAX_ROW_LENGTH
+from lossyloop.traces.limits import LONGEST_LINE, MAX_ROW_LENGTH
 from lossyloop.traces.lines import comment_in, iterate_lines, last_line, without_comment
 from lossyloop.traces.reading import Notes
 from lossyloop.traces.wording import cut_off
 
 _TOTALS = {"total", "totals", "sum", "mean", "average"}
+
+_LAST_NUMBERS = re.compile(r"(?<!\d)(\d+)\n(?:.*[^\d\n])?(\d+)\Z")  # of the last two lines
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Rows:
     text: str
     layout: Layout
     keep_empty: bool = False  # whether an empty row is a packet
+    only: tuple[tuple[int, Callable[[str], bool]], ...] = ()  # tests of a column's lower-case cell
+
+    def where(self, index: int, test: Callable[[str], bool]) -> "Rows":
+        return replace(self, only=(*self.only, (index, test)))
 
     def cells(self, index: int) -> Iterator[tuple[int, str]]:
         """Yield the line number and the lower-case cell of one column, for each row."""
@@ -34,7 +41,8 @@ class Rows:
             elif cells[0].lower() in _TOTALS:
                 raise InputError(f"line {line}: a row of totals is no packet; put # before it")
             elif len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
-                yield line, cells[index].strip().lower()
+                if not self.only or all(test(cells[i].strip().lower()) for i, test in self.only):
+                    yield line, cells[index].strip().lower()
             else:
                 raise InputError(
                     f"line {line}: {len(cells)} cells where the table has {width} columns; "
@@ -76,13 +84,15 @@ class Rows:
             raise InputError(f"line {number}: {error}; close the quotes here or above") from None
 
 
-def without_cut_row(text: str, layout: Layout, notes: Notes) -> str:
-    """Drop a last row that lacks both its line end and some of its cells."""
+def without_cut_row(text: str, layout: Layout, notes: Notes, ends_numbered: bool) -> str:
+    """Drop a last row that lacks its line end, and a cell or a digit of its sequence number."""
     number, line = last_line(text)
     line = without_comment(line[:MAX_ROW_LENGTH])
     if not line.strip():
         return text
-    if len(split_cells(line, layout.separator)) < layout.width or line.count('"') % 2:
+    ends = ends_numbered and _LAST_NUMBERS.search(text[-LONGEST_LINE:])
+    is_short = ends and len(ends[2]) < len(ends[1])
+    if is_short or len(split_cells(line, layout.separator)) < layout.width or line.count('"') % 2:
         notes.warnings.append(cut_off(f"line {number}"))
         return text[: text.rfind("\n") + 1]
     notes.warnings.append(f"line {number} has no line end; taken as complete, not as cut off")

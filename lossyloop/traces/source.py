@@ -1,36 +1,91 @@
-"""A file's bytes, expanded if gzip packed them."""
+"""A file as its reader gets it: the bytes, expanded if gzip packed them, and their text."""
 
 import gzip
 import io
+import zipfile
 import zlib
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from common.errors import InputError
-from lossyloop.traces.limits import MAX_BYTES
-from lossyloop.traces.reading import Notes
+from lossyloop.traces.layout import Layout, find_layout
+from lossyloop.traces.limits import LONGEST_LINE, MAX_BYTES, check_packets
+from lossyloop.traces.lines import comment_in, iterate_lines, plain
+from lossyloop.traces.reading import Notes, TraceOptions
+from lossyloop.traces.text import decode
 from lossyloop.traces.wording import cut_off
 
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"PK\x03\x04": "a zip archive, and no whole .xlsx or .npz",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
     b"BZh9": "packed with bzip2",
     b"\xfd7zXZ": "packed with xz",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
 }
+_HEAD_LINES = 200
 _BLOCK_BYTES = 2**20
 _TOO_LARGE = f"more than the limit of {MAX_BYTES // 2**20} MiB; use a part of the file"
 
 
-def load(path: Path, notes: Notes) -> bytes:
-    """Return the content of the file at `path`."""
-    data = _read(path)
+class Recording:
+    def __init__(self, name: str, data: bytes, options: TraceOptions, notes: Notes) -> None:
+        self.name, self.data, self.options, self.notes = name, data, options, notes
+
+    @cached_property
+    def text(self) -> str:
+        """Takes the place of `data`, which is as large. So binary formats are tried first."""
+        for magic, kind in _OTHER_ARCHIVES.items():
+            if self.data.startswith(magic):
+                raise InputError(f"the file is {kind}; unpack it, or save it as CSV")
+        (text, encoding), self.data = decode(self.data), b""
+        self.notes.understood.append(f"text in {encoding}")
+        check_packets(text.count("\n"))
+        return plain(text)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines that are no comment, each cut short."""
+        lines = (line[:LONGEST_LINE] for line in islice(iterate_lines(self.text), _HEAD_LINES))
+        return [line for line in lines if comment_in(line) is None]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return find_layout(self.text, self.options.decimal)
+
+    @cached_property
+    def members(self) -> list[str]:
+        """The names in a zip archive, whose size is checked. Empty for any other file."""
+        if not self.data.startswith(b"PK"):
+            return []
+        try:
+            listed = zipfile.ZipFile(io.BytesIO(self.data)).infolist()
+        except (zipfile.BadZipFile, ValueError, NotImplementedError):
+            return []
+        check_bytes(sum(each.file_size for each in listed))
+        return [each.filename for each in listed]
+
+    def holding(self, text: str, options: TraceOptions) -> "Recording":
+        """The same recording, as the text of a table that was made of it."""
+        other = Recording(self.name, b"", options, self.notes)
+        other.text = plain(text)
+        return other
+
+
+def load(path: Path, options: TraceOptions) -> Recording:
+    data, notes = _read(path), Notes()
     if data.startswith(_GZIP):
         notes.understood.append("packed with gzip")
         data = _expand(data, notes)
-    for magic, kind in _OTHER_ARCHIVES.items():
-        if data.startswith(magic):
-            raise InputError(f"the file is {kind}; unpack it, or save it as CSV")
-    return data
+    if not data:
+        raise InputError("the file is empty; record or copy it again")
+    return Recording(path.name, data, options, notes)
+
+
+def check_bytes(count: int) -> None:
+    if count > MAX_BYTES:
+        raise InputError(f"expands to {_TOO_LARGE}")
 
 
 def _read(path: Path) -> bytes:
@@ -53,8 +108,7 @@ def _expand(packed: bytes, notes: Notes) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
             while block := file.read1(_BLOCK_BYTES):
-                if expanded.tell() + len(block) > MAX_BYTES:
-                    raise InputError(f"expands to {_TOO_LARGE}")
+                check_bytes(expanded.tell() + len(block))
                 expanded.write(block)
     except EOFError:
         notes.warnings.append(cut_off(f"its gzip stream, after {expanded.tell():,} bytes"))

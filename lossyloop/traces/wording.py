@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+CUT_OFF = "the file is cut off"
+
 _LONGEST_QUOTE = 40
 _LONGEST_LISTING = 12
 
@@ -25,4 +27,8 @@ def listing(items: Iterable[str]) -> str:
 
 def cut_off(place: str) -> str:
     """Warn of a file that ends in the middle of something."""
-    return f"the file is cut off in {place}; read up to there"
+    return f"{CUT_OFF} in {place}; read up to there"
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())

@@ -410,7 +410,7 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
 
 
 @moves(*(f"channel.{key}" for key in ("trace", "format", "column", "holds", "unit", "lost")))
-@moves("channel.decimal", "channel.stream")
+@moves("channel.decimal", "channel.stream", "channel.where", "channel.wrap", "channel.repeats")
 @pytest.mark.parametrize(
     ("content", "options", "lost"),
     [
@@ -427,6 +427,9 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
             {"decimal": ".", "deadline": "1.5s", "losses_only": True},
             "01",
         ),
+        ("node,lost\na,0\nb,1\na,0\nb,0\n", {"where": "node=b"}, "10"),
+        ("seq\n7\n9\n1\n2\n", {"wrap": 10}, "010100"),
+        ("seq\n1\n3\n1\n2\n3\n", {"repeats": "runs"}, "010000"),
         (TWO_STREAMS, {"stream": "1"}, "0" * 20),
         (TWO_STREAMS, {"stream": "2"}, "0" * 7 + "1" + "0" * 12),
     ],

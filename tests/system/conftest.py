@@ -6,4 +6,4 @@ from lossyloop.reports import page
 @pytest.fixture(autouse=True)
 def without_figures(monkeypatch):
     """Drawing a report takes seconds, and has its own tests."""
-    monkeypatch.setattr(page, "_images", lambda draw, wide: {"narrow": ""})
+    monkeypatch.setattr(page, "images", lambda draw, wide: {"narrow": ""})

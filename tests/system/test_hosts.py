@@ -1,4 +1,3 @@
-import os
 import shutil
 import signal
 import socket
@@ -67,34 +66,6 @@ def test_a_client_with_an_unknown_key_gets_nothing_in(keys):
     received = [frame for _ in range(10) if (frame := server.receive())]
     server.close()
     assert received == [b"member"]
-
-
-@pytest.fixture
-def hosts():
-    """Two network namespaces joined by a cable, as (name, address)."""
-    if os.geteuid() or not shutil.which("ip"):
-        pytest.skip("network namespaces need root and iproute2")
-    ends = [(f"loop{os.getpid()}{end}", f"10.77.0.{i}") for i, end in enumerate("ab", 1)]
-    (left, _), (right, _) = ends
-    steps = [f"netns add {name}" for name, _ in ends]
-    steps += [f"-n {left} link add wire type veth peer name wire netns {right}"]
-    for name, address in ends:
-        steps += [
-            f"-n {name} {step}"
-            for step in (
-                f"addr add {address}/24 dev wire",
-                f"addr add fd77::{address[-1]}/64 dev wire nodad",
-                "link set wire up",
-                "link set lo up",
-            )
-        ]
-    try:
-        for step in steps:
-            subprocess.run(["ip", *step.split()], check=True)
-        yield ends
-    finally:
-        for name, _ in ends:
-            subprocess.run(["ip", "netns", "delete", name])
 
 
 @pytest.fixture

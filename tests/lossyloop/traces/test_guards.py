@@ -27,8 +27,8 @@ def columns(count):
             "line 3: the sequence number jumps from 0 to 1000001",
         ),
         (
-            numbered(9000, 6000),
-            numbered(9000, 5999),
+            numbered(8999, 9000, 6000, 9001),
+            numbered(8999, 9000, 5999, 9001),
             "jumps from 9000 to 5999, beyond the limit of 3,000 back",
         ),
         (numbered(0), numbered(-1), "not a sequence number"),
@@ -71,7 +71,7 @@ def test_the_edge_of_a_refusal(read, refusal, last_good, first_bad, words):
 @pytest.mark.parametrize(
     ("quiet", "warned", "words"),
     [
-        (numbered(*range(1, 11), 1), numbered(*range(1, 12), 1), "old sequence numbers"),
+        (numbered(*range(1, 11), 1), numbered(*range(1, 12), 1), "read as 2 runs"),
         (pcap(frames([1, 2, 3, 3003])), pcap(frames([1, 2, 3, 3004])), "a jump of 3,001"),
     ],
     ids=["repeat", "jump"],
@@ -81,11 +81,11 @@ def test_the_edge_of_a_warning(read, quiet, warned, words):
     assert words in read(warned).warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("numbers", "packets"), [((255, 30), 32), ((255, 31), 225), ((256, 1), 256)]
-)
-def test_a_counter_wraps_if_it_falls_by_seven_eighths(read, numbers, packets):
-    assert read(numbered(*numbers)).lost.size == packets
+def test_a_counter_wraps_if_it_falls_by_seven_eighths(read, refusal):
+    assert read(numbered(255, 30)).lost.size == 32
+    assert read(numbered(255, 31), wrap=256).lost.size == 33
+    for numbers in (255, 31), (256, 1):
+        assert "--wrap" in refusal(numbered(*numbers))
 
 
 @pytest.mark.parametrize(("width", "paths"), [(1, 1), (2, 2), (8, 8), (9, 1)])

@@ -46,7 +46,7 @@ def test_windows_counts_errors_as_received_but_they_are_lost(read):
         "Reply from 192.0.2.9: Destination host unreachable.\n"
         "Reply from 192.0.2.9: TTL expired in transit.\n"
         "PING: transmit failed. General failure.\n"
-        "Reply from 2001:db8::1: time=7ms\n"
+        "Reply from 192.0.2.1: time=7ms\n"
         "\nPing statistics for 192.0.2.1:\n"
         "    Packets: Sent = 7, Received = 4, Lost = 3 (42% loss),\n"
     )
@@ -98,8 +98,7 @@ def test_a_summary_that_does_not_fit_adds_no_losses(read):
         (LINUX, "no replies"),
         (LINUX + summary(9, 8), "without -q"),
         (LINUX + replies(1) + summary(10**12, 1), "beyond the limit of 1,000,000"),
-        (LINUX + replies(1) + BSD.replace("2.1", "2.7") + replies(0), "several hosts"),
-        ("Antwort von 192.0.2.1: Bytes=32 Zeit=7ms TTL=60\n", "in English"),
+        (LINUX + replies(1) + (BSD + replies(0)).replace("2.1", "2.7"), "several hosts"),
     ],
 )
 def test_refusals(refusal, text, cause):

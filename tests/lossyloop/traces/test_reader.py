@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from common.errors import InputError
-from lossyloop.traces import TraceOptions, limits, read_trace, source
+from lossyloop.traces import limits, read_trace, source
 
 
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
@@ -42,7 +42,7 @@ def test_an_unreadable_file_is_refused(refusal, monkeypatch):
         ("Dear reader,\nthe link was down all day.\n", "no packets found"),
         ("name,price\ntea,3\nrice,2\n", "cannot tell which of the columns 'name', 'price'"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary data"),
-        (b"PK\x03\x04", "a zip archive or a spreadsheet"),
+        (b"PK\x03\x04", "a zip archive, and no whole .xlsx"),
         (b"\x1f\x8b" + bytes(20), "gzip stream is damaged"),
     ],
 )
@@ -75,9 +75,9 @@ def test_packets_are_limited(refusal, monkeypatch, content):
 
 
 @pytest.mark.parametrize("name", ["format", "holds", "unit", "decimal"])
-def test_an_unknown_choice_names_the_flag_and_the_key(name):
+def test_an_unknown_choice_names_the_flag_and_the_key(read, name):
     with pytest.raises(InputError, match=rf"--{name} \(channel.{name}\) is 'odd'; choose from"):
-        TraceOptions(**{name: "odd"})
+        read("0\n1\n", **{name: "odd"})
 
 
 def test_an_option_without_effect_is_reported(read):

@@ -106,8 +106,8 @@ STREAM = "RTP stream 1: SSRC 0x0000abcd ({} packets), from 192.0.2.1 port 5004 t
             [
                 "a pcapng capture",
                 STREAM.format(3),
-                GAP,
                 "sequence numbers wrap at 65536",
+                GAP,
                 "!the file is cut off in frame 4",
             ],
         ),
@@ -158,16 +158,15 @@ STREAM = "RTP stream 1: SSRC 0x0000abcd ({} packets), from 192.0.2.1 port 5004 t
             [
                 "data start",
                 "sequence numbers from",
-                GAP,
                 "duplicates dropped: 2",
-                "!most numbers in column 'seq' repeat",
+                GAP,
             ],
         ),
         (
             "seq\n5\n5\n6\n",
             {},
             "..",
-            ["data start", "sequence numbers from", GAP, "duplicates dropped: 1"],
+            ["data start", "sequence numbers from", "duplicates dropped: 1", GAP],
         ),
         (
             "lost,rtt_ms\n0,5\n1,\n0,\n0,7\n",
@@ -272,7 +271,8 @@ def test_what_decides_a_reading(read, fates, content, options, expected):
     ("content", "options", "words"),
     [
         ("5,x\n6,y7\n", {"column": "2", "unit": "ms"}, "column 2: 'x' is not"),
-        ("size,received\n9,1500\n9,1400\n", {}, "cannot tell which"),
+        ("size,received\n9,1500\n9,1400\n", {}, "a row is not a packet"),
+        ("size,colour\n9,1500\n9,1400\n", {}, "cannot tell which"),
         ("lost,delay1_ms,delay2_ms\n0,5,5\n", {}, "do not pair up"),
         ("seq delay_ms\n1 5 6\n", {"column": "1,delay_ms"}, "2 names for 3 columns"),
         ("0\n1\n2x\n", {}, "line 3: '2x' is not 0, 1"),

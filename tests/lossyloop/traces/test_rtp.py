@@ -111,8 +111,8 @@ def test_a_cut_capture_is_read_up_to_the_cut(read, container):
 
 
 def test_refusals(refusal):
-    assert "no RTP stream found" in refusal(pcap([]))
-    assert "12 bytes of payload" in refusal(pcap([frame[:50] for frame in frames()]))
+    assert "no RTP stream, ICMP echo or numbered UDP found" in refusal(pcap([]))
+    assert "32 bytes of payload" in refusal(pcap([frame[:44] for frame in frames()]))
     assert "unknown link type 127" in refusal(pcap(frames(), link_type=127))
     assert "damaged at byte 24" in refusal(pcap([]) + b"\xff" * 16)
     assert "damaged at byte 48" in refusal(pcapng([]) + bytes(12))

@@ -31,9 +31,8 @@ def test_the_first_copy_to_arrive_gives_the_delay(read):
 @pytest.mark.parametrize(
     ("numbers", "warning"),
     [
-        ([*range(1, 50), *range(1, 9)], "if the counter restarted"),
+        ([*range(1, 50), *range(1, 9)], "read as 2 runs"),
         ([10, 20, 30, 50], "counts in steps of 10"),
-        ([2, 2, 3, 3], "if the table mixes flows"),
     ],
 )
 def test_suspect_counting_is_a_warning(read, numbers, warning):
@@ -44,7 +43,8 @@ def test_suspect_counting_is_a_warning(read, numbers, warning):
     ("numbers", "cause"),
     [
         ((1, 2, 10**12), "line 4: the sequence number jumps from 2 to 1000000000000"),
-        ((9000, 9001, 1), "beyond the limit of 3,000 back"),
+        ((9000, 9001, 1), "line 4: the sequence numbers start again, from 9001 to 1"),
+        ((2, 2, 3, 3, 4, 4), "3 of 6 sequence numbers come again"),
         ((2, 2.5), "'2.5' is not a sequence number"),
         ((2, 10**25), "is not a sequence number"),
         (range(0, 60 * 10**6, 10**6), "limit of 50,000,000 packets"),

@@ -1,0 +1,181 @@
+"""Runs of echo requests, as ping and its kin report them. A request without a reply is lost."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.errors import InputError
+from lossyloop.base.arrays import Integers
+from lossyloop.traces.clock import joined, send_times
+from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
+from lossyloop.traces.reading import Notes, Reading, Times
+from lossyloop.traces.sequence import Numbered, place, places_of
+from lossyloop.traces.source import Recording
+
+MODULUS = 2**16
+UNTIMED = math.inf  # the delay of a reply too small to carry a time
+
+STAMP = re.compile(
+    r"\[?(?:(\d{9,10}\.\d{1,9})|(?:[\d/.-]{8,10}[ T_-]{1,3})?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d{1,9})?))\b\]?"
+)
+
+
+@dataclass
+class Run:
+    """What one call printed for one host: an entry for each line that tells of a packet."""
+
+    first_number: int | None = None  # None without the first line
+    lines: "array[int]" = field(default_factory=lambda: array("q"))
+    numbers: "array[int]" = field(default_factory=lambda: array("q"))
+    seconds: "array[float]" = field(default_factory=lambda: array("f"))  # NaN if no reply
+    stamps: "array[float]" = field(default_factory=lambda: array("d"))  # NaN if none
+    summary: tuple[int, int] | None = None  # sent and received
+    duration: float = 0.0  # from the first request to the last, if the summary says
+    errors: int = 0  # losses that Windows counts as received
+    complete: bool = False  # each request has a line, but for one cut short by Ctrl-C
+    broadcast: bool = False  # so a request may have many replies
+
+    def add(self, line: int, text: str, number: int, seconds: float) -> None:
+        self.lines.append(line)
+        self.numbers.append(number % MODULUS)
+        self.seconds.append(seconds)
+        self.stamps.append(_stamp(text))
+
+
+def read_runs(format: str, runs: Iterable[Run], file: Recording) -> Reading:
+    """One run, or several to the same host, one after the other."""
+    notes, parts, clocks, packets = file.notes, [], [], 0
+    for run in runs:
+        if run.numbers or run.summary:
+            seconds, places = _delays(run, file)
+            parts.append(seconds)
+            clocks.append(_times(run, places, len(seconds), notes))
+            check_packets(packets := packets + len(seconds))
+    if not packets:
+        raise InputError(f"no replies or time-outs of {format} found; copy its whole output")
+    if len(parts) > 1:
+        notes.understood.append(f"{len(parts):,} runs of {format}, read one after the other")
+    seconds, notes.times = np.concatenate(parts), joined(clocks)
+    if (seconds == UNTIMED).any():
+        notes.warnings.append("not every reply has a time, so no delays are read")
+        return notes.of_losses(format, np.isnan(seconds))
+    notes.understood.append("a request with no reply is lost; delays are round trips")
+    if "<1m" in file.text:
+        notes.understood.append("time<1ms is taken as 1 ms")
+    return notes.of_delays(format, seconds)
+
+
+def _stamp(line: str) -> float:
+    """The seconds at the head of a line: of ping -D, or a time of day."""
+    if not (found := STAMP.match(line)):
+        return math.nan
+    epoch, *clock = found.groups()
+    return (
+        float(epoch)
+        if epoch
+        else sum(float(x.replace(",", ".")) * 60**i for i, x in enumerate(clock[::-1]))
+    )
+
+
+def _delays(run: Run, file: Recording) -> tuple[NDArray[np.float32], Integers]:
+    """A delay for each request of the run, and which request each line tells of."""
+    notes, seconds, places = file.notes, np.empty(0, np.float32), np.empty(0, np.int64)
+    if run.numbers:
+        places = _places(run, file)
+        seconds = place(places, np.array(run.seconds)[:, np.newaxis])[:, 0]
+        if run.first_number is None and run.summary and not _is_cut(run):
+            run.first_number = int(bool(run.duration))  # only the ping that counts from 1 says so
+        if run.first_number is None:
+            notes.understood.append("ping's first line is missing; the first number seen starts")
+        else:
+            leading = max(0, run.numbers[int(places.argmin())] - run.first_number)
+            seconds, places = np.concatenate((_losses(leading), seconds)), places + leading
+    if not run.summary:
+        notes.understood.append("ping's summary is missing; losses after the last line are unknown")
+        return seconds, places
+    trailing = _losses(_count_trailing(run, run.summary, seconds, notes))
+    return np.concatenate((seconds, trailing)), places
+
+
+def _is_cut(run: Run) -> bool:
+    """Whether the summary counts replies that have no line."""
+    replies = {n for n, seconds in zip(run.numbers, run.seconds, strict=True) if seconds > -1}
+    return bool(run.summary and run.summary[1] > len(replies))
+
+
+def _places(run: Run, file: Recording) -> Integers:
+    numbers, seconds, stamps = np.array(run.numbers), np.array(run.seconds), np.array(run.stamps)
+    if len(numbers) > 2 and not np.ptp(numbers) and not (run.summary or file.options.repeats):
+        return _one_a_run(stamps, np.isnan(seconds), file.notes)
+    moments = stamps - np.where(seconds < UNTIMED, seconds, np.nan)
+    entries = Numbered(
+        numbers,
+        moments,
+        ~np.isnan(seconds),
+        lambda i: f"line {run.lines[i]}",
+        MODULUS,
+        run.broadcast,
+    )
+    return places_of(entries, file.options, file.notes)
+
+
+def _one_a_run(stamps: Times, lost: NDArray[np.bool_], notes: Notes) -> Integers:
+    """Each line is of a call of its own, as long as the failed calls left a line too."""
+    waits = np.diff(stamps)
+    usual = np.median(waits)
+    after_replies = waits[~lost[:-1] & ~lost[1:]]
+    if not (usual > 0 and waits.min() > usual / 2 and (after_replies < 1.6 * usual).all()):
+        raise InputError(
+            "every line has the same sequence number, so each is of a call of its own, and "
+            "nothing shows how many calls failed in between; record one long run of ping"
+        )
+    notes.understood.append("each line is of a call of its own")
+    return np.arange(len(lost))
+
+
+def _times(run: Run, places: Integers, packets: int, notes: Notes) -> Times | None:
+    """From the stamps of the replies, less their round trips; or else from the summary."""
+    times = send_times(places, np.array(run.stamps) - np.array(run.seconds), packets, notes)
+    if times is None and run.duration and run.summary and run.summary[0] > 1:
+        return np.arange(packets, dtype=np.float64) * (run.duration / (run.summary[0] - 1))
+    return times
+
+
+def _count_trailing(
+    run: Run, summary: tuple[int, int], seconds: NDArray[np.float32], notes: Notes
+) -> int:
+    """Count the losses that only the summary shows, if the summary fits the lines."""
+    sent, received = summary
+    replies = int(np.count_nonzero(~np.isnan(seconds)))
+    if received and not run.numbers:
+        raise InputError("only ping's summary is there; record without -q or -f")
+    if sent < len(seconds) or not replies <= received <= replies + run.errors:
+        notes.warnings.append(
+            f"ping's summary has {sent:,} sent and {received:,} received, but its lines have "
+            f"{len(seconds):,} and {replies:,}; the lines are used"
+        )
+        return 0
+    trailing = sent - len(seconds)
+    if run.complete and trailing > 1:
+        raise InputError(
+            f"ping's summary has {sent:,} sent, and only {len(seconds):,} have a line, so it is "
+            "not known which were lost; copy its whole output"
+        )
+    if trailing > MAX_SEQUENCE_JUMP:
+        raise InputError(
+            f"ping's summary adds {trailing:,} losses, beyond the limit of "
+            f"{MAX_SEQUENCE_JUMP:,}; correct or remove it"
+        )
+    if trailing:
+        notes.understood.append(f"losses at the end that only the summary shows: {trailing:,}")
+    return trailing
+
+
+def _losses(count: int) -> NDArray[np.float32]:
+    return np.full(count, np.nan, np.float32)
