@@ -1,8 +1,8 @@
-"""How many random one-line bugs the tests catch: `make mutants`. It takes about half an hour.
+"""How many random one-line bugs the tests catch: `make mutants`. It takes about an hour.
 
 Each mutant is one change, drawn evenly from every place in the source where one can be made. It
 runs in a copy of the tree, against the tests that reach its line, quickest first.
-The slow tests are left out, but for the paper's. Tests of real processes cannot be followed by
+The tests marked slow are left out. Tests of real processes cannot be followed by
 line, so they are added for the code that those run. A test counts only if it fails twice, since a
 busy machine can fail one by itself.
 """
@@ -25,7 +25,7 @@ import coverage
 ROOT = Path(__file__).parents[1]
 PACKAGES = "common", "plant_node", "encoder_node", "channel_node", "decoder_node", "lossyloop"
 IN_PROCESSES = *PACKAGES[:-1], "lossyloop/processes", "lossyloop/cli", "lossyloop/simulation"
-PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow or paper"]
+PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow"]
 LONGEST = 600  # seconds; a mutant that hangs the tests is caught
 
 _PAIRS = [

@@ -72,6 +72,7 @@ def test_a_run_folder_opens_whole_and_replays(folder, name, _):
 
 
 @pytest.mark.parametrize(("folder", "command", "old"), stored("keys"))
+@pytest.mark.thorough
 def test_a_command_keeps_its_json_keys(cli, here, folder, command, old):
     shutil.copytree(folder, here, dirs_exist_ok=True)
     assert set(old) - release.keys(cli(*command.split(), "--json").json) == set()

@@ -8,9 +8,10 @@ from decimal import Decimal
 from functools import lru_cache
 
 from common.errors import InputError
+from lossyloop.traces.clock import time_of_day
 from lossyloop.traces.columns import Column
 from lossyloop.traces.flags import LOST_WORDS, bit_of, lost_bit_in_legend, says_lost
-from lossyloop.traces.names import Role, unit_of
+from lossyloop.traces.names import Role, is_error, unit_of
 from lossyloop.traces.numbers import find_decimal_mark, parse_number
 from lossyloop.traces.reading import UNITS_PER_SECOND, Notes, TraceOptions, split_list
 from lossyloop.traces.rows import Rows
@@ -19,6 +20,7 @@ from lossyloop.traces.wording import option, quote
 _NO_VALUE = LOST_WORDS | {"", "-", "*", "nan", "na", "n/a", "#n/a", "null", "none", "inf"}
 _LARGEST_SEQUENCE_NUMBER = 10**18
 _YEAR_2000, _YEAR_2100 = 9.4e8, 4.1e9
+_DAY = 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -60,6 +62,8 @@ class Cells:
         def is_lost(cell: str) -> bool | None:
             if cell in listed or says_lost(cell) is not None:
                 return cell in listed or says_lost(cell)
+            if not cell and is_error(column.name):
+                return False
             if lost_bit is not None:
                 return None if bit_of(cell) is None else bit_of(cell) == lost_bit
             return False if given and not has_word else None
@@ -103,9 +107,16 @@ class Cells:
             replace(self, notes=Notes())._decimal_mark(column),
             unit or unit_of(column.name),
         )
+        last = 0.0
         for _, cell in self.rows.cells(column.index):
             if not (number := parse_number(cell, mark)):
-                yield float(_seconds_since_epoch(cell) or math.nan)
+                if (moment := _seconds_since_epoch(cell)) is None and ":" in cell:
+                    time = time_of_day(cell)
+                    time += _DAY * round((last - time) / _DAY) if time >= 0 and last else 0
+                    last = time if time >= 0 else last
+                    yield time
+                else:
+                    yield float(moment or math.nan)
             elif named := number[1] or unit:
                 yield float(number[0]) / UNITS_PER_SECOND[named]
             else:
@@ -113,6 +124,8 @@ class Cells:
                 yield next((x for x in readings if _YEAR_2000 < x < _YEAR_2100), math.nan)
 
     def _lost_bit(self, role: Role) -> int | None:
+        if role is Role.STATUS and "BufferSize" in self.rows.layout.names:
+            return 1  # for Test-Connection, 0 is success
         if role is Role.STATUS:
             return lost_bit_in_legend("\n".join(self.rows.layout.preamble))
         return int(role is Role.LOST)

@@ -1,5 +1,8 @@
 """When each packet of a recording was sent, from the moments that the file gives for some."""
 
+import math
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,7 @@ from lossyloop.traces.reading import Notes, Times
 
 _PAUSE = 20  # usual intervals; a longer wait between two packets is a pause in the recording
 _DISORDER = 0.2  # the share of moments that may be out of order, as jitter has them
+_TIME_OF_DAY = re.compile(r"(?<!\d)(\d\d?):(\d\d):(\d\d(?:[.,]\d{1,9})?)")
 
 
 def send_times(
@@ -44,3 +48,10 @@ def joined(runs: list[Times | None]) -> Times | None:
         return None
     steps = np.concatenate([np.append(each, np.median(each)) for each in intervals])
     return np.append(0.0, np.cumsum(steps[:-1]))
+
+
+def time_of_day(text: str) -> float:
+    """The seconds since midnight in a text such as "1/5/24 12:00:07,5", or NaN."""
+    if not (found := _TIME_OF_DAY.search(text)):
+        return math.nan
+    return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))

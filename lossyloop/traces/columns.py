@@ -8,7 +8,14 @@ from common.errors import InputError
 from lossyloop.traces.flags import is_flag, says_lost
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import MAX_COLUMNS_READ
-from lossyloop.traces.names import FLAG_ROLES, Role, is_plainly_sequence, role_of
+from lossyloop.traces.names import (
+    FLAG_ROLES,
+    Role,
+    is_error,
+    is_frame_counter,
+    is_plainly_sequence,
+    role_of,
+)
 from lossyloop.traces.reading import CONTENTS, Notes, TraceOptions, split_list
 from lossyloop.traces.wording import listing, option, quote
 
@@ -63,6 +70,9 @@ def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selec
     recognised = _by_role(roles)
     if plain := [c for c in recognised.get(Role.SEQUENCE, []) if is_plainly_sequence(c.name)]:
         recognised[Role.SEQUENCE] = plain  # before the number of a frame in the capture
+    if any(is_frame_counter(c.name) for c in recognised.get(Role.SEQUENCE, [])):
+        statuses = [c for c in recognised.pop(Role.STATUS, []) if _has_words(c, layout)]
+        recognised |= {Role.STATUS: statuses} if statuses else {}  # others are the payload's
     if options.column:
         chosen = find_columns(options.column, layout.names, layout.width)
         selection = _as_told(chosen, roles, options)
@@ -96,6 +106,8 @@ def _guess_role(column: Column, layout: Layout) -> Role | None:
     """Go by the name, unless the cells belie it, as under "path loss (dB)"."""
     cells = [row[column.index] for row in layout.sample if column.index < len(row)]
     role = role_of(column.name)
+    if is_error(column.name) and any(map(says_lost, cells)):
+        return Role.STATUS
     if role is None:
         return Role.STATUS if _has_words(column, layout) else None
     if column.name == "Ping" and "Latency" in layout.names:  # as Test-Connection numbers them

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.base.arrays import Integers
-from lossyloop.traces.clock import joined, send_times
+from lossyloop.traces.clock import joined, send_times, time_of_day
 from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
 from lossyloop.traces.reading import Notes, Reading, Times
 from lossyloop.traces.sequence import Numbered, place, places_of
@@ -22,7 +22,7 @@ UNTIMED = math.inf  # the delay of a reply too small to carry a time
 
 STAMP = re.compile(
     r"\[?(?:(\d{9,10}\.\d{1,9})|(?:[\d/.-]{8,10}[ T_-]{1,3})?"
-    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d{1,9})?))\b\]?"
+    r"\d\d?:\d\d:\d\d(?:[.,]\d{1,9})?)\b\]?"
 )
 
 
@@ -75,12 +75,7 @@ def _stamp(line: str) -> float:
     """The seconds at the head of a line: of ping -D, or a time of day."""
     if not (found := STAMP.match(line)):
         return math.nan
-    epoch, *clock = found.groups()
-    return (
-        float(epoch)
-        if epoch
-        else sum(float(x.replace(",", ".")) * 60**i for i, x in enumerate(clock[::-1]))
-    )
+    return float(found[1]) if found[1] else time_of_day(found[0])
 
 
 def _delays(run: Run, file: Recording) -> tuple[NDArray[np.float32], Integers]:

@@ -1,6 +1,8 @@
 """A log with one row for each packet sent, and another for each received."""
 
 import math
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,37 +10,61 @@ from numpy.typing import NDArray
 from common.errors import InputError
 from lossyloop.traces.cells import Cells
 from lossyloop.traces.columns import Column
-from lossyloop.traces.layout import Layout
+from lossyloop.traces.flags import LOST_WORDS
 from lossyloop.traces.reading import Times
+from lossyloop.traces.rows import Rows
+from lossyloop.traces.wording import word_set
 
-SENT = frozenset(
-    {"tx", "send", "sent", "s", "transmit", "transmitted", "request", "req", "pub", "publish"}
-)
-RECEIVED = frozenset(
-    {"rx", "recv", "receive", "received", "rcvd", "r", "reply", "response", "ack", "sub"}
-)
+_SENT = word_set("tx send sent s transmit transmitted request req pub publish published out")
+_RECEIVED = word_set("rx recv receive received rcvd r reply response ack acked sub in delivered")
+_NAMES = word_set("event action op operation")
 
 
-def event_column(layout: Layout, columns: list[Column]) -> Column | None:
-    """The one that says of most rows that they are a send or a receive, and has both."""
+class Events(NamedTuple):
+    column: Column
+    sent: frozenset[str]
+    ends: frozenset[str]  # the words for a receive, or in a log without any, for a drop
+    ends_are_drops: bool = False
+
+
+def find_events(rows: Rows, columns: list[Column], sequence: Column) -> Events | None:
+    """By their words; or by the column's name, if its second word follows up on its first."""
     for column in columns:
-        cells = [row[column.index] for row in layout.sample if column.index < len(row)]
-        sent, received = (sum(cell in words for cell in cells) for words in (SENT, RECEIVED))
-        if (
-            sent
-            and 2 * (sent + received) > len(cells)
-            and (received or len(cells) == 200 or "tx" in cells)
-        ):
-            return column
+        sample = [row[column.index] for row in rows.layout.sample if column.index < len(row)]
+        is_named = column.name.lower() in _NAMES
+        if not is_named and _SENT.isdisjoint(sample):
+            continue
+        counts = Counter(cell for _, cell in rows.cells(column.index))
+        drops = LOST_WORDS.intersection(counts)
+        known = sum(counts[word] for word in _SENT | _RECEIVED | drops)
+        words = [word for word in counts if word not in drops]
+        if is_named and len(words) == 2 and _follows_up(rows, column, sequence, words[0]):
+            return Events(column, frozenset(words[:1]), frozenset(words[1:]))
+        if not _SENT.isdisjoint(counts) and 2 * known > counts.total():
+            if not _RECEIVED.isdisjoint(counts) or ("tx" in counts and not drops):
+                return Events(column, _SENT, _RECEIVED)
+            if drops and is_named:
+                return Events(column, _SENT, drops, ends_are_drops=True)
     return None
 
 
+def _follows_up(rows: Rows, column: Column, sequence: Column, first: str) -> bool:
+    """Whether the rows with another word than the first have its numbers."""
+    numbers: dict[bool, set[str]] = {True: set(), False: set()}
+    for (_, word), (_, number) in zip(
+        rows.cells(column.index), rows.cells(sequence.index), strict=True
+    ):
+        numbers[word == first].add(number)
+    return first not in _RECEIVED and numbers[False] <= numbers[True]
+
+
 def match_events(
-    cells: Cells, event: Column, sequence: Column, moments: Times
+    cells: Cells, events: Events, sequence: Column, moments: Times
 ) -> NDArray[np.float32]:
     """For each send, the time until its number is received: NaN if never, infinite if unknown."""
+    event = events.column
     numbers = [number for _, number in cells.sequence_numbers(sequence)]
-    is_send = [cell in SENT for _, cell in cells.rows.cells(event.index)]
+    is_send = [cell in events.sent for _, cell in cells.rows.cells(event.index)]
     timed = bool(np.isfinite(moments).all())
     order = np.lexsort((~np.array(is_send), moments)).tolist() if timed else range(len(numbers))
     places, times = (np.cumsum(is_send) - 1).tolist(), moments.tolist()
@@ -55,6 +81,9 @@ def match_events(
             f"column {event} has sends, but their numbers are not then received; if the two ends "
             "have their own clocks or files, give only the receiver's rows"
         )
+    if events.ends_are_drops:
+        cells.notes.understood.append(f"a send in column {event} is lost if it is then dropped")
+        return np.where(np.isnan(delays), np.float32("inf"), np.float32("nan"))
     cells.notes.understood.append(
         f"a send in column {event} is lost unless its number is then received"
     )

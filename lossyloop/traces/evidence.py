@@ -27,6 +27,8 @@ def check_rows_are_packets(layout: Layout) -> None:
         _check_schedule([row[0] for row in layout.sample])
     counted = _counting(layout)
     roles = set(map(role_of, layout.names))
+    if Role.RECEIVE_TIME in roles:  # beside which "sent" is a time too
+        counted = [column for column in counted if role_of(column.name) is not Role.SEND_TIME]
     if counted and Role.SEQUENCE not in roles and not _are_times(counted, layout):
         raise _not_packets(counted)
 
@@ -42,9 +44,12 @@ def check_against_counts(layout: Layout, lost: Flags, cells: Cells) -> None:
             raise _not_packets([column])
 
 
-def is_no_fate(flagged: Flags, column: Column, cells: Cells, has_gaps: bool) -> bool:
-    """Whether flags are belied: a radio measured the packets, and the losses have no rows."""
-    layout = cells.rows.layout
+def is_no_fate(flagged: Flags, column: Column, cells: Cells, after_gaps: Flags) -> bool:
+    """Whether flags are belied: they only mark the gaps, or a radio measured their packets."""
+    layout, has_gaps = cells.rows.layout, bool(after_gaps.any())
+    if has_gaps and np.array_equal(flagged, after_gaps):
+        cells.notes.understood.append(f"column {column} is no fate: it marks the row after a gap")
+        return True
     signals = [i for i, name in enumerate(layout.names[: layout.width]) if is_signal(name)]
     measured = (
         np.array([_number(cell) for _, cell in cells.rows.cells(signals[0])])
@@ -101,6 +106,10 @@ def check_delays(seconds: NDArray[np.float32], column: Column, notes: Notes) -> 
             f"column {column} has delays of 0 among others of {values[1] * 1000:.3g} ms and more. "
             f"If 0 means a time-out, set {option('lost')} to 0; if those packets came, to -1"
         )
+    if values[0] == 0:
+        notes.warnings.append(
+            f"column {column} has delays of 0; if that means a time-out, set {option('lost')} to 0"
+        )
     if values[-1] > 10 * values[-2] > 0 and np.count_nonzero(seconds == values[-1]) >= 2:
         notes.warnings.append(
             f"column {column} has the same delay of {values[-1]:g} s several times; if that means "
@@ -147,6 +156,11 @@ def _check_schedule(cells: list[str]) -> None:
         raise InputError(
             "these rising numbers are a Mahimahi trace of when a link can deliver, or a running "
             f"total, and do not say which packets were lost; {INSTEAD}"
+        )
+    if min(steps) > 0:
+        raise InputError(
+            f"if these rising numbers are sequence numbers, set {option('holds')} to sequence. If "
+            "they are a Mahimahi trace or a running total, they do not say which packets were lost"
         )
 
 

@@ -90,13 +90,18 @@ def read_capture(file: Recording) -> Reading:
         notes.understood.append(f"other streams, for {option('stream')}: {listing(labels)}")
     if chosen.first.kind == "request" and not direction:
         _check_silence(chosen, file)
-    parts = [_delays(*run, file, direction == "both") for run in chosen.runs]
-    seconds, notes.times = (
+    is_answered = any(answers for _, answers in chosen.runs)
+    parts = [_delays(*run, file, is_answered or direction == "both") for run in chosen.runs]
+    seconds, times = (
         np.concatenate([part for part, _ in parts]),
         joined([t for _, t in parts]),
     )
     check_packets(len(seconds))
-    if not any(answers for _, answers in chosen.runs):
+    if is_answered:
+        kept = settled(seconds, np.zeros(len(seconds)) if times is None else times, notes)
+        seconds, times = seconds[:kept], None if times is None else times[:kept]
+    notes.times = times
+    if not is_answered:
         notes.understood.append("a gap in the sequence numbers is a loss")
     elif _is_at_the_sender(chosen) and not np.isinf(seconds).any():
         notes.understood.append("a request with no reply is lost; delays are round trips")
@@ -224,11 +229,7 @@ def _delays(
         answered, trips = _round_trips(stream, answers)
         np.fmin.at(seconds, answered, trips)
     placed = place(places, seconds.astype(np.float32)[:, np.newaxis])[:, 0]
-    times = send_times(places, stream.seconds, len(placed), file.notes)
-    if answers:
-        kept = settled(placed, np.zeros(len(placed)) if times is None else times, file.notes)
-        return placed[:kept], None if times is None else times[:kept]
-    return placed, times
+    return placed, send_times(places, stream.seconds, len(placed), file.notes)
 
 
 def _round_trips(requests: Stream, answers: Stream) -> tuple[Integers, Times]:

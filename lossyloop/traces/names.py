@@ -41,7 +41,21 @@ _STATISTIC = word_set("avg mean min max std stddev jitter variation rate total i
 _SEND = {"send", "sent", "tx", "pub", "publish", "transmit", "departure"}
 _RECEIVE = {"receive", "received", "recv", "rcvd", "rx", "sub", "arrival", "arrived"}
 _TIME = {"time", "timestamp", "stamp", "ts", "t", "at", *UNIT_SPELLINGS}
-_CALENDAR = {"date", "datetime", "epoch", "unix", "utc", "elapsed"}
+_CALENDAR = {
+    "date",
+    "datetime",
+    "epoch",
+    "unix",
+    "utc",
+    "elapsed",
+    "uptime",
+    "clock",
+    "tick",
+    "ticks",
+}
+_WHOSE = word_set(
+    "boot local relative rel frame gps host wall monotonic sys system log since start"
+)
 _FRAME_COUNTERS = [{"frame", "count"}, {"frame", "cnt"}]
 _AMOUNT = word_set(
     "pct percent percentage ratio rate fraction total cum cumulative count counter cnt sum"
@@ -57,13 +71,9 @@ _STATUS = {"status", "result", "outcome", "fate"}
 def role_of(name: str) -> Role | None:
     """Return the role that a name such as "rttMs" or "Packet lost" suggests."""
     parent, _, leaf = name.rpartition(".")
-    if (
-        parent
-        and re.fullmatch(r"\w+", leaf)
-        and not set(_words(parent)) & (_STATISTIC | _DELAY)
-        and (role := role_of(leaf))
-    ):
-        return role
+    if parent and re.fullmatch(r"\w+", leaf) and not set(_words(parent)) & (_STATISTIC | _DELAY):
+        together = role_of(f"{parent.rpartition('.')[2]} {leaf}")  # as packet.id and send.time
+        return role_of(leaf) or (None if together in FLAG_ROLES else together)
     words = set(_words(name))
     if (
         words & _STATISTIC
@@ -106,7 +116,16 @@ def is_tally(name: str) -> bool:
         | {"bytes", "size", "len", "length", "db", "dbm", "power", "id", "node"}
     )
     return (
-        bool(words & (LOST_WORDS | _SEND | _RECEIVE | {"losses", "drops", "packets", "pkts"}))
+        bool(
+            words
+            & (
+                LOST_WORDS - {"timeout"}
+                | {"timeouts"}
+                | _SEND
+                | _RECEIVE
+                | {"losses", "drops", "packets", "pkts"}
+            )
+        )
         and not words & measures
     )
 
@@ -133,7 +152,19 @@ def is_signal(name: str) -> bool:
 def is_clock(name: str) -> bool:
     """Tell whether a name such as "Timestamp" or "time (s)" is just that of a moment."""
     words = set(_words(name)) - UNIT_SPELLINGS.keys()
-    return bool(words & _TIME or words & _CALENDAR) and words <= _TIME | _CALENDAR
+    is_arduinos = name.lower() in ("millis", "micros")
+    return is_arduinos or (
+        bool(words & (_TIME | _CALENDAR)) and words <= _TIME | _CALENDAR | _WHOSE
+    )
+
+
+def is_error(name: str) -> bool:
+    """Tell whether a column is empty for a packet that came, and has the cause for one lost."""
+    return name.lower() in ("error", "err")
+
+
+def is_frame_counter(name: str) -> bool:
+    return "".join(_words(name)).endswith(("fcnt", "fcntup"))
 
 
 def unit_of(name: str) -> str | None:

@@ -14,6 +14,7 @@ _IPERF = (
 _REPORTS = {
     r"\[ *ID\] Interval|Connecting to host .*, port|Server listening on": _IPERF,
     r'\s*"(test_start|sum_sent)":|.*"start": ?\{"connected"|\s*"connected":\s*\[': _IPERF,
+    r"\d{14}[\d.]*,[^,]+,\d+,[^,]+,\d+,-?\d+,\d+\.\d+-\d+\.\d+,": _IPERF,
     r".*(Echo \(ping\)|ICMP6?,? echo) re": "a list of captured frames; give the capture itself",
     r"HOST: .* Loss%|.*Loss% +Snt ": f"mtr's report, which has only totals; {INSTEAD}",
     r"seq=\d+ rtt=\S+ rd=": "irtt's screen output; give the file that irtt client -o writes",

@@ -149,12 +149,12 @@ def _interpret(symbols: NDArray[np.bytes_], file: Recording) -> NDArray[np.bool_
             raise InputError(f"the words say which packets are lost; leave out {option('lost')}")
         notes.understood.append("words tell which packets are lost")
         return np.equal(codes, ord(_LOST))
-    bit, reason = _lost_bit(file)
+    bit, reason = _lost_bit(file, 2 * int(np.count_nonzero(codes == ord("1"))) > codes.size)
     notes.understood.append(f"{bit} means lost, {reason}")
     return np.equal(codes, ord("0") + bit)
 
 
-def _lost_bit(file: Recording) -> tuple[int, str]:
+def _lost_bit(file: Recording, mostly_ones: bool) -> tuple[int, str]:
     """Return the bit that means lost, and how we know."""
     layout, options = file.layout, file.options
     if options.lost:
@@ -169,7 +169,7 @@ def _lost_bit(file: Recording) -> tuple[int, str]:
     role = role_of(layout.names[0]) if layout.names else None
     if role in (Role.LOST, Role.RECEIVED):
         return int(role is Role.LOST), f"by the name {quote(layout.names[0])}"
-    if role is Role.STATUS:
+    if role is Role.STATUS or (layout.names and mostly_ones):
         raise InputError(
             f"the name {quote(layout.names[0])} does not tell whether 0 or 1 means lost; "
             f"say which with {option('lost')}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from common.errors import InputError
 from lossyloop.traces.choices import one_of
-from lossyloop.traces.echoes import Run, read_runs
+from lossyloop.traces.echoes import STAMP, Run, read_runs
 from lossyloop.traces.limits import LONGEST_LINE
 from lossyloop.traces.lines import comment_in, iterate_lines, last_line
 from lossyloop.traces.ping_lines import Kind, Line, parse_line
@@ -58,6 +58,7 @@ class _Hosts:
         self._host = ""  # of the last line that named one
         self._windows = False  # the last lines were of its ping, and no title has followed
         self._guesses: dict[int, str] = {}  # by the id of a run: a line that was taken for a loss
+        self._stamped: list[tuple[int, str, Line]] = []  # losses, if replies of Windows follow
         self._early: Run | None = None  # a summary that came before any line of its run
 
     def take(self, number: int, text: str, line: Line) -> None:
@@ -73,6 +74,9 @@ class _Hosts:
             if line.hosts or len(self.runs) < 2 or len(self._open) < 2:
                 self._run_of(line).add(number, text, line.number, line.seconds)
         elif line.kind in (Kind.REPLY, Kind.LOSS):
+            for early in self._stamped:
+                self._guesses.setdefault(id(self._count(*early)), early[1])
+            self._stamped = []
             self._windows = True
             self._count(number, text, line)
         elif (
@@ -81,6 +85,10 @@ class _Hosts:
             and (not self._english or text.endswith("."))
         ):
             self._guesses.setdefault(id(self._count(number, text, line)), text)
+        elif (
+            line.kind is Kind.SENTENCE and not self.runs and not self._english and STAMP.match(text)
+        ):
+            self._stamped.append((number, text, line))
 
     def check_guesses(self, runs: list[Run]) -> None:
         """A line that was taken for a loss by its place alone must agree with the summary."""

@@ -12,11 +12,18 @@ from lossyloop.traces.reading import Reading
 from lossyloop.traces.source import Recording
 from lossyloop.traces.wording import cut_off
 
-_HEADER = re.compile(r" *Ping +Source +Address +Latency |Source +Destination +IPV4Address ")
+_HEADER = re.compile(
+    r" *Ping +Source +Address +Latency |Source +Destination +IPV4Address |Ping +: \d"
+)
 _DESTINATION = re.compile(r" +Destination: (\S+)")
 # Version 7 has a numbered row for each request; older ones a row for a reply, an error for a loss.
 _NUMBERED = re.compile(r" *(\d{1,9}) \S+ +\S+ +(\d{1,9}|\*) +(?:\d+|\*) ([A-Za-z]\S*)")
 _REPLY = re.compile(r"\S+ +(\S+) +[\da-f.:% ]* \d+ +(\d{1,9}) *$")
+_LISTED = re.compile(  # as Format-List has it
+    r"^Ping +: (\d{1,9})\n(?:.+\n){0,2}?Destination +: (\S+)\n(?:.+\n){0,3}?"
+    r"Latency +: (\d{1,9})\nStatus +: (\S+)$",
+    re.MULTILINE,
+)
 _ERROR = re.compile(r"Test-Connection ?: [^'\"]*['\"]([^'\"]+)")
 
 
@@ -26,12 +33,13 @@ def is_test_connection(file: Recording) -> bool:
 
 def read_test_connection(file: Recording) -> Reading:
     runs: defaultdict[str, list[Run]] = defaultdict(lambda: [Run(1)])
-    host, (cut, last) = "", last_line(file.text)
+    table = _LISTED.sub(r" Destination: \2\n\1 - - \3 0 \4", file.text)
+    host, (cut, last) = "", last_line(table)
     if last.strip() and not last.endswith(("Success", "TimedOut")):
         file.notes.warnings.append(cut_off(f"line {cut}"))
     else:
         cut = 0
-    for place, whole in enumerate(iterate_lines(file.text), 1):
+    for place, whole in enumerate(iterate_lines(table), 1):
         text = "" if place == cut else whole[:LONGEST_LINE]
         if found := _DESTINATION.match(text):
             host = found[1]
@@ -48,5 +56,9 @@ def read_test_connection(file: Recording) -> Reading:
             )
             run, delay = runs[name][-1], float(found[2]) if found.re is _REPLY else math.nan
             run.add(place, "", len(run.numbers) + 1, delay / 1000)
+    if "IPV4Address" in table and not _ERROR.search(table):
+        file.notes.warnings.append(
+            "losses are errors, which are not in this file; record with 2>&1"
+        )
     chosen = runs[one_of("host", dict.fromkeys(runs, ()), file.options.where)] if runs else []
     return read_runs("test-connection", chosen, file)

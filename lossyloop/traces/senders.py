@@ -94,6 +94,7 @@ def check_one_sender(
             ask(
                 f"the sequence numbers are of several senders or runs, by column {column}",
                 _choices(column, found),
+                "" if named else "; but if they mean sent and received, rename them tx and rx",
             )
     _check_turns(rows, unread, numbers)
     return False

@@ -144,7 +144,7 @@ def _one_after_the_other(
     check_packets(int(lengths.astype(float).sum()))
     notes.warnings.append(
         f"the sequence numbers restart, so this is read as {len(starts):,} runs, one after the "
-        "other; losses between the runs cannot be seen"
+        f"other, with no losses between; if the counter wrapped instead, give {option('wrap')}"
     )
     places: Integers = own + np.repeat(np.cumsum(lengths) - lengths - firsts, counts)
     return places

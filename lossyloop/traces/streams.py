@@ -1,9 +1,11 @@
 """The numbered streams in a capture: RTP, ICMP echo, and any UDP whose payload has a counter."""
 
+import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,8 @@ _RTCP_TYPES = range(64, 96)  # RTCP's packet types, seen as RTP payload types
 _FEWEST_RTP, _FEWEST_UDP = 3, 5
 _MOST_FLOWS = 64  # of UDP, the longest, in which a counter is sought
 _ORDINARY_STEP = 100
+_TEXT = re.compile(rb"[ -~\0\t\r\n]*+")
+_DECIMAL = re.compile(rb"(?<![\d.])\d{1,9}(?=[^\d.])")
 
 
 @dataclass(frozen=True)
@@ -127,6 +131,8 @@ def _is_counting(stream: Stream) -> bool:
 def _counters(key: _Key, seen: _Seen) -> list[Stream]:
     """A stream for each counter in the payload that tells a story of its own, at its widest."""
     sizes = np.frombuffer(seen.sizes, np.uint8)
+    if _TEXT.fullmatch(seen.heads) and len(sizes) >= _FEWEST_UDP and (texts := _spelt(key, seen)):
+        return texts
     size = int(np.median(sizes))
     kept = sizes >= size  # shorter ones, such as iperf3's greeting, are not of the stream
     if np.count_nonzero(kept) < _FEWEST_UDP:
@@ -146,10 +152,24 @@ def _counters(key: _Key, seen: _Seen) -> list[Stream]:
                     break
                 stream = max(stream, wider, key=lambda each: each.modulus)
         steps = shortest_steps(stream.numbers, stream.modulus)
-        if np.mean((steps >= 0) & (steps < 100)) >= 0.8:
+        is_digit = np.isin(stream.numbers, range(48, 58)).all()  # of a longer number in text
+        if not is_digit and np.mean((steps >= 0) & (steps < 100)) >= 0.8:
             found.append(stream)
     stories = {(np.diff(each.numbers) % 256).tobytes(): each for each in reversed(found)}
     return list(stories.values())[::-1]
+
+
+def _spelt(key: _Key, seen: _Seen) -> list[Stream]:
+    """The first whole number in a payload of text that counts up."""
+    whole = _stream(key, seen, slice(None), [0])
+    found = [_DECIMAL.findall(head.tobytes()) for head in whole.heads]
+    kept = np.array([len(each) for each in found]) >= (usual := int(median(map(len, found))))
+    for place in range(usual):
+        numbers = np.array([int(each[place]) for each in found if len(each) >= usual])
+        if np.mean(np.diff(numbers) == 1) >= 0.2:
+            stream = _stream(key, seen, kept, [0])
+            return [replace(stream, numbers=numbers, modulus=10**9, is_whole=False)]
+    return []
 
 
 def _carries(stream: Stream) -> bool:

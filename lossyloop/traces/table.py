@@ -13,7 +13,7 @@ from lossyloop.traces.clock import send_times
 from lossyloop.traces.columns import Column, Selection, select_columns
 from lossyloop.traces.delays import read_delays
 from lossyloop.traces.dialect import SEPARATORS
-from lossyloop.traces.events import RECEIVED, SENT, event_column, match_events
+from lossyloop.traces.events import Events, find_events, match_events
 from lossyloop.traces.in_flight import settled
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import check_packets
@@ -46,8 +46,9 @@ def read_table(file: Recording) -> Reading:
         raise InputError("the table has no complete row; copy the file again")
     cells = Cells(chosen_rows(rows, options.where, notes), options, notes)
 
-    event = event_column(layout, _columns(layout)) if Role.SEQUENCE in selection else None
-    if event and event.index not in dict(cells.rows.only):
+    numbers = selection.get(Role.SEQUENCE)
+    event = find_events(cells.rows, _columns(layout), numbers[0]) if numbers else None
+    if event and event.column.index not in dict(cells.rows.only):
         seconds, timed = _of_events(cells, event, selection)
     else:
         seconds, timed = _of_packets(cells, selection)
@@ -97,11 +98,13 @@ def _of_packets(cells: Cells, selection: Selection) -> tuple[NDArray[np.float32]
 
 
 def _of_events(
-    cells: Cells, event: Column, selection: Selection
+    cells: Cells, event: Events, selection: Selection
 ) -> tuple[NDArray[np.float32], bool]:
     sequence = selection[Role.SEQUENCE][0]
-    cells = replace(cells, rows=cells.rows.where(event.index, (SENT | RECEIVED).__contains__))
-    sends = replace(cells, rows=cells.rows.where(event.index, SENT.__contains__))
+    cells = replace(
+        cells, rows=cells.rows.where(event.column.index, (event.sent | event.ends).__contains__)
+    )
+    sends = replace(cells, rows=cells.rows.where(event.column.index, event.sent.__contains__))
     numbers = _entries(sends, sequence, None).numbers
     check_one_sender(sends.rows, _unread(cells, {Role.SEQUENCE: [sequence]}), numbers, cells.notes)
     moments, in_seconds = _moments(cells, {}, cells.options.unit)
@@ -192,8 +195,9 @@ def _checked(
         return None
     bits = selection.get(Role.LOST, selection.get(Role.RECEIVED, []))
     if len(bits) == 1 and not (cells.options.column or cells.options.holds):
-        has_gaps = bool(entries and (np.diff(entries.numbers) > 1).any())
-        if evidence.is_no_fate(flagged[:, 0], bits[0], cells, has_gaps):
+        after_gaps = np.zeros(len(flagged), np.bool_)
+        after_gaps[1:] = np.diff(entries.numbers) > 1 if entries else False
+        if evidence.is_no_fate(flagged[:, 0], bits[0], cells, after_gaps):
             return None
         evidence.check_flags(flagged[:, 0], bits[0], None if delays is None else delays[:, 0])
     return flagged

@@ -60,7 +60,8 @@ def _steps_by_the_clock(steps: Integers, waits: Floats) -> tuple[Floats, float] 
     expected = np.where(np.isfinite(waits), waits / interval, steps)
     off = np.abs(expected - steps)[usual]
     noise = float(np.quantile(off, 0.9, method="lower") if np.median(each) else off.max())
-    return (np.clip(expected, -1e15, 1e15), noise) if noise < 32 else None
+    most = 32 if np.median(each) else 64  # a coarse clock is never further off than a tick
+    return (np.clip(expected, -1e15, 1e15), noise) if noise < most else None
 
 
 def _timed_steps(

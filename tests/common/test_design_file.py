@@ -31,6 +31,7 @@ def test_other_files_are_refused(text, message):
         parse_design(text, "file")
 
 
+@pytest.mark.thorough
 def test_a_damaged_file_is_refused_or_runs_safely():
     original, generator = json.loads(design_file({"channel.burst": 1.2}).text()), random.Random(1)
     refused = 0

@@ -105,7 +105,7 @@ def test_the_range_of_the_quantizer_and_of_the_decoder(sign):
 
 @pytest.mark.parametrize(("square", "lost"), [(9.0, False), (9.000001, True), (math.nan, True)])
 def test_the_loop_is_lost_beyond_its_limit(square, lost):
-    assert is_lost(design_file({"loop.limit": 3}).model, square) == lost
+    assert is_lost(design_file({"loop.limit": 3}).model, square, [0.0]) == lost
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def test_signals_and_the_steps_that_went_wrong(run):
     }
 
 
+@pytest.mark.thorough
 def test_a_panel_for_each_channel_under_its_name(run):
     changes = {"plant.preset": "cart-pole", "plant.y_op": [0, 3.14], "steps": 20}
     design = design_file_of(lossyloop.load_scenario({}, changes))

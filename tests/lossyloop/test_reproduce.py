@@ -27,8 +27,7 @@ DIFFERENT = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.paper
+@pytest.mark.thorough
 def test_the_paper_is_reproduced(cli, here):
     rows = cli("reproduce", "--out", "paper", "--json").json["rows"]
     differing = {(r["table"], r["quantity"]): r["ours"] for r in rows if r["verdict"] == "differs"}

@@ -53,6 +53,7 @@ def published(name, changes):
 
 
 @pytest.mark.parametrize("name", TABLE)
+@pytest.mark.thorough
 def test_the_published_plants(name):
     least, floor, variance, streams, lossy = TABLE[name]
     found = lossyloop.design(published(name, LOSSY)).to_dict()
@@ -136,6 +137,7 @@ def test_two_plants_side_by_side_share_the_rate_by_the_closed_form():
         lossyloop.design({"plant": plant | {"A": 2 * np.eye(2)}, "loop": {"streams": 1}})
 
 
+@pytest.mark.thorough
 def test_a_local_optimum_is_left_behind():
     plant = {
         "domain": "z",
@@ -279,6 +281,7 @@ def test_only_a_design_that_needs_it_is_written_as_version_2():
         assert parse_design(design.text(), "file") == design
 
 
+@pytest.mark.thorough
 def test_a_real_time_run_with_names_and_units(cli, here):
     (here / "s.toml").write_text(reactor(LOSSY, NAMED, {"steps": 20}).to_toml())
     assert cli("run", "s.toml", "--out=r").code == 0
@@ -295,6 +298,7 @@ def test_a_real_time_run_with_names_and_units(cli, here):
     assert "SNR of each stream 19.15, 11.705" in text
 
 
+@pytest.mark.thorough
 def test_tune_drops_a_stream_that_is_not_worth_its_bits():
     plant = {"domain": "z", "A": np.diag([2, 0.5]), "B": np.eye(2), "C": np.eye(2)}
 

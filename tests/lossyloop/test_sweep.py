@@ -53,6 +53,7 @@ def test_a_name_that_is_a_formula_stays_text(cli, here):
     ]
 
 
+@pytest.mark.thorough
 def test_an_interrupted_sweep_resumes(start, cli, here):
     command = (
         "sweep",

@@ -153,6 +153,7 @@ def random_roots(generator, count, unstable):
     return roots
 
 
+@pytest.mark.thorough
 def test_random_plants_are_certified_and_right_or_refused():
     generator, refused = np.random.default_rng(0), 0
     for trial in range(60):

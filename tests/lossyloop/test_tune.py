@@ -49,6 +49,7 @@ def test_tuning_beats_the_papers_codes(loss, paper, gain):
     )
 
 
+@pytest.mark.thorough
 def test_the_winner_on_a_trace_is_written_as_a_scenario(cli):
     link = ROOT / "examples/pendulum.toml", "--trace", ROOT / "examples/synthetic-ping.log"
     found = cli(

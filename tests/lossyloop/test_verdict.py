@@ -53,6 +53,7 @@ def test_without_limits_it_says_so():
 
 
 @pytest.mark.parametrize(("case", "key"), [("gain-error", "plant.effort"), ("huge-u", "plant.C2")])
+@pytest.mark.thorough
 def test_a_fragile_design_gets_a_mend_that_works(case, key):
     source = lossyloop.load_scenario(CASES / f"{case}.toml")
     found = lossyloop.design(source).to_dict()

@@ -37,7 +37,7 @@ def test_the_nonlinear_pendulum_recovers_through_saturation_and_replays(here):
     result = lossyloop.run(
         pendulum, clock="lockstep", device=device, device_options={"angle": "0.4"}, out="r"
     )
-    assert np.abs(result.signals.u).max() > 30
+    assert np.abs(result.signals.u).max() == 30
     linear = lossyloop.simulate(pendulum.replace({"steps": 10**5})).signals.y
     assert np.std(result.signals.y[500:]) == pytest.approx(np.std(linear), rel=0.2)
     assert lossyloop.replay("r")["confirmed"]

@@ -131,6 +131,7 @@ needs_nft = pytest.mark.skipif(not shutil.which("nft"), reason="needs nftables")
 
 @needs_nft
 @pytest.mark.parametrize("seconds", [3, pytest.param(7, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_the_gap_after_a_cut_is_within_a_second_of_it(ring, hosts, here, seconds):
     designed(MILD, {"steps": 10**6}).write("design.json")
     launcher, _ = ring("--out=r")
@@ -146,6 +147,7 @@ def test_the_gap_after_a_cut_is_within_a_second_of_it(ring, hosts, here, seconds
 
 
 @needs_nft
+@pytest.mark.thorough
 def test_lockstep_takes_a_cut_in_its_stride(ring, hosts, here):
     design = designed({"steps": 3000})
     design.write("design.json")

@@ -44,6 +44,7 @@ def settled_variance(signals):
 
 
 @pytest.mark.parametrize("changes", MODES)
+@pytest.mark.thorough
 def test_each_node_frozen_in_turn(start, here, changes):
     design = designed(MILD, changes, {"steps": 10**6, "period": "4ms"})
     design.write("design.json")
@@ -65,6 +66,7 @@ def test_each_node_frozen_in_turn(start, here, changes):
 
 
 @pytest.mark.parametrize("changes", MODES)
+@pytest.mark.thorough
 def test_restarted_nodes_rejoin_and_one_that_stays_away_is_named(start, here, addresses, changes):
     designed(MILD, changes, {"steps": 10**6, "period": "10ms"}).write("design.json")
 
@@ -98,6 +100,7 @@ def test_delayed_packets_are_really_held_back(here):
     assert signals.latency_us[after_one_in_time].min() >= 15_000
 
 
+@pytest.mark.thorough
 def test_latency_beside_the_bare_ring_and_against_a_budget(cli):
     answer = cli("latency", "--period=5ms", "--steps=100", "--no-search", "--budget=1us", "--json")
     found = answer.json

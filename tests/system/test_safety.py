@@ -105,6 +105,7 @@ def test_nothing_is_computed_from_a_reading_past_the_limit(rig, clock):
         ("says-no", "apply() failed: ValueError: it returned False"),
     ],
 )
+@pytest.mark.thorough
 def test_a_safe_input_that_cannot_be_applied_is_told(rig, fault, problem):
     code, text, _ = finish(rig(fault, "--steps=60", "--shutdown-limit=2", "--out=r"))
     assert (code, "-1.5" in log()) == (1, False)
@@ -135,6 +136,7 @@ def test_a_hung_apply_is_not_deaf_to_signals(rig, here, number):
         ),
     ],
 )
+@pytest.mark.thorough
 def test_a_close_that_ramps_down_for_3_seconds(rig, flags, code, ending):
     launcher = rig("ramps", *flags)
     under_way()
@@ -166,6 +168,7 @@ def test_processes_are_killed(rig, here, fault, victims):
     assert "launcher" in victims or summary["safe_input"]["applied"]
 
 
+@pytest.mark.thorough
 def test_a_frozen_plant_does_not_leave_its_last_input_on(rig):
     launcher = rig("none", "--shutdown-limit=0.5", "--json")
     under_way()

@@ -109,6 +109,7 @@ def test_a_board_that_stops_answering_is_not_said_to_be_safe(board):
     assert (summary["status"], summary["safe_input"]["applied"]) == ("failed", False)
 
 
+@pytest.mark.thorough
 def test_a_second_run_cannot_open_the_port(board, start):
     designed(MILD, {"steps": 10**6}).write("design.json")
     flags = "design.json", "--device=serial", f"--device-option=port={board.port}"

@@ -254,3 +254,56 @@ def test_one_huge_delay_again_and_again_may_be_a_time_out(read, delays, warns):
 )
 def test_words(fates, text, expected):
     assert fates(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "spell"),
+    [
+        ("timestamp", lambda i: 1_700_000_000 + i // 50),
+        ("time_boot_ms", lambda i: 20 * i),
+        ("millis", lambda i: 20 * i),
+        (
+            "Time",
+            lambda i: (
+                f"1/5/24 {(86_395 + i // 50) % 86_400 // 3600}:"
+                f"{(86_395 + i // 50) % 3600 // 60:02}:{(55 + i / 50) % 60:05.2f}"
+            ),
+        ),
+    ],
+)
+def test_clocks_as_loggers_write_them(read, name, spell):
+    places = [*range(300), *range(600, 900)]
+    reading = read(table(f"{name},seq", [(spell(i), i % 256) for i in places]))
+    assert np.flatnonzero(~reading.lost).tolist() == places
+    assert reading.times[-1] == pytest.approx(18, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "received"),
+    [("dir", "out", "in"), ("event", "hin", "her"), ("x", "SENT", "ACKED")],
+)
+def test_other_words_for_sends_and_receives(fates, name, sent, received):
+    rows = [(time, sent if what == "tx" else received, n) for time, what, n in EVENTS]
+    assert fates(table(f"time_s,{name},seq", rows)) == ".x."
+
+
+def test_a_log_of_sends_and_drops(fates, refusal):
+    assert fates(table("event,seq", [("tx", 2), ("tx", 3), ("drop", 3), ("tx", 4)])) == ".x."
+    assert fates(table("event,seq", [("join", 2), ("up", 3), ("up", 5)])) == "..x."
+    assert "rename them tx and rx" in refusal(two("what", ("hin", "her")))
+
+
+def test_a_flag_that_marks_the_row_after_a_gap_is_not_counted_again(fates):
+    assert fates(table("seq,lost", [(2, 0), (4, 1), (5, 0)])) == ".x.."
+    assert fates(table("seq,lost", [(2, 0), (4, 0), (5, 1)])) == ".x.x"
+
+
+def test_mostly_ones_under_an_unknown_name_ask(fates, refusal):
+    assert (fates("gamma\n1\n0\n"), fates("1\n1\n0\n")) == ("x.", "xx.")
+    assert "'gamma' does not tell whether 0 or 1" in refusal("gamma\n1\n1\n0\n")
+
+
+def test_what_may_be_either_is_said(read, refusal):
+    assert "has delays of 0; if that means" in read("rtt_ms\n0\n1\n2\n").warnings[0]
+    rising = "".join(f"{n}\n" for n in range(2, 20) if n % 4)
+    assert "to sequence. If they are a Mahimahi trace" in refusal(rising)

@@ -103,6 +103,7 @@ def test_powershells_runs_follow_one_another(fates):
         ("[ ID] Interval           Transfer     Bitrate\n", "iperf's report"),
         ('{\n "start": {\n  "connected": [{}],\n  "test_start": {}}}', "iperf's report"),
         ("HOST: desk   Loss%   Snt   Last\n 1.|-- rig 0.0% 10 0.3\n", "mtr's report"),
+        ("20240501120000,192.0.2.7,5001,192.0.2.1,4000,3,0.0-1.0,9,9\n", "iperf's report"),
         ("seq=0 rtt=1ms rd=1ms sd=1ms\n", "irtt client -o"),
         ("10:00:00.1 IP a > b: ICMP echo request, id 1, seq 1, length 64\n", "the capture itself"),
     ],
@@ -120,6 +121,15 @@ def test_a_report_is_refused_as_what_it_is(refusal, text, words):
         [{"uplink": {"f_cnt": n, "rx": [{"rssi": -90}, {"rssi": -99}]}} for n in (7, 10, 11)],
         {"meta": {"lost": LOST.tolist(), "size": [64] * 5, "version": [1, 2]}},
         {"lost": dict(enumerate(LOST.tolist())), "size": dict.fromkeys(range(5), 64)},
+        [{"seq": n, "error": "timeout" if lost else None} for n, lost in enumerate(LOST)],
+        [
+            {"Latency": 7, "Ping": n, "Status": 11010 * int(x), "BufferSize": 32}
+            for n, x in enumerate(LOST)
+        ],
+        [
+            {"result": {"f_cnt": n, "data": {"status": n % 2}, "rx_metadata": [{"id": "g"}]}}
+            for n in (7, 10, 11)
+        ],
         [["seq", "size"], [7, 64], [10, 64], [11, 64]],
     ],
 )
@@ -320,3 +330,27 @@ def test_g192_in_words_bytes_and_bitstreams(read, fates, refusal):
         assert fates(words.tobytes()) == ".xx.."
     assert "cut off in its last word" in read(marks.astype("<u2").tobytes()[:-1]).warnings[0]
     assert "frame 6 has no mark" in refusal(marks.astype("<u2").tobytes() + b"ab")
+
+
+def test_a_capture_of_single_pings_in_a_loop(fates):
+    requests = [(call, echo(1, 1, identifier=call)) for call in range(4)]
+    assert fates(capture(requests + [(n + 0.5, echo(1, 1, True, n)) for n in (1, 3)])) == "x.x."
+
+
+@pytest.mark.parametrize("form", [b"seq=%06d", b"node 7 at 0.5: %d\n"])
+def test_a_counter_in_text(read, form):
+    places = [n for n in range(30) if n % 7 != 3]
+    reading = read(capture((n, udp(1, 2, form % n)) for n in places))
+    assert np.flatnonzero(~reading.lost).tolist() == places
+
+
+def test_powershells_list_and_its_table_without_errors(read, fates):
+    entry = "Ping : {}\nSource : a\nDestination : b\nAddress : \nLatency : 7\nStatus : {}\n\n"
+    assert fates(entry.format(1, "TimedOut") + entry.format(2, "Success")) == "x."
+    table = "Source Destination IPV4Address Bytes Time(ms)\na b 192.0.2.1    32 7\n"
+    assert "record with 2>&1" in read(table).warnings[0]
+
+
+def test_stamped_losses_before_the_first_foreign_reply(fates):
+    lines = "Mein Versuch\n12:00:00 Zu spät.\n12:00:01 Von 192.0.2.1: Bytes=32 Zeit=7ms TTL=60\n"
+    assert fates(lines) == "x."
