@@ -34,8 +34,12 @@ class Design:
 
     @property
     def variance(self) -> float | None:
-        """The predicted mean square of e; None if the loop is unstable."""
-        return self._blueprint.prediction.variance
+        """The predicted mean square of e; None if the loop is unstable. [actual] counts."""
+        if not self._blueprint.specs.actual:
+            return self._blueprint.prediction.variance
+        if (forecast := self._file.stored.prediction).stable is None:
+            raise InputError("the loop round [actual] is too large to analyse; simulate it")
+        return forecast.variance
 
     @property
     def sum_rate(self) -> float | None:

@@ -17,7 +17,7 @@ from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.notes import link_notes
 from lossyloop.building.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
-from lossyloop.building.robustness import input_rms, margins
+from lossyloop.building.robustness import actual_margins, input_rms, margins
 from lossyloop.building.survival import lifetime_on
 from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.formulas import rate
@@ -66,6 +66,7 @@ class ActualAssessment:
 
     stable: bool | None
     variance: float | None
+    margins: Margins | None  # if it is stable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,12 +174,12 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         loss_limit=iid_limit if alike else limits.loss_limit(blueprint.coded, forward.chains),
         usual=blueprint.usual,
         u_rms=input_rms(blueprint),
-        u_max=list(plant.u_max) or None,
-        y_max=list(plant.y_max) or None,
+        u_max=list(blueprint.actual.u_max) or None,
+        y_max=list(blueprint.actual.y_max) or None,
         margins=margins(blueprint),
         unmodelled_delay=plan.unmodelled_delay,
         lifetime=lifetime_on(plan, file),
-        actual=_actual(file) if blueprint.specs.actual else None,
+        actual=_actual(blueprint, file) if blueprint.specs.actual else None,
         iid_loss_limit=iid_limit,
         tail_index=blueprint.tail_index,
         iid=iid,
@@ -211,9 +212,10 @@ def _standalone_instead(blueprint: Blueprint) -> list[str]:
     ]
 
 
-def _actual(file: DesignFile) -> ActualAssessment:
+def _actual(blueprint: Blueprint, file: DesignFile) -> ActualAssessment:
     forecast = file.stored.prediction
-    return ActualAssessment(stable=forecast.stable, variance=forecast.variance)
+    left = actual_margins(blueprint) if forecast.stable else None
+    return ActualAssessment(stable=forecast.stable, variance=forecast.variance, margins=left)
 
 
 def _back(way: Way) -> BackAssessment:

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lossyloop.base.equations import gramian_factor, radius
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.recorded import played_once
-from lossyloop.building.robustness import Wanted, margins
+from lossyloop.building.robustness import Wanted, actual_margins, margins
 from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
 from lossyloop.results.studies import QUICK, Lifetime
@@ -28,6 +29,7 @@ from lossyloop.systems.mismatch import loop_around
 from lossyloop.systems.standalone import Stack
 
 _HEAVIER = (3, 10, 100, 1000)  # factors on the weight of u
+_EITHER_WAY = (0.3, 3, 0.1, 10)
 _MOST_STATES = 8  # of a plant for which a further sensor is sought
 
 
@@ -54,13 +56,27 @@ def for_margins(blueprint: Blueprint, wanted: Wanted, weights_only: bool = False
     return None
 
 
-def for_survival(blueprint: Blueprint, pace: str | None, seconds: float) -> Mend | None:
+def for_actual(blueprint: Blueprint, wanted: Wanted) -> Mend | None:
+    """A weight on u that gives the wanted margins round the plant of [actual]."""
+    for changes in _reweighted(blueprint):
+        with contextlib.suppress(InputError):
+            other = blueprint_of(blueprint.scenario.replace(changes))
+            forecast = write_design(other).stored.prediction
+            if forecast.stable and not wanted.shortfall(found := actual_margins(other), 0.0):
+                return Mend(changes, forecast.variance, margins=found)
+    return None
+
+
+def for_survival(
+    blueprint: Blueprint, pace: str | None, seconds: float, by_outages: bool
+) -> Mend | None:
     """The first change with which the loop lasts, or else the one that most prolongs its life.
 
     `seconds` is its lifetime now. `pace` is that at which it is lost, if not the scenario's own.
     """
     best, paced = None, {"channel.pace": pace} if pace else {}
-    for changes in _sturdier(blueprint, bool(pace)):
+    weights = () if by_outages else _reweighted(blueprint)
+    for changes in chain(weights, _sturdier(blueprint, bool(pace), by_outages)):
         with contextlib.suppress(InputError):
             other = blueprint_of(blueprint.scenario.replace(paced | changes))
             if not (other.steady or other.actual.u_max or other.actual.y_max):
@@ -107,6 +123,11 @@ def _gentler(blueprint: Blueprint, weights_only: bool) -> Iterator[Table]:
         )
 
 
+def _reweighted(blueprint: Blueprint) -> Iterator[Table]:
+    e, u, _ = _sizes(blueprint)
+    return (_weight_on_u(blueprint, factor, e, u) for factor in _EITHER_WAY)
+
+
 def _sizes(blueprint: Blueprint) -> tuple[float, Floats, Floats]:
     """Roughly the rms of e, and of each u and y, without loss or quantization."""
     model, gains, whole = blueprint.synthesis.lqg.model, blueprint.gains, blueprint.whole
@@ -149,7 +170,7 @@ def _further_sensors(blueprint: Blueprint) -> list[Table]:
     ]
 
 
-def _sturdier(blueprint: Blueprint, at_other_pace: bool) -> Iterator[Table]:
+def _sturdier(blueprint: Blueprint, at_other_pace: bool, by_outages: bool) -> Iterator[Table]:
     specs, plan, k = blueprint.specs, blueprint.plan, blueprint.quantizer.k
     if blueprint.feedback == "none":
         yield {"code.standalone": True, "loop.on_loss": None}
@@ -161,14 +182,18 @@ def _sturdier(blueprint: Blueprint, at_other_pace: bool) -> Iterator[Table]:
         slow = max(path.delays_passed_by(np.array([0.05])).item() for path in plan.forward.paths)
         if (periods := math.ceil(slow / plan.period)) != plan.latency + 1:
             yield {"channel.deadline": f"{periods * plan.period * 1000:.10g}ms"}
-    if len(plan.forward.paths) == 1 and k > 1 and len(plan.forward.chains[0].loss) > 1:
+    if (
+        by_outages
+        and len(plan.forward.paths) == 1
+        and k > 1
+        and len(plan.forward.chains[0].loss) > 1
+    ):
         yield {"channel.paths": "separate"}
     # Bursts are counted in packets, so more of those would only seem to shorten them.
-    if k < MOST_DESCRIPTIONS and (
-        len(plan.forward.paths) > 1 or len(plan.forward.chains[0].loss) == 1
-    ):
+    more = by_outages and k < MOST_DESCRIPTIONS
+    if more and (len(plan.forward.paths) > 1 or len(plan.forward.chains[0].loss) == 1):
         yield {"code.descriptions": min(2 * k, MOST_DESCRIPTIONS)}
-    elif k < MOST_DESCRIPTIONS:
+    elif more:
         yield {"code.descriptions": min(2 * k, MOST_DESCRIPTIONS), "channel.paths": "separate"}
     if specs.plant.u_max:
         yield {"plant.u_max": _short(3 * np.array(specs.plant.u_max))}

@@ -62,6 +62,12 @@ def actual_variance(blueprint: Blueprint) -> float | None:
     return moments.variance if moments else None
 
 
+def actual_margins(blueprint: Blueprint) -> Margins:
+    """What is left of them round the plant of [actual], without loss. That loop must be stable."""
+    around = _around(blueprint, filter_model(blueprint.actual))
+    return margins_of(around.lossless(blueprint.coded.tracker.settled()), blueprint.plan.period)
+
+
 def input_rms(blueprint: Blueprint) -> list[float] | None:
     """Of an actuator without limits. None if the loop is unstable, or too large."""
     try:

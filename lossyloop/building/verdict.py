@@ -23,6 +23,10 @@ Cause = Literal["link", "actuator", "gain", "phase", "delay", "actual", "evidenc
 _FROM_BEST = ("holds", "unknown", "fragile", "lost")
 _DOUBTFUL = 30  # times its usual size: whether a plant bears such an e depends on its limits
 _FAR = 1.1  # times the floor
+_NOT_THE_LINK = (
+    "Fewer losses would not mend that, and no other weight on u did: it needs a stronger actuator, "
+    "a wider plant.y_max or less disturbance."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +67,7 @@ def judge(blueprint: Blueprint, found: Assessment) -> Verdict:
     )
     worst = max(findings, key=lambda finding: _FROM_BEST.index(finding.status))
     sentences = [f"{worst.status.upper()}: {worst.words}."]
-    if worst is not on_link:
+    if worst is not on_link and not (found.actual and found.lifetime):  # which is [actual]'s
         sentences.append(f"As modelled, {on_link.words}.")
     advice, mend = _advice(blueprint, found, worst)
     rests_on = _assumptions(
@@ -120,6 +124,8 @@ def _on_link(
 def _on_recording(found: Assessment, trace: TraceAssessment) -> _Finding | None:
     outage = trace.worst_outage
     worst = f", whose worst outage lasts {counted(outage.steps, 'step')}" if outage else ""
+    if outage and trace.lost_at_step is not None and trace.lost_at_step < outage.start:
+        worst = f", even before its worst outage, of {counted(outage.steps, 'step')}"
     if found.latency_steps:
         worst += f", with a latency of {counted(found.latency_steps, 'step')}"
     if trace.lost_at_step is not None:
@@ -172,6 +178,14 @@ def _of_actual(found: Assessment) -> _Finding | None:
     if found.stable and found.actual and found.actual.stable is False:
         words = "the loop is NOT mean-square stable round the plant of [actual]"
         return _Finding("lost", words, "actual")
+    left = found.actual and found.actual.margins
+    if left and Wanted().shortfall(left, 0.0) and not _of_margins(found):
+        phase = "" if left.phase_deg is None else f", and {left.phase_deg:.2g}° of phase"
+        words = (
+            f"round the plant of [actual] the loop bears only a gain {range_text(left.gain)} "
+            f"that plant's{phase}"
+        )
+        return _Finding("fragile", words, "actual")
     return None
 
 
@@ -215,13 +229,18 @@ def _advice(blueprint: Blueprint, found: Assessment, worst: _Finding) -> tuple[s
         return _headroom(found), None
     if worst.status == "unknown":
         return "", None
-    if worst.cause in ("gain", "phase", "delay", "actual"):
+    if worst.cause == "actual":
+        if not (mend := mends.for_actual(blueprint, Wanted())):
+            return "No other weight on u mends that: bring [plant] nearer to it.", None
+        return f"With {_setting(mend.changes)} it holds that plant with room.", mend.changes
+    if worst.cause in ("gain", "phase", "delay"):
         if not (mend := mends.for_margins(blueprint, Wanted())) or not mend.margins:
             return _why_fragile(found), None
         gains = range_text(mend.margins.gain_on_link or mend.margins.gain)
         return f"With {_setting(mend.changes)} it bears a gain {gains} the model's.", mend.changes
-    if not (mend := mends.for_survival(blueprint, worst.pace, worst.seconds)):
-        return _why_lost(found), None
+    by_outages = worst.cause == "link"
+    if not (mend := mends.for_survival(blueprint, worst.pace, worst.seconds, by_outages)):
+        return _why_lost(found) if by_outages else _NOT_THE_LINK, None
     outcome = f"is {lifetime_text(mend.lifetime)}" if mend.lifetime else "is stable on this link"
     return f"With {_setting(mend.changes)} it {outcome}.", mend.changes
 
@@ -235,6 +254,12 @@ def _setting(changes: Table) -> str:
             for key, value in changes.items()
             if key != "loop.on_loss"
         )
+        + " (so that the deadline is chosen for that pace)"
+        * (
+            "channel.deadline" in changes
+            and "channel.pace" in changes
+            and not changes["channel.deadline"]
+        )
         + " (a link of its own for each description)" * ("channel.paths" in changes)
     )
 
@@ -242,7 +267,7 @@ def _setting(changes: Table) -> str:
 def _headroom(found: Assessment) -> str:
     gains = range_text(found.margins.gain_on_link or found.margins.gain)
     excess = (found.variance or 0.0) / found.floor_variance
-    if excess < _FAR:
+    if excess < _FAR or found.total_loss == 1:
         return f"It bears a gain {gains} the model's, and more bits would gain little."
     return (
         f"It bears a gain {gains} the model's. Its variance is {excess:.3g} times the floor, "

@@ -77,7 +77,7 @@ def _design(args: Arguments) -> int:
         check_new(path, args.force)
     design = Design(scenario)
     if file_of(design).limited:
-        say("Estimating the lifetime. The first time, that compiles the loop for half a minute.")
+        say("Estimating the lifetime. That takes seconds, or half a minute until it is compiled.")
     found, verdict = findings_of(design)
     if args.write:
         design.write(args.write, args.force)
@@ -136,6 +136,7 @@ def _tune(args: Arguments) -> int:
     if args.write:
         write_new(args.write, tuned.scenario.to_toml(args.write.parent), args.force)
         say(f"Wrote the winner to {args.write}.")
+    say("The best code may still lose the loop; lossyloop design gives its verdict.")
     return 0
 
 

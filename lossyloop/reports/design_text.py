@@ -35,14 +35,16 @@ def design_text(found: Assessment, verdict: Verdict, polynomials: Polynomials) -
 
 def design_tables(found: Assessment, polynomials: Polynomials) -> list[tuple[str, list[Cells]]]:
     """Each with its title, from what decides the verdict down to the gains."""
+    paces = {"time": ", packet for packet", "packet": ", by the recording's clock"}
+    pace = paces[found.other_pace.pace] if found.other_pace else ""
     tables = [
-        ("Limits", _limit_rows(found)),
+        (f"Limits{pace}", _limit_rows(found)),
         ("Margins, at the plant's input", _margin_rows(found)),
         (
-            "Link, as the Markov model fitted to the trace" if found.trace else "Link",
+            f"Link, as the Markov model fitted to the trace{pace}" if found.trace else "Link",
             _link_rows(found),
         ),
-        ("The trace itself", _trace_rows(found.trace)),
+        (f"The trace itself{pace}", _trace_rows(found.trace)),
         *_other_pace(found),
         ("Code", _code_rows(found.code, len(found.streams))),
         (f"Plant, in z, at a period of {found.period * 1000:g} ms", _plant_rows(found)),
@@ -92,6 +94,7 @@ def _margin_rows(found: Assessment) -> list[Cells]:
     if actual := found.actual:
         variance = "unstable" if actual.stable is False else variance_text(actual.variance)
         rows.append(("variance with [actual]", variance))
+        rows += [("gain with [actual]", range_text(actual.margins.gain))] if actual.margins else []
     return rows
 
 

@@ -59,9 +59,10 @@ def read_netem(line: str) -> _Keys:
     keys |= _loss(parts.get("loss", parts.get("drop")))
     if "corrupt" in parts:
         keys["corrupt"] = _uncorrelated("corrupt", parts["corrupt"])
-    return keys | (
-        {"remarks": [f"Of netem's line, this leaves out {r}." for r in remarks]} if remarks else {}
-    )
+    remarks = [f"Of netem's line, this leaves out {each}." for each in remarks]
+    if any(re.fullmatch(r"[\d.]*[1-9][\d.]*", word) for word in parts.get("delay", [])[:2]):
+        remarks.append("To netem a time without a unit is in microseconds; write 20ms for more.")
+    return keys | ({"remarks": remarks} if remarks else {})
 
 
 def _words(line: str) -> list[str]:

@@ -14,6 +14,7 @@ from lossyloop.traces.columns import Column, Selection, select_columns
 from lossyloop.traces.delays import read_delays
 from lossyloop.traces.dialect import SEPARATORS
 from lossyloop.traces.events import Events, find_events, match_events
+from lossyloop.traces.flags import LOST_WORDS
 from lossyloop.traces.in_flight import settled
 from lossyloop.traces.layout import Layout
 from lossyloop.traces.limits import check_packets
@@ -23,7 +24,7 @@ from lossyloop.traces.rows import Rows, without_cut_row
 from lossyloop.traces.senders import check_one_sender, chosen_rows
 from lossyloop.traces.sequence import Numbered, place, places_of
 from lossyloop.traces.source import Recording
-from lossyloop.traces.wording import option
+from lossyloop.traces.wording import listing, option, quote
 
 _EMPTY = "empty"  # as the option `lost`, makes a blank line a lost packet
 
@@ -101,6 +102,11 @@ def _of_events(
     cells: Cells, event: Events, selection: Selection
 ) -> tuple[NDArray[np.float32], bool]:
     sequence = selection[Role.SEQUENCE][0]
+    words = {cell for _, cell in cells.rows.cells(event.column.index)}
+    if others := sorted(words - event.sent - event.ends - LOST_WORDS):
+        cells.notes.warnings.append(
+            f"rows with {listing(map(quote, others))} in column {event.column} are left out"
+        )
     cells = replace(
         cells, rows=cells.rows.where(event.column.index, (event.sent | event.ends).__contains__)
     )

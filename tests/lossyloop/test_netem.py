@@ -27,7 +27,7 @@ def channel(**keys):
         ("loss gemodel 1% 10%", {"gemodel": "1% 10%"}),
         ("(netem: loss gemodel 1e-05% 10%)", {"gemodel": [1e-5 / 100, 0.1]}),
         ("loss state 1% 2% 3% 4% 5%", {"state": "1% 2% 3% 4% 5%"}),
-        ("delay 2000", {"delay": "2ms"}),
+        ("delay 2000us", {"delay": "2ms"}),
         ("latency 1s", {"delay": "1s"}),
         ("delay 20ms 5ms 0%", {"delay": "20ms", "jitter": "5ms", "distribution": "uniform"}),
         (
@@ -44,6 +44,12 @@ def channel(**keys):
 )
 def test_a_line_is_the_same_as_its_keys(line, keys):
     assert channel(netem=line) == channel(**keys)
+
+
+def test_a_time_without_a_unit_is_in_microseconds_and_says_so():
+    bare = channel(netem="delay 2000")
+    assert (bare.delay, "in microseconds" in bare.remarks[0]) == (0.002, True)
+    assert not channel(netem="delay 2ms 0").remarks
 
 
 @pytest.mark.parametrize(

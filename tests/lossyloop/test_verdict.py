@@ -174,7 +174,8 @@ def test_too_little_evidence_and_a_wrong_plant(tmp_path):
         ({"channel.trace": tmp_path / "t"}, "unknown", "evidence"),
         ({"code": {"kind": "md", "ratio": 7, "step": 3}}, "unknown", "evidence"),
         ({"actual.gain": 1.7}, "lost", "actual"),
-        ({"actual.gain": 1.5}, "holds", None),
+        ({"actual.gain": 1.5}, "fragile", "actual"),
+        ({"actual.gain": 1.1}, "holds", None),
     ):
         found = judged(GENTLE, changes)
         assert (found["status"], found["limited_by"]) == (status, cause)
@@ -324,3 +325,32 @@ def test_the_figures_show_their_data():
         [3, 20],
         [found.sum_rate, found.variance_db],
     ]
+
+
+PENDULUM = {"plant.preset": "pendulum", "period": "10ms", "channel.loss": 0, "code": {}}
+
+
+def test_a_mend_for_the_actual_plant_is_checked_on_it():
+    weak = designed(PENDULUM, {"actual.gain": 0.15})
+    said = findings_of(weak)[1]
+    assert (said.status, said.limited_by, weak.stable) == ("lost", "actual", False)
+    assert findings_of(lossyloop.design(weak.scenario.replace(said.mend)))[1].status == "holds"
+    reversed_sign = findings_of(designed(PENDULUM, {"actual.gain": -1}))[1]
+    assert (reversed_sign.mend, "bring [plant] nearer" in reversed_sign.text) == (None, True)
+
+
+@pytest.mark.parametrize(("room", "status"), [(1.15, "fragile"), (2, "holds")])
+def test_the_margin_that_the_actual_plant_leaves(room, status):
+    most = findings_of(designed(PENDULUM))[0].margins.gain[1]
+    design = designed(PENDULUM, {"actual.gain": most / room})
+    found, said = findings_of(design)
+    assert (found.actual.margins.gain[1], said.status) == (pytest.approx(room, rel=1e-3), status)
+    assert design.variance == found.actual.variance != found.variance
+
+
+def test_a_perfect_link_is_not_blamed():
+    design = designed(PENDULUM, {"plant.y_max": 0.005})
+    said = findings_of(design)[1]
+    assert (said.status, said.limited_by, list(said.mend)) == ("lost", "actuator", ["plant.effort"])
+    hopeless = findings_of(designed(FIRST_ORDER, {"channel.loss": 0, "plant.y_max": 1}))[1]
+    assert "Fewer losses would not mend that" in hopeless.text

@@ -307,3 +307,8 @@ def test_what_may_be_either_is_said(read, refusal):
     assert "has delays of 0; if that means" in read("rtt_ms\n0\n1\n2\n").warnings[0]
     rising = "".join(f"{n}\n" for n in range(2, 20) if n % 4)
     assert "to sequence. If they are a Mahimahi trace" in refusal(rising)
+
+
+def test_events_that_are_left_out_are_named(read):
+    reading = read(table("time_s,event,seq", [*EVENTS, (3, "retry", 9), (4, "drop", 8)]))
+    assert reading.warnings == ("rows with 'retry' in column 'event' are left out",)
