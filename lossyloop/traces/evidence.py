@@ -13,6 +13,7 @@ from lossyloop.traces.cells import Cells
 from lossyloop.traces.columns import Column
 from lossyloop.traces.flags import LOST_WORDS
 from lossyloop.traces.layout import Layout
+from lossyloop.traces.limits import MAX_COLUMNS_READ
 from lossyloop.traces.names import Role, is_amount, is_signal, is_tally, role_of
 from lossyloop.traces.no_packets import INSTEAD
 from lossyloop.traces.reading import Notes
@@ -35,7 +36,7 @@ def check_rows_are_packets(layout: Layout) -> None:
 
 def check_against_counts(layout: Layout, lost: Flags, cells: Cells) -> None:
     """A column that counts losses may stand beside the packets, but not beside none lost."""
-    for column in _counting(layout):
+    for column in _counting(layout)[:MAX_COLUMNS_READ]:
         of_losses = set(re.findall("[a-z]+", column.name.lower())) & (
             LOST_WORDS | {"losses", "drops"}
         )

@@ -40,7 +40,9 @@ def read_ping(file: Recording) -> Reading:
     }
     if len(runs) > 1:
         runs.pop("", None)  # lines of no host, which can only be of losses that the gaps show too
-    names = {name: [other for other, own in hosts.names.items() if own == name] for name in runs}
+    names: dict[str, list[str]] = {name: [] for name in runs}
+    for other, own in hosts.names.items():
+        names.get(own, []).append(other)
     chosen = runs[one_of("host", names, file.options.where)] if runs else []
     hosts.check_guesses(chosen)
     return read_runs("ping", chosen, file)

@@ -34,6 +34,7 @@ def is_test_connection(file: Recording) -> bool:
 def read_test_connection(file: Recording) -> Reading:
     runs: defaultdict[str, list[Run]] = defaultdict(lambda: [Run(1)])
     table = _LISTED.sub(r" Destination: \2\n\1 - - \3 0 \4", file.text)
+    by_start: dict[str, str] = {}
     host, (cut, last) = "", last_line(table)
     if last.strip() and not last.endswith(("Success", "TimedOut")):
         file.notes.warnings.append(cut_off(f"line {cut}"))
@@ -50,10 +51,8 @@ def read_test_connection(file: Recording) -> Reading:
             runs[host][-1].add(place, "", int(found[1]), delay / 1000)
         elif found := _ERROR.match(text) or _REPLY.match(text):
             # The table cuts a long name short.
-            name = next(
-                (each for each in runs if each[:12] == found[1][:12] and "..." in each + found[1]),
-                found[1],
-            )
+            name, first = found[1], by_start.setdefault(found[1][:12], found[1])
+            name = first if "..." in first + name else name
             run, delay = runs[name][-1], float(found[2]) if found.re is _REPLY else math.nan
             run.add(place, "", len(run.numbers) + 1, delay / 1000)
     if "IPV4Address" in table and not _ERROR.search(table):

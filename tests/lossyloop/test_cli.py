@@ -94,6 +94,7 @@ def test_a_log_gets_a_line_at_each_fifth_of_the_way(capsys, always, told):
     assert capsys.readouterr().err.splitlines() == [f"work: {n}/10 ({n}0%)" for n in told]
 
 
+@pytest.mark.thorough
 def test_force_replaces_only_our_own_files(cli, here):
     (here / "notes.txt").write_text("precious")
     for steps in (20, 30):

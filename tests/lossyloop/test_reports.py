@@ -45,6 +45,7 @@ def test_users_text_stays_text(folders):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+@pytest.mark.thorough
 def test_the_page_in_a_narrow_browser(folders, here):
     lossyloop.report(folders, "report.html")
     (here / "probe.html").write_text(PROBE)
@@ -72,6 +73,7 @@ def test_the_page_in_a_narrow_browser(folders, here):
     assert (found["injected"], found["overflow"], found["fetched"]) == (0, 0, 0)
 
 
+@pytest.mark.thorough
 def test_figures_export_in_three_formats(folders, cli, here):
     assert cli("report", folders[0], "--figures", "f").code == 0
     for form, magic in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):

@@ -107,6 +107,7 @@ leaves = (
         max_size=2,
     )
 )
+@pytest.mark.thorough
 def test_any_values_give_a_design_or_a_short_refusal(changes):
     try:
         outcome = lossyloop.design(scenario(changes)).to_dict()["certified"]

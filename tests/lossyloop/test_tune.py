@@ -33,6 +33,7 @@ def test_the_estimator_finds_an_exact_variance_in_heavy_tails():
         ),
     ],
 )
+@pytest.mark.thorough
 def test_tuning_beats_the_papers_codes(loss, paper, gain):
     tuned = lossyloop.tune(scenario({"channel.loss": loss}), 7.1)
     baseline, claimed = decibels(best_of_the_paper(loss)), tuned.ranking[0]["variance_db"]

@@ -348,6 +348,7 @@ def test_the_margin_that_the_actual_plant_leaves(room, status):
     assert design.variance == found.actual.variance != found.variance
 
 
+@pytest.mark.thorough
 def test_a_perfect_link_is_not_blamed():
     design = designed(PENDULUM, {"plant.y_max": 0.005})
     said = findings_of(design)[1]

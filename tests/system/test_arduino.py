@@ -68,6 +68,7 @@ def changes():
     return [tuple(map(float, line.split())) for line in Path("log").read_text().splitlines()]
 
 
+@pytest.mark.thorough
 def test_the_loop_runs_through_the_sketch_and_leaves_it_safe(board):
     loop = scenario(MILD, {"plant.disturbance": 0.02, "steps": 100, "channel.loss": 0})
     options = {"port": board(RIG), "timeout": "2", "startup": "20"}

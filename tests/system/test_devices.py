@@ -31,6 +31,7 @@ def test_an_async_method_is_refused(here, method):
         open_device("rig.py:Rig", {})
 
 
+@pytest.mark.thorough
 def test_the_nonlinear_pendulum_recovers_through_saturation_and_replays(here):
     pendulum = lossyloop.load_scenario(ROOT / "examples/pendulum.toml", {"steps": 4000})
     device = f"{ROOT}/examples/pendulum_device.py:Pendulum"
@@ -43,6 +44,7 @@ def test_the_nonlinear_pendulum_recovers_through_saturation_and_replays(here):
     assert lossyloop.replay("r")["confirmed"]
 
 
+@pytest.mark.thorough
 def test_the_nonlinear_cart_pole_is_balanced_on_two_sensors_and_replays(here):
     cart = lossyloop.load_scenario(ROOT / "examples/cart-pole.toml", {"steps": 3000})
     device = f"{ROOT}/examples/cart_pole_device.py:CartPole"
@@ -113,6 +115,7 @@ def test_a_device_reads_and_gets_absolute_values(cli, here):
     ids=lambda path: path.parent.name,
 )
 @pytest.mark.parametrize("loss", [None, 0.02])
+@pytest.mark.thorough
 def test_the_plant_in_c_follows_the_simulator_bit_for_bit(start, addresses, source, loss):
     """It knows nothing of plans, so a lost command leaves it with u = 0."""
     if (

@@ -65,6 +65,7 @@ def under_way(more=5):
         ("crashes", 1, "read() failed: its process has ended", True),
     ],
 )
+@pytest.mark.thorough
 def test_a_fault_in_the_driver(rig, fault, code, reason, reopened):
     ended, summary, told = finish(rig(fault, "--steps=60", "--json"))
     assert (ended, reason in summary["reason"]) == (code, True)
@@ -114,6 +115,7 @@ def test_a_safe_input_that_cannot_be_applied_is_told(rig, fault, problem):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.thorough
 def test_a_hung_apply_is_not_deaf_to_signals(rig, here, number):
     launcher = rig(
         "apply-blocks", "--clock=lockstep", "--shutdown-limit=1", "--patience=100", "--json"
@@ -179,6 +181,7 @@ def test_a_frozen_plant_does_not_leave_its_last_input_on(rig):
     assert (log()[-2:], summary["safe_input"]["applied"]) == (SAFE, True)
 
 
+@pytest.mark.thorough
 def test_a_plant_started_alone_keeps_the_limit_too(rig, start, addresses):
     flags = "design.json", *address_flags(addresses)
     others = [start("node", name, *flags) for name in NODES[1:]]
@@ -188,6 +191,7 @@ def test_a_plant_started_alone_keeps_the_limit_too(rig, start, addresses):
     assert [finish(other)[0] for other in others] == [1, 1, 1]
 
 
+@pytest.mark.thorough
 def test_a_suspended_launcher_and_a_full_terminal_do_not_hold_the_loop_up(rig):
     launcher = rig("chatty", "--json")  # nobody reads its standard error
     under_way()
