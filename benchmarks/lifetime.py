@@ -50,8 +50,8 @@ def compare(
     held = sum(each.interval[0] <= truth <= (each.interval[1] or np.inf) for each in found)
     print(
         f"{name:28} {truth:9.4g}  {np.median(ratios):.2f} ({min(ratios):.2f} to "
-        f"{max(ratios):.2f})  "
-        f"{held}/{seeds}  {np.median(seconds):.1f} s, at most {max(seconds):.1f}  {baseline}",
+        f"{max(ratios):.2f})  {held}/{seeds}  "
+        f"{np.median(seconds):.1f} s, at most {max(seconds):.1f}  {baseline}",
         flush=True,
     )
 

@@ -17,8 +17,9 @@ from common.text import (
 )
 from lossyloop.base.arrays import Floats
 from lossyloop.building.assessment import Assessment, CodeAssessment
+from lossyloop.building.findings import lifetime_text, range_text
 from lossyloop.building.recorded import TraceAssessment
-from lossyloop.building.verdict import Verdict, lifetime_text, range_text
+from lossyloop.building.verdict import Verdict
 from lossyloop.formulas import rate
 from lossyloop.reports.study_text import code_name
 from lossyloop.results.studies import Lifetime

@@ -5,7 +5,7 @@ from collections import Counter
 from common.summary import heavy_tailed
 from common.text import Cells, counted, number, table, variance_text, wrapped
 from lossyloop.building.assessment import CodeAssessment
-from lossyloop.building.verdict import lifetime_text
+from lossyloop.building.findings import lifetime_text
 from lossyloop.results.studies import CodeChoice, Comparison, RankedCode, SweepRow
 
 _SOURCES = {"analysis": "predicted", "simulation": "simulated", "trace": "on the trace"}

@@ -17,11 +17,10 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
     blueprint = blueprint_of(widest)
     arrivals, k = blueprint.plan.arrivals, blueprint.quantizer.k
     if budget < cheapest < math.inf:
+        least = rate(blueprint.synthesis.lqg.min_snr)
         return (
-            f"{budget:g} bits are too few: the plant needs "
-            f"{rate(blueprint.synthesis.lqg.min_snr):.3g} "
-            "on a perfect link, and the cheapest stable code on this one takes about "
-            f"{cheapest:.2f}. "
+            f"{budget:g} bits are too few: the plant needs {least:.3g} on a perfect link, and the "
+            f"cheapest stable code on this one takes about {cheapest:.2f}. "
             f"Try --rate {math.ceil(cheapest + 0.5)}."
         )
     if cheapest <= budget:

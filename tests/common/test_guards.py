@@ -2,6 +2,7 @@
 
 import json
 import math
+import socket
 
 import msgpack
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from channel_node.node import ChannelNode
 from channel_node.step import new_channel, transmit
 from common import codes
-from common.addresses import check_exposure, parse_address
+from common.addresses import Address, check_exposure, parse_address
 from common.design_file import parse_design
 from common.errors import InputError
 from common.gate import Gate
@@ -206,3 +207,20 @@ def test_the_ranges_of_a_design_file(run, path, last_good, first_bad):
     for value, taken in ((last_good, True), (first_bad, False)):
         table[key] = value
         assert passes(parse_design, json.dumps(content), "file", error=InputError) == taken
+
+
+@pytest.mark.parametrize(
+    ("name", "resolved", "bound"),
+    [
+        ("RIG.lab", "127.0.0.2", "*"),
+        ("desk.lab", "127.0.0.2", "127.0.0.2"),
+        ("desk", "127.0.1.1", "*"),
+        ("rig", "192.0.2.1", "192.0.2.1"),
+    ],
+)
+def test_a_hosts_own_name_on_loopback_binds_everywhere(monkeypatch, name, resolved, bound):
+    monkeypatch.setattr(socket, "gethostname", lambda: "rig.home")
+    monkeypatch.setattr(
+        socket, "getaddrinfo", lambda *_, **__: [(socket.AF_INET, 0, 0, "", (resolved, 0))]
+    )
+    assert Address(name, 5701).to_bind() == Address(bound, 5701)

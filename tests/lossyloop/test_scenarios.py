@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 import lossyloop
 from lossyloop import InputError, load_scenario
+from lossyloop.scenarios import values
 from lossyloop.scenarios.overrides import apply_overrides
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.scenarios.schema import SECTIONS, RunSpec, parsers_of
@@ -136,3 +137,9 @@ def test_the_reference_has_every_key(name):
 def test_a_map_is_dropped_only_by_a_shape_that_has_none(changes, kept):
     code = {"kind": "md", "map": "optimal"} | ({} if "code.step" in changes else {"ratio": 3})
     assert ("map" in apply_overrides({"code": code}, changes)["code"]) == kept
+
+
+@pytest.mark.parametrize(("bounds", "words"), [((1, 3), "from 1 to 3$"), ((1,), "from 1 up$")])
+def test_a_range_is_named_with_its_ends(bounds, words):
+    with pytest.raises(ValueError, match=words):
+        values.between(*bounds)(0.5)

@@ -10,7 +10,7 @@ import pytest
 import lossyloop
 from common.text import DAY, YEAR, duration_text
 from lossyloop.api.design import findings_of
-from lossyloop.building import curves, verdict
+from lossyloop.building import curves, findings
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.robustness import lossless, margins
 from lossyloop.building.writer import write_design
@@ -199,7 +199,7 @@ def test_too_little_evidence_and_a_wrong_plant(tmp_path):
     ],
 )
 def test_what_a_lifetime_means(lifetime, stable, status, words):
-    finding = verdict._on_link(None, stable, lifetime, None)
+    finding = findings.of_link(None, stable, lifetime, None)
     assert (finding.status, words in finding.words) == (status, True)
 
 

@@ -1,0 +1,101 @@
+"""What would help most against a finding, or why nothing that was tried does."""
+
+import json
+
+from common.text import root_text
+from lossyloop.building import mends
+from lossyloop.building.assessment import Assessment
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.findings import (
+    Finding,
+    lifetime_text,
+    range_text,
+)
+from lossyloop.building.robustness import Wanted
+from lossyloop.scenarios.schema import Table
+
+_FAR = 1.1  # times the floor
+_NOT_THE_LINK = (
+    "Fewer losses would not mend that, and no other weight on u did: it needs a stronger actuator, "
+    "a wider plant.y_max or less disturbance."
+)
+
+
+def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str, Table | None]:
+    if worst.status == "holds":
+        return _headroom(found), None
+    if worst.status == "unknown":
+        return "", None
+    if worst.cause == "actual":
+        if not (mend := mends.for_actual(blueprint, Wanted())):
+            return "No other weight on u mends that: bring [plant] nearer to it.", None
+        return f"With {_setting(mend.changes)} it holds that plant with room.", mend.changes
+    if worst.cause in ("gain", "phase", "delay"):
+        if not (mend := mends.for_margins(blueprint, Wanted())) or not mend.margins:
+            return _why_fragile(found), None
+        gains = range_text(mend.margins.gain_on_link or mend.margins.gain)
+        return f"With {_setting(mend.changes)} it bears a gain {gains} the model's.", mend.changes
+    by_outages = worst.cause == "link"
+    if not (mend := mends.for_survival(blueprint, worst.pace, worst.seconds, by_outages)):
+        return _why_lost(found) if by_outages else _NOT_THE_LINK, None
+    outcome = f"is {lifetime_text(mend.lifetime)}" if mend.lifetime else "is stable on this link"
+    return f"With {_setting(mend.changes)} it {outcome}.", mend.changes
+
+
+def _setting(changes: Table) -> str:
+    sensor = "one more sensor, " * bool({"plant.C", "plant.C2"} & set(changes))
+    return (
+        sensor
+        + " and ".join(
+            f"no {key}" if value is None else f"{key} = {json.dumps(value)}"
+            for key, value in changes.items()
+            if key != "loop.on_loss"
+        )
+        + " (so that the deadline is chosen for that pace)"
+        * (
+            "channel.deadline" in changes
+            and "channel.pace" in changes
+            and not changes["channel.deadline"]
+        )
+        + " (a link of its own for each description)" * ("channel.paths" in changes)
+    )
+
+
+def _headroom(found: Assessment) -> str:
+    gains = range_text(found.margins.gain_on_link or found.margins.gain)
+    excess = (found.variance or 0.0) / found.floor_variance
+    if excess < _FAR or found.total_loss == 1:
+        return f"It bears a gain {gains} the model's, and more bits would gain little."
+    return (
+        f"It bears a gain {gains} the model's. Its variance is {excess:.3g} times the floor, "
+        "which lossyloop tune can lower."
+    )
+
+
+def _why_fragile(found: Assessment) -> str:
+    pole = max((complex(*each) for each in found.poles), key=abs)
+    zeros = [complex(*each) for each in found.zeros if 1 + 1e-6 < each[0] < 10]
+    why = ""
+    if abs(pole) > 1 and zeros:
+        why = (
+            f": an unstable pole beside a zero at {root_text(zeros[-1])} leaves no "
+            "controller much room"
+        )
+    elif (growth := abs(pole) ** (found.latency_steps + 1)) > 1.5:
+        why = (
+            f": the plant grows {growth:.3g} times before u can answer, which leaves no "
+            "controller much room"
+        )
+    return (
+        f"No heavier weight on u mends that{why}. It needs an exact model, more sensors or a "
+        "faster loop."
+    )
+
+
+def _why_lost(found: Assessment) -> str:
+    if found.iid and found.bursts_deny_stability:
+        return (
+            f"I.i.d. loss at the same {found.loss:.1%} would have promised stability; the bursts "
+            "deny it, and no code tried gets through them."
+        )
+    return "No change of code, deadline or paths that was tried mends that: it needs a better link."
