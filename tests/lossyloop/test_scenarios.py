@@ -143,3 +143,9 @@ def test_a_map_is_dropped_only_by_a_shape_that_has_none(changes, kept):
 def test_a_range_is_named_with_its_ends(bounds, words):
     with pytest.raises(ValueError, match=words):
         values.between(*bounds)(0.5)
+
+
+@pytest.mark.parametrize("path", ["", "a\0b"])
+def test_a_path_that_cannot_be_one_is_refused(path):
+    with pytest.raises(lossyloop.InputError, match=r"channel\.trace"):
+        lossyloop.design({"channel": {"trace": path}})

@@ -10,8 +10,9 @@ import pytest
 import lossyloop
 from common.text import DAY, YEAR, duration_text
 from lossyloop.api.design import findings_of
-from lossyloop.building import curves, findings
+from lossyloop.building import advice, curves, findings
 from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.recorded import TraceAssessment
 from lossyloop.building.robustness import lossless, margins
 from lossyloop.building.writer import write_design
 from lossyloop.reports import design_figures
@@ -320,6 +321,10 @@ def test_the_figures_show_their_data():
         [0.05, YEAR],
         [0.1, DAY],
     ]
+    bars = [line.get_xydata().tolist() for line in lifetime.lines if line.get_marker() == "_"]
+    assert bars == [[[loss, 0.02], [loss, 0.04]] for loss in (0.1, 0.5)]
+    assert lifetime.get_ylim() == (0.3, 5000 * YEAR)
+    assert lifetime.get_xlim() == variance.get_xlim() == pytest.approx((-0.01, 0.55))
     (bits,) = design_figures.bits_figure([(3.0, 100.0)], found, 9).axes
     assert [line.get_xydata()[-1].tolist() for line in bits.lines[::2]] == [
         [3, 20],
@@ -355,3 +360,26 @@ def test_a_perfect_link_is_not_blamed():
     assert (said.status, said.limited_by, list(said.mend)) == ("lost", "actuator", ["plant.effort"])
     hopeless = findings_of(designed(FIRST_ORDER, {"channel.loss": 0, "plant.y_max": 1}))[1]
     assert "Fewer losses would not mend that" in hopeless.text
+
+
+@pytest.mark.parametrize(
+    ("swing", "status"), [(30, "holds"), (30.5, "unknown"), (1000, "unknown"), (1000.5, "lost")]
+)
+def test_how_far_e_may_swing_on_a_recording(swing, status):
+    found = replace(findings_of(designed(MILD))[0], usual=2.0)
+    whole = {"lost_at_step": None, "lost_in_pass": None, "worst_outage": None, "passes": 1}
+    trace = TraceAssessment(steps=500, peak=2.0 * swing, variance=1.0, limit=1e9, **whole)
+    assert findings.of_link(found, True, None, trace).status == status
+
+
+@pytest.mark.parametrize(
+    ("changes", "says_so"),
+    [
+        ({"channel.pace": "time", "channel.deadline": None}, True),
+        ({"channel.pace": "time", "channel.deadline": "50ms"}, False),
+        ({"channel.deadline": None}, False),
+        ({"channel.pace": "time"}, False),
+    ],
+)
+def test_a_mend_says_when_the_deadline_is_chosen_anew(changes, says_so):
+    assert ("chosen for that pace" in advice._setting(changes)) == says_so
