@@ -39,6 +39,11 @@ class Margins:
     disk: DiskMargin
     gain_on_link: GainRange | None = None  # in which the loop stays mean-square stable there
 
+    @property
+    def bearable_gain(self) -> GainRange:
+        """On the link, if that was worked out; else without loss."""
+        return self.gain_on_link or self.gain
+
 
 class Response:
     """T at any angle ω × period, from one Schur form."""

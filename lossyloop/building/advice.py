@@ -33,7 +33,7 @@ def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str
     if worst.cause in ("gain", "phase", "delay"):
         if not (mend := mends.for_margins(blueprint, Wanted())) or not mend.margins:
             return _why_fragile(found), None
-        gains = range_text(mend.margins.gain_on_link or mend.margins.gain)
+        gains = range_text(mend.margins.bearable_gain)
         return f"With {_setting(mend.changes)} it bears a gain {gains} the model's.", mend.changes
     by_outages = worst.cause == "link"
     if not (mend := mends.for_survival(blueprint, worst.pace, worst.seconds, by_outages)):
@@ -62,7 +62,7 @@ def _setting(changes: Table) -> str:
 
 
 def _headroom(found: Assessment) -> str:
-    gains = range_text(found.margins.gain_on_link or found.margins.gain)
+    gains = range_text(found.margins.bearable_gain)
     excess = (found.variance or 0.0) / found.floor_variance
     if excess < _FAR or found.total_loss == 1:
         return f"It bears a gain {gains} the model's, and more bits would gain little."

@@ -146,7 +146,7 @@ def of_margins(found: Assessment) -> Finding | None:
     margins = found.margins
     match Wanted().shortfall(margins, found.unmodelled_delay):
         case "gain":
-            gains = range_text(margins.gain_on_link or margins.gain)
+            gains = range_text(margins.bearable_gain)
             return Finding(
                 "fragile", f"the loop is stable only for a gain {gains} the model's", "gain"
             )

@@ -21,8 +21,9 @@ class TooLarge(InputError):
     """Or too ill-conditioned, for the analysis."""
 
 
-def lossless(blueprint: Blueprint) -> Lossless:
-    around = _around(blueprint, blueprint.synthesis.lqg.model)
+def lossless(blueprint: Blueprint, plant: FilterModel | None = None) -> Lossless:
+    """Round that plant, or else the model."""
+    around = _around(blueprint, plant or blueprint.synthesis.lqg.model)
     return around.lossless(blueprint.coded.tracker.settled())
 
 
@@ -40,7 +41,7 @@ class Wanted:
 
     def shortfall(self, found: Margins, unmodelled_delay: float) -> str | None:
         """Which margin is too small, if any."""
-        low, high = found.gain_on_link or found.gain
+        low, high = found.bearable_gain
         if low > self.gain[0] or (high or math.inf) < self.gain[1]:
             return "gain"
         if found.phase_deg is not None and found.phase_deg < self.phase_deg:
@@ -64,8 +65,7 @@ def actual_variance(blueprint: Blueprint) -> float | None:
 
 def actual_margins(blueprint: Blueprint) -> Margins:
     """What is left of them round the plant of [actual], without loss. That loop must be stable."""
-    around = _around(blueprint, filter_model(blueprint.actual))
-    return margins_of(around.lossless(blueprint.coded.tracker.settled()), blueprint.plan.period)
+    return margins_of(lossless(blueprint, filter_model(blueprint.actual)), blueprint.plan.period)
 
 
 def input_rms(blueprint: Blueprint) -> list[float] | None:

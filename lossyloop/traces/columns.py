@@ -43,6 +43,16 @@ class Column:
 Selection = dict[Role, list[Column]]
 
 
+def columns_of(layout: Layout) -> list[Column]:
+    names = layout.names + [""] * layout.width
+    return [Column(index, names[index]) for index in range(layout.width)]
+
+
+def sample_of(column: Column, layout: Layout) -> list[str]:
+    """Its cells in those of the first rows that reach it."""
+    return [row[column.index] for row in layout.sample if column.index < len(row)]
+
+
 def find_columns(wanted: str, names: list[str], width: int) -> list[Column]:
     """Return the columns that the option `wanted` lists, by name or by number from 1."""
     folded = [name.casefold() for name in names[:width]]
@@ -64,8 +74,7 @@ def find_columns(wanted: str, names: list[str], width: int) -> list[Column]:
 
 def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selection:
     """Choose the columns that the options name, or else those whose names tell."""
-    names = layout.names + [""] * layout.width
-    columns = [Column(index, names[index]) for index in range(layout.width)]
+    columns = columns_of(layout)
     roles = {column: role for column in columns if (role := _guess_role(column, layout))}
     recognised = _by_role(roles)
     if plain := [c for c in recognised.get(Role.SEQUENCE, []) if is_plainly_sequence(c.name)]:
@@ -104,7 +113,7 @@ def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selec
 
 def _guess_role(column: Column, layout: Layout) -> Role | None:
     """Go by the name, unless the cells belie it, as under "path loss (dB)"."""
-    cells = [row[column.index] for row in layout.sample if column.index < len(row)]
+    cells = sample_of(column, layout)
     role = role_of(column.name)
     if is_error(column.name) and any(map(says_lost, cells)):
         return Role.STATUS
@@ -122,7 +131,7 @@ def _guess_role(column: Column, layout: Layout) -> Role | None:
 
 
 def _has_words(column: Column, layout: Layout) -> bool:
-    cells = [row[column.index] for row in layout.sample if column.index < len(row)]
+    cells = sample_of(column, layout)
     return 2 * sum(not cell.isdigit() and says_lost(cell) is not None for cell in cells) > len(
         cells
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.traces.cells import Cells
-from lossyloop.traces.columns import Column
+from lossyloop.traces.columns import Column, sample_of
 from lossyloop.traces.flags import LOST_WORDS
 from lossyloop.traces.limits import MAX_COLUMNS_READ
 from lossyloop.traces.reading import Times
@@ -31,7 +31,7 @@ class Events(NamedTuple):
 def find_events(rows: Rows, columns: list[Column], sequence: Column) -> Events | None:
     """By their words; or by the column's name, if its second word follows up on its first."""
     for column in columns[:MAX_COLUMNS_READ]:
-        sample = [row[column.index] for row in rows.layout.sample if column.index < len(row)]
+        sample = sample_of(column, rows.layout)
         is_named = column.name.lower() in _NAMES
         if not is_named and _SENT.isdisjoint(sample):
             continue

@@ -10,7 +10,7 @@ from lossyloop.base.arrays import Flags, Integers
 from lossyloop.traces import evidence
 from lossyloop.traces.cells import Cells
 from lossyloop.traces.clock import send_times
-from lossyloop.traces.columns import Column, Selection, select_columns
+from lossyloop.traces.columns import Column, Selection, columns_of, select_columns
 from lossyloop.traces.delays import read_delays
 from lossyloop.traces.dialect import SEPARATORS
 from lossyloop.traces.events import Events, find_events, match_events
@@ -48,7 +48,7 @@ def read_table(file: Recording) -> Reading:
     cells = Cells(chosen_rows(rows, options.where, notes), options, notes)
 
     numbers = selection.get(Role.SEQUENCE)
-    event = find_events(cells.rows, _columns(layout), numbers[0]) if numbers else None
+    event = find_events(cells.rows, columns_of(layout), numbers[0]) if numbers else None
     if event and event.column.index not in dict(cells.rows.only):
         seconds, timed = _of_events(cells, event, selection)
     else:
@@ -125,15 +125,9 @@ def _of_events(
     return seconds, in_seconds and not np.isinf(seconds).any()
 
 
-def _columns(layout: Layout) -> list[Column]:
-    return [
-        Column(i, layout.names[i] if i < len(layout.names) else "") for i in range(layout.width)
-    ]
-
-
 def _unread(cells: Cells, selection: Selection) -> list[Column]:
     read = {column for group in selection.values() for column in group}
-    return [column for column in _columns(cells.rows.layout) if column not in read]
+    return [column for column in columns_of(cells.rows.layout) if column not in read]
 
 
 def _moments(
