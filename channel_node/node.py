@@ -42,9 +42,8 @@ class ChannelNode(Node):
         # After two misses a backlog is likely, which holding every slot would prolong.
         if wait > 0 and self.realtime and missed < 2:
             self._sleep(min(wait, longest_hold(self.design.period)))
-        return Slot(
-            step, missed, prompt, More(earlier=earlier, erased=returns < self.design.back.k)
-        )
+        erased, reference = returns < self.design.back.k, message.more.reference
+        return Slot(step, missed, prompt, More(earlier=earlier, erased=erased, reference=reference))
 
     def prepare(self) -> None:
         self._draw(self._prepared + 1)

@@ -3,6 +3,7 @@
     repetition   one dithered quantizer, sent k times
     independent  k quantizers, each with its own subtractive dither
     md           one fine quantizer without dither, whose cell b maps to k coarse integers
+    plain        no code: the 32 bits of a float, sent once
 
 Each stream of v is coded alike, and a description holds one integer of every stream.
 A set of descriptions is a bit mask: description j, from 0, is bit j.
@@ -11,18 +12,20 @@ A set of descriptions is a bit mask: description j, from 0, is bit j.
 import math
 from typing import NamedTuple
 
-from common.huffman import Tables
+from common import single
+from common.huffman import Tables, read, write
 from common.index_map import IndexMap, assign, invert
 from common.randomness import uniform
 
-KINDS = ("repetition", "independent", "md")
-REPETITION, INDEPENDENT, MD = range(3)
+KINDS = ("repetition", "independent", "md", "plain")
+REPETITION, INDEPENDENT, MD, PLAIN = range(4)
 MOST_DESCRIPTIONS = 8
 MOST_STREAMS = 32
 ERASED = 1 << MOST_DESCRIPTIONS  # in place of a set: the way back lost the command
 
 # Beyond this many Δ from zero the loop is lost, and a word would outgrow 63 bits.
 LARGEST_INDEX = 1 << 34
+_LONGEST_WORD = 62  # bits, of an escape and such an index
 
 
 class Code(NamedTuple):
@@ -49,7 +52,7 @@ def first_table(code: Code, level: int, stream: int) -> int:
 
 def draw_dither(code: Code, step: int, dither: list[list[float]]) -> None:
     """The step's dither for each stream and description, in units of Δ."""
-    if code.kind != MD:
+    if code.kind < MD:
         for s in code.streams:
             counter = (s << 56) + step * MOST_DESCRIPTIONS
             for j in range(code.k):
@@ -59,6 +62,10 @@ def draw_dither(code: Code, step: int, dither: list[list[float]]) -> None:
 
 def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> bool:
     """Fill `indices` with one stream's descriptions. False if v is out of all range."""
+    if code.kind == PLAIN:
+        in_range = abs(v) < single.LARGEST
+        indices[0] = single.to_single(v) if in_range else 0
+        return in_range
     x = v / code.delta
     if not abs(x) < LARGEST_INDEX - 1:
         return False
@@ -68,6 +75,28 @@ def quantize(code: Code, v: float, dither: list[float], indices: list[int]) -> b
         for j in range(code.k):
             indices[j] = math.floor(x + dither[j] + 0.5)
     return True
+
+
+def to_codeword(code: Code, table: int, index: int) -> int:
+    return 1 << single.BITS | index if code.kind == PLAIN else write(code.tables, table, index)
+
+
+def from_codeword(code: Code, table: int, word: int) -> tuple[bool, int]:
+    """Whether the word is exactly one that `to_codeword` can give, and its integer."""
+    if code.kind == PLAIN:
+        return word >> single.BITS == 1 and single.is_finite(word), word - (1 << single.BITS)
+    valid, index = read(code.tables, table, word)
+    return valid and abs(index) <= LARGEST_INDEX, index
+
+
+def first_codeword(code: Code, table: int, word: int) -> tuple[int, int]:
+    """The codeword that a bitstring begins with, and the rest. (0, 0) if it begins with none."""
+    length = word.bit_length() - 1
+    for size in range(1, min(length, _LONGEST_WORD) + 1):
+        head = word >> length - size
+        if from_codeword(code, table, head)[0]:
+            return head, word - ((head - 1) << length - size)
+    return 0, 0
 
 
 def reconstruct_all(
@@ -86,6 +115,8 @@ def reconstruct(
     code: Code, indices: list[int], dither: list[float], arrived: int
 ) -> tuple[int, float]:
     """How many descriptions were used, and w. None are, if no v could have given them all."""
+    if code.kind == PLAIN:
+        return (1, single.from_single(indices[0])) if arrived & 1 else (0, 0.0)
     if code.kind == MD and arrived == (1 << code.k) - 1:
         found, cell = invert(code.phi, indices, arrived)
         return (code.k, cell * code.delta) if found else (0, 0.0)

@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 LONGEST_CODE = 48
 LONGEST_ESCAPE = 16
-_LONGEST_WORD = 62  # of an escape and any index that a quantizer gives
 _LENGTHS = LONGEST_CODE + 1
 
 
@@ -110,16 +109,6 @@ def join(words: Sequence[Sequence[int]]) -> Sequence[int]:
     for stream in words[1:]:
         joined = [((a - 1) << b.bit_length() - 1) + b for a, b in zip(joined, stream, strict=True)]
     return joined
-
-
-def split(tables: Tables, table: int, word: int) -> tuple[int, int]:
-    """The codeword that a bitstring begins with, and the rest. (0, 0) if it begins with none."""
-    length = word.bit_length() - 1
-    for size in range(1, min(length, _LONGEST_WORD) + 1):
-        head = word >> length - size
-        if read(tables, table, head)[0]:
-            return head, word - ((head - 1) << length - size)
-    return 0, 0
 
 
 def count_bits(words: Sequence[int]) -> int:

@@ -12,6 +12,7 @@ Matrix = list[list[float]]
 
 
 def dot(row: Vector, x: Vector) -> float:
+    """x may be longer than the row."""
     total = 0.0
     for j in range(len(row)):
         total += row[j] * x[j]

@@ -33,6 +33,9 @@ class More(Struct, omit_defaults=True, frozen=True, gc=False):
     earlier: tuple[tuple[int, _Natural, bytes], ...] = ()  # Slot: step, description, bitstring
     erased: bool = False  # Slot: the way back loses this step's command
     plan: tuple[_Finite, ...] = ()  # Command: the next inputs, one step after the other
+    reference: tuple[
+        _Finite, ...
+    ] = ()  # Sample, Packets, Slot: in place of the design's set-points
 
 
 _NO_MORE = More()
@@ -55,12 +58,14 @@ class Sample(_Message, tag=1):
     y: _Signal
     used: int  # the descriptions in the last command taken; 0 without feedback
     applied: _Signal  # the input really applied for that command; 0 without feedback
+    more: More = _NO_MORE
 
 
 class Packets(_Message, tag=2):
     step: int
     missed: int
     bitstrings: tuple[bytes, ...]
+    more: More = _NO_MORE
 
 
 class Slot(_Message, tag=3):
@@ -97,7 +102,8 @@ class Stop(_Message, tag=6):
 Message = Hello | Sample | Packets | Slot | Command | Report | Stop
 _KINDS = 7
 _PLACES_OF_MORE = {
-    kind.__struct_config__.tag: len(kind.__struct_fields__) for kind in (Hello, Slot, Command)
+    kind.__struct_config__.tag: len(kind.__struct_fields__)
+    for kind in (Hello, Sample, Packets, Slot, Command)
 }
 _decode = msgspec.msgpack.Decoder(Message).decode
 _encode = msgspec.msgpack.Encoder().encode

@@ -29,6 +29,13 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Asking:
+    """From the plant, for the set-points that the user's program gives."""
+
+    step: int
+
+
+@dataclass(frozen=True)
 class Encoded:
     """The encoder's totals, for when the plant is a user's program, which keeps no record."""
 

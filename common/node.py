@@ -35,8 +35,14 @@ class Node(ABC):
 
     def check(self, message: Any) -> None:
         """Raise Dropped for a message that does not fit the design."""
-        if len(message.bitstrings) != self.design.code.k:
+        if not self.fits(message) or len(message.more.reference) not in (
+            0,
+            self.filters.set_points,
+        ):
             raise Dropped("malformed")
+
+    def fits(self, message: Any) -> bool:
+        return len(message.bitstrings) == self.design.code.k
 
     @abstractmethod
     def handle(self, message: Any) -> Message:

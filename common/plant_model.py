@@ -1,4 +1,7 @@
-"""What the design file says of the plant. Each row multiplies the column [x; d; u]."""
+"""What the design file says of the plant.
+
+Each row multiplies the column [x; d; u; r; 1], and ends early where the rest would be zeros.
+"""
 
 from typing import NamedTuple
 
@@ -14,6 +17,7 @@ class PlantModel(NamedTuple):
     outputs: range
     x0: Vector
     limit: float  # the loop is lost when |e| passes this
+    peaks: Vector  # what a move of each set-point r adds to that limit, for each unit of r
     u_max: Vector  # infinite where there is no limit, like the next
     y_max: Vector  # the loop is also lost when some |y| passes this
     disturbance_key: int

@@ -1,8 +1,8 @@
 """The life of a node process, the same for all four: start, connect, serve, exit.
 
 Under a launcher, standard output carries JSON lines to it, and standard input carries first the
-peers' addresses and then, perhaps, a reason to stop. The end of that input stops the node, so
-no node outlives its launcher.
+peers' addresses and then, perhaps, set-points or a reason to stop. The end of that input stops the
+node, so no node outlives its launcher.
 """
 
 import gc
@@ -10,6 +10,7 @@ import io
 import json
 import math
 import os
+import queue
 import signal
 import sys
 import threading
@@ -43,6 +44,7 @@ class Process:
         self.name = name
         self.settings = settings
         self.stopping: Ending | None = None
+        self.answers: queue.SimpleQueue[list[float]] = queue.SimpleQueue()
         self.warnings = apply_scheduling(name, settings.cpu, settings.priority)
         self.design = _inherited_design(settings.design_descriptor)
         self.output = divert_output()
@@ -85,7 +87,10 @@ class Process:
 
     def _watch(self, launcher: io.FileIO) -> None:
         for line in launcher:
-            self.stop(Ending(*json.loads(line)))
+            if isinstance(news := json.loads(line), dict):
+                self.answers.put(news["reference"])
+            else:
+                self.stop(Ending(*news))
         self.stop(Ending("interrupted", "the launcher is gone"))
         time.sleep(3 + self.settings.shutdown_limit if self.settings.device else 3)
         os._exit(EXIT_CODES["failed"])

@@ -10,6 +10,7 @@ from common.channels import titles
 from common.design_file import DesignFile
 from common.errors import InputError
 from common.huffman import from_text, to_text
+from common.set_points import reference_titles
 
 # ok: the command came in time. lost: the way back erased it. miss: it came late. stall: the plant
 # itself was away at the deadline. skip: the plant was away when the sample was due, and sent none.
@@ -28,17 +29,19 @@ class Row(NamedTuple):
     arrived: int  # the descriptions that made u, as a bit mask
     timing: str
     latency: int | None  # nanoseconds from sample to command
+    r: tuple[float, ...] = ()  # the set-points
 
 
 Words = tuple[int, ...]  # the k bitstrings sent; empty if the encoder reported none
 
 
 class Columns:
-    """A device's e is its y."""
+    """A device's e is its y, less any set-points."""
 
     def __init__(self, design: DesignFile, device: str | None) -> None:
         self.outputs, self.inputs, self.k = len(design.outputs), len(design.inputs), design.code.k
         self.errors = self.outputs if device else len(design.model.error)
+        self.set_points = len(design.tracked)
         self._names = [
             "step",
             *titles("y", design.outputs),
@@ -46,6 +49,7 @@ class Columns:
             *(f"e_{i + 1}" for i in range(1, self.errors)),
             *titles("u", design.inputs),
             *titles("applied", design.inputs),
+            *reference_titles(design),
             "timing",
             "latency_us",
             *(f"{name}_{j + 1}" for name in ("arrived", "bits") for j in range(self.k)),
@@ -55,7 +59,7 @@ class Columns:
     def format(self, row: Row, words: Words) -> str:
         """A bitstring gets a leading b, so that no reader takes it for a number."""
         read = ",".join(map(repr, row.y + row.e)) or "," * (self.outputs + self.errors - 1)
-        given = ",".join(map(repr, row.u + row.applied))
+        given = ",".join(map(repr, row.u + row.applied + row.r))
         latency = "" if row.latency is None else f"{row.latency / 1000:.1f}"
         arrived = ",".join(f"{row.arrived:0{self.k}b}"[::-1])
         bits = ",".join(["b" + to_text(word) for word in words] if words else [""] * self.k)
@@ -109,6 +113,7 @@ class Columns:
             arrived=int("".join(flags)[::-1], 2),
             timing=timing,
             latency=None if microseconds is None else round(microseconds * 1000),
+            r=numbers(first_u + 2 * self.inputs, self.set_points),
         )
         return row, tuple([from_text(cell[1:]) for cell in bitstrings if cell])
 

@@ -15,7 +15,7 @@ from common.spool import Spool, write_all
 from common.summary import RunSummary
 
 FORMAT = "lossyloop-run"
-VERSION = 2
+VERSION = 3
 FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
 SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
 _LARGEST_BACKLOG = 64 << 20  # bytes of rows that may wait for the disk

@@ -27,6 +27,7 @@ class Settings:
     as_json: bool = False
     # The plant's alone:
     realtime: bool = True
+    live_reference: bool = False  # the launcher gives the set-points
     out: str | None = None
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)

@@ -56,6 +56,36 @@ class StoredFilters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class StoredController:
+    """With s = [x̂; z; r]:  u = [the filters' K, this K] s,  and the next z is A s + B u."""
+
+    K: Matrix
+    A: Matrix
+    B: Matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredReference:
+    outputs: list[int]  # which have a set-point, from 0
+    steps: list[int]  # and the next, as in `Schedule`
+    values: Matrix
+    # What each of these is for each unit of r, at rest:
+    y: Matrix  # of the model
+    u: Matrix  # of the plant, like the next
+    e: Matrix  # which is taken off its e
+    peaks: Vector  # see `PlantModel`
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredLoad:
+    """A constant that acts as a further input would."""
+
+    u: Vector
+    e: Vector  # added to e
+    y: Vector  # the offset that it leaves
+
+
+@dataclass(frozen=True, kw_only=True)
 class StoredCode:
     kind: str
     descriptions: int
@@ -110,6 +140,9 @@ class StoredDesign:
     on_miss: OnMiss = "zero"
     latency: int = 0
     back: StoredLink | None = None
+    controller: StoredController | None = None
+    reference: StoredReference | None = None
+    load: StoredLoad | None = None
 
 
 def pack_trace(fates: bytes) -> str:

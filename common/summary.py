@@ -89,6 +89,20 @@ class SafeInput:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Move:
+    """How an output followed one step or ramp of its set-point. Times are in seconds."""
+
+    output: str
+    time: Size
+    start: float
+    target: float
+    rise_time: Size | None  # from 10% to 90% of the way; None if it never got there
+    overshoot: Size  # as a share of the move
+    settling_time: Size | None  # to within 2%; None if it did not stay there
+    offset: float  # the mean of y - r in the later half of the hold
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     status: Status
     reason: str
@@ -109,6 +123,13 @@ class Summary:
     saturated: Size | None = None
     latency_steps: Count = 0
     commands_lost: Count | None = None  # None without a way back
+    moves: list[Move] | None = None  # None if no set-point moved
+    settled_variance: Size | None = None  # after the last of them
+
+    @property
+    def variance_at_rest(self) -> float | None:
+        """The measured figure that the predicted variance is for."""
+        return self.variance if self.moves is None else self.settled_variance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from common.summary import HOPELESS, RunSummary, SimulationSummary, Summary
-from common.text import counted, listed, number, table, variance_text, wrapped
+from common.summary import HOPELESS, Move, RunSummary, SimulationSummary, Summary
+from common.text import Cells, counted, listed, number, table, variance_text, wrapped
 
 
 class Compared(NamedTuple):
@@ -46,20 +46,42 @@ def describe(summary: Summary) -> str:
         return verdict(summary)
     predicted = "predicted for the fitted model" if summary.predicted.fitted else "predicted"
     rows = table([("", "measured", predicted), *comparisons(summary), *details(summary)])
+    moves = "\n".join(table(move_rows(summary.moves))) if summary.moves else ""
     warnings = [wrapped(f"Warning: {warning}") for warning in summary.warnings]
-    return "\n\n".join(filter(None, [verdict(summary), "\n".join(rows), "\n".join(warnings)]))
+    return "\n\n".join(
+        filter(None, [verdict(summary), "\n".join(rows), moves, "\n".join(warnings)])
+    )
 
 
 def comparisons(summary: Summary) -> list[Compared]:
     forecast = summary.predicted
     variance = "unstable" if forecast.stable is False else variance_text(forecast.variance)
+    variances = [Compared("variance of e", variance_text(summary.variance), variance)]
+    if summary.moves is not None:
+        variances = [
+            variances[0]._replace(name="variance of e, with the moves", predicted="-"),
+            Compared("and after the last", variance_text(summary.settled_variance), variance),
+        ]
     return [
-        Compared("variance of e", variance_text(summary.variance), variance),
+        *variances,
         Compared(
             "bits per step", number(summary.sum_rate, ".3f"), number(forecast.sum_rate, ".3f")
         ),
         Compared("packet loss", number(summary.loss, ".2%"), number(forecast.loss, ".2%")),
     ]
+
+
+def move_rows(moves: list[Move]) -> list[Cells]:
+    """A table, with its heading."""
+    rows: list[Cells] = [("set-point", "rise time", "overshoot", "settling time", "offset")]
+    for move in moves:
+        rise, settling = (
+            "never" if seconds is None else f"{seconds:.4g} s"
+            for seconds in (move.rise_time, move.settling_time)
+        )
+        name = f"{move.output} from {move.start:.4g} to {move.target:.4g} at {move.time:.6g} s"
+        rows.append((name, rise, f"{move.overshoot:.1%}", settling, f"{move.offset:+.2g}"))
+    return rows
 
 
 def details(summary: Summary) -> list[tuple[str, str]]:

@@ -6,10 +6,12 @@ import operator
 import struct
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from common.design_file import DesignFile
 from common.huffman import count_bits
+from common.moves import Moves
 from common.rows import ANSWERED, Row, Words
 from common.summary import Ending, Forecast, Summary, decibels, heavy_tailed, ratio
 
@@ -36,6 +38,7 @@ class Tally:
         self._u_squares, self._u_peaks = [0.0] * len(design.inputs), [0.0] * len(design.inputs)
         self._u_max = design.u_max
         self.saturated = 0  # steps with some input at its limit
+        self.moves = Moves(design)
         self.digest = hashlib.sha256()  # of every u, as little-endian doubles
 
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
@@ -48,6 +51,8 @@ class Tally:
             self.measured += bool(row.e)
             self.received[row.arrived.bit_count()] += 1
             self.timings[row.timing] += 1
+            if row.r and row.y:
+                self.moves.add(row.step, row.r, [[y] for y in row.y], [row.square])
             if words:
                 self.coded += 1
                 self.bits += count_bits(words)
@@ -73,6 +78,9 @@ class Tally:
         """The figures that every kind of summary has. The caller adds those of its own kind."""
         k, variance = self._design.code.k, ratio(self.squares, self.measured)
         erased = sum((k - count) * steps for count, steps in enumerate(self.received))
+        forecast, moves = self._design.stored.prediction, self.moves
+        if forecast.usual:
+            forecast = replace(forecast, usual=forecast.usual + moves.allowance)
         return kind(
             status=ending.status,
             reason=ending.reason,
@@ -85,13 +93,15 @@ class Tally:
             received=self.received,
             digest=self.digest.hexdigest(),
             trace_passes=self._trace_passes(),
-            predicted=self._design.stored.prediction,
+            predicted=forecast,
             warnings=self._warnings(),
             u_rms=[math.sqrt(min(each, 1e300) / max(self.steps, 1)) for each in self._u_squares],
             u_peak=[min(each, 1e150) for each in self._u_peaks],
             saturated=ratio(self.saturated, self.steps),
             latency_steps=self._design.filters.latency,
             commands_lost=self.timings["lost"] if self._design.back.k else None,
+            moves=moves.found() if moves.moved else None,
+            settled_variance=moves.settled_variance() if moves.moved else None,
         )
 
     def _warnings(self) -> list[str]:
@@ -110,6 +120,8 @@ class Tally:
             )
         if any(self._design.model.x0):
             warnings.append("The measured figures include the recovery from plant.x0.")
+        if self._design.stored.load:
+            warnings.append("The measured figures include the load, and the predicted ones do not.")
         return warnings
 
     def _trace_passes(self) -> float | None:

@@ -44,10 +44,10 @@ def variance_text(variance: float | None) -> str:
     return f"{variance:.4g} ({decibels(variance):+.2f} dB)"
 
 
-def root_text(z: complex) -> str:
+def root_text(z: complex, digits: int = 6) -> str:
     """A pole or zero, short."""
     real = z.real if abs(z.real) > 1e-12 else 0.0
-    return f"{real:.6g}" if abs(z.imag) <= 1e-7 * abs(z) else f"{real:.6g}{z.imag:+.6g}j"
+    return f"{real:.{digits}g}" + ("" if abs(z.imag) <= 1e-7 * abs(z) else f"{z.imag:+.{digits}g}j")
 
 
 def table(rows: Sequence[Cells]) -> list[str]:

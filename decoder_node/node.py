@@ -1,15 +1,14 @@
 """The decoder's answer to a Slot."""
 
 from common.channels import to_values
-from common.codes import ERASED, draw_dither, first_table
+from common.codes import ERASED, draw_dither, first_codeword, first_table
 from common.design_file import DesignFile
 from common.estimate import LEVEL, RESTART_AFTER, ZERO
-from common.huffman import split
-from common.messages import Command, Dropped, More, Slot, to_word
+from common.messages import Command, More, Slot, to_word
 from common.news import Decoded
 from common.node import Node
 from decoder_node.jitter_buffer import JitterBuffer
-from decoder_node.step import STEP, catch_up, decode, new_decoder, write_plan
+from decoder_node.step import STEP, aim, catch_up, decode, new_decoder, write_plan
 
 
 class DecoderNode(Node):
@@ -24,16 +23,17 @@ class DecoderNode(Node):
         self._received = [0] * (design.code.k + 1)
         self._erased = self._idle = 0
 
-    def check(self, message: Slot) -> None:
-        super().check(message)
-        if any(description >= self.design.code.k for _, description, _ in message.more.earlier):
-            raise Dropped("malformed")
+    def fits(self, message: Slot) -> bool:
+        known = all(description < self.design.code.k for _, description, _ in message.more.earlier)
+        return known and super().fits(message)
 
     def handle(self, message: Slot) -> Command:
         filters, code, estimate = self.filters, self.design.code, self._state.estimate
         step, bitstrings = message.step, message.bitstrings
         sample = step - filters.latency
         catch_up(filters, self._state, step, message.missed, message.more.erased)
+        if filters.set_points:
+            aim(self._state, message.more.reference or self.design.scheduled(step))
         if filters.latency:
             if message.missed > RESTART_AFTER:
                 self._buffer.restart(step)
@@ -64,7 +64,7 @@ class DecoderNode(Node):
         words, rest = [], list(map(to_word, bitstrings))
         for stream in code.streams[:-1]:
             table = first_table(code, level, stream)
-            parts = [split(code.tables, table + j, word) for j, word in enumerate(rest)]
+            parts = [first_codeword(code, table + j, word) for j, word in enumerate(rest)]
             words.append([head for head, _ in parts])
             rest = [tail for _, tail in parts]
         return [*words, rest]

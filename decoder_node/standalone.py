@@ -7,31 +7,39 @@ xe - r, where r is the same filter's response to u alone:
 
 The encoder sends c (xe - r). The decoder knows u, and so r, and takes away c (xd - r). That leaves
 c (xe - xd) and the quantizer's noise, which is just what it would have got with acknowledgements.
+
+With set-points the encoder also leaves the nominal y out, so r gains l times that.
 """
 
 from typing import NamedTuple
 
 from common.estimate import Estimate, Filters
 from common.linear import Vector, add_dot, advance, dot
+from common.nominal import Nominal, new_nominal, step_nominal
 
 
 class Omitted(NamedTuple):
     r: Vector
+    nominal: Nominal
     prior: Vector  # scratch, like the next
     innovation: Vector
 
 
 def new_omitted(filters: Filters) -> Omitted:
     n = len(filters.A)
-    return Omitted([0.0] * n, [0.0] * n, [0.0] * len(filters.outputs))
+    return Omitted(
+        [0.0] * n, new_nominal(filters, filters.latency), [0.0] * n, [0.0] * len(filters.outputs)
+    )
 
 
-def follow_input(filters: Filters, omitted: Omitted, estimate: Estimate) -> None:
+def follow_input(filters: Filters, omitted: Omitted, estimate: Estimate, answered: bool) -> None:
     """Move r on by the input with which the estimate has just been settled."""
-    r, prior, innovation = omitted
+    r, nominal, prior, innovation = omitted
+    if filters.nominal:
+        step_nominal(filters, nominal, answered)
     advance(filters.A, filters.B, r, estimate.past, filters.inputs, prior)
     for j in filters.outputs:
-        innovation[j] = -dot(filters.C[j], prior)
+        innovation[j] = nominal.y[j] - dot(filters.C[j], prior)
     for i in range(len(r)):
         r[i] = add_dot(prior[i], filters.l[i], innovation, filters.outputs)
 

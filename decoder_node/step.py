@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from common.codes import LARGEST_INDEX, Code, first_table, reconstruct_all
+from common.codes import Code, first_table, from_codeword, reconstruct_all
 from common.estimate import (
     HOLD,
     LEVEL,
@@ -11,18 +11,21 @@ from common.estimate import (
     STANDALONE,
     Estimate,
     Filters,
+    command,
+    copy_tail,
     fuse,
+    move_on,
     new_estimate,
     restart,
     settle,
 )
-from common.huffman import read
-from common.linear import Vector, advance, clip, dot
+from common.linear import Given, Vector, dot
+from common.nominal import restart_nominal
 from decoder_node.standalone import Omitted, follow_input, new_omitted, subtract_known
 
 
 class Scratch(NamedTuple):
-    x: Vector
+    s: Vector
     following: Vector
     u: Vector
 
@@ -40,7 +43,8 @@ STEP, ERASURE = range(2)  # the last step handled, or -1; and whether its comman
 
 def new_decoder(filters: Filters, code: Code) -> DecoderState:
     indices = [[0] * code.k for _ in code.streams]
-    scratch = Scratch([0.0] * len(filters.A), [0.0] * len(filters.A), [0.0] * len(filters.inputs))
+    size = len(filters.K[0])
+    scratch = Scratch([0.0] * size, [0.0] * size, [0.0] * len(filters.inputs))
     return DecoderState(new_estimate(filters), new_omitted(filters), indices, [-1, 0], scratch)
 
 
@@ -53,14 +57,22 @@ def catch_up(filters: Filters, state: DecoderState, step: int, missed: int, eras
     skipped = step - last[STEP] - 1
     if missed > RESTART_AFTER:
         restart(filters, estimate)
+        restart_nominal(omitted.nominal)
         for i in range(len(omitted.r)):
             omitted.r[i] = 0.0
     else:
         for passed in range(0 if last[STEP] >= 0 else 1, skipped + 1):
-            settle(filters, estimate, not passed and missed == skipped and not last[ERASURE])
+            answered = not passed and missed == skipped
+            settle(filters, estimate, answered and not last[ERASURE])
             if filters.feedback == STANDALONE:
-                follow_input(filters, omitted, estimate)
+                follow_input(filters, omitted, estimate, answered)
     last[STEP], last[ERASURE] = step, erased
+
+
+def aim(state: DecoderState, r: Given) -> None:
+    """Give the step's set-points, after `catch_up`."""
+    copy_tail(r, state.estimate.present)
+    copy_tail(r, state.omitted.nominal.s)
 
 
 def decode(
@@ -80,8 +92,8 @@ def decode(
         table, whole = first_table(code, estimate.tracker[LEVEL], s), 0
         for j in range(code.k):
             if words[s][j]:
-                valid, index = read(code.tables, table + j, words[s][j])
-                if valid and abs(index) <= LARGEST_INDEX:
+                valid, index = from_codeword(code, table + j, words[s][j])
+                if valid:
                     indices[s][j] = index
                     whole |= 1 << j
         used &= whole
@@ -99,27 +111,26 @@ def write_plan(filters: Filters, state: DecoderState, plan: Vector) -> None:
         for i in range(len(plan)):
             plan[i] = estimate.u[i % inputs]
     elif filters.on_miss == PREDICT:
-        x = estimate.present if filters.latency else estimate.posterior
         for i in range(len(plan)):
-            plan[i] = dot(filters.plan[i], x)
+            plan[i] = dot(filters.plan[i], estimate.present)
         for j in filters.inputs:
             peak = abs(estimate.u[j])
             for i in range(j, len(plan), inputs):
                 peak = max(peak, abs(plan[i]))
             if peak >= filters.u_max[j]:
-                _plan_step_by_step(filters, state, x, plan)
+                _plan_step_by_step(filters, state, plan)
                 return
 
 
-def _plan_step_by_step(filters: Filters, state: DecoderState, start: Vector, plan: Vector) -> None:
+def _plan_step_by_step(filters: Filters, state: DecoderState, plan: Vector) -> None:
     """Slower than the gains of `common.lookahead`, but right when the input is clipped."""
-    x, following, u = state.scratch
-    for i in range(len(x)):
-        x[i] = start[i]
+    s, following, u = state.scratch
+    for i in range(len(s)):
+        s[i] = state.estimate.present[i]
     for j in filters.inputs:
         u[j] = state.estimate.u[j]
     for first in range(0, len(plan), len(u)):
-        advance(filters.A, filters.B, x, u, filters.inputs, following)
-        x, following = following, x
+        move_on(filters, s, u, 0, following)
+        command(filters, s, u)
         for j in filters.inputs:
-            plan[first + j] = u[j] = clip(dot(filters.K[j], x), filters.u_max[j])
+            plan[first + j] = u[j]

@@ -4,10 +4,10 @@ from common.channels import to_vector
 from common.codes import draw_dither, is_answer
 from common.design_file import DesignFile
 from common.huffman import count_bits, join
-from common.messages import Dropped, Packets, Sample, to_bitstring
+from common.messages import Packets, Sample, to_bitstring
 from common.news import Encoded
 from common.node import Diverged, Node
-from encoder_node.step import catch_up, encode, new_encoder
+from encoder_node.step import aim, catch_up, encode, new_encoder
 
 
 def out_of_range(step: int) -> str:
@@ -25,21 +25,22 @@ class EncoderNode(Node):
         self._samples = self._bits = 0
         self._drawn = -1  # the step whose dither is ready
 
-    def check(self, message: Sample) -> None:
+    def fits(self, message: Sample) -> bool:
         sizes = len(to_vector(message.y)), len(to_vector(message.applied))
         expected = len(self.filters.outputs), len(self.filters.inputs)
-        if sizes != expected or not is_answer(message.used, self.design.code.k):
-            raise Dropped("malformed")
+        return sizes == expected and is_answer(message.used, self.design.code.k)
 
     def handle(self, message: Sample) -> Packets:
         filters, code, state = self.filters, self.design.code, self._state
         step, missed = message.step, message.missed
         catch_up(filters, code, state, step, missed, message.used, to_vector(message.applied))
+        if filters.set_points:
+            aim(state, message.more.reference or self.design.scheduled(step))
         if step != self._drawn:
             draw_dither(code, step, self._dither)
         if not encode(filters, code, state, to_vector(message.y), self._dither, self._words):
             raise Diverged(out_of_range(step))
-        return Packets(step, missed, tuple(map(to_bitstring, join(self._words))))
+        return Packets(step, missed, tuple(map(to_bitstring, join(self._words))), message.more)
 
     def prepare(self) -> None:
         self._samples += 1

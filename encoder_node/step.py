@@ -1,12 +1,12 @@
 """The encoder's step, free of I/O and clocks: `catch_up`, and then `encode` y into words.
 
 A standalone encoder is this one with its copy of xd, and the input, left at 0. What remains is a
-stable filter of y alone.
+stable filter of y alone, or with set-points of what y has beyond `common.nominal`.
 """
 
 from typing import NamedTuple
 
-from common.codes import ERASED, Code, first_table, quantize, reconstruct_all
+from common.codes import ERASED, Code, first_table, quantize, reconstruct_all, to_codeword
 from common.estimate import (
     ACK,
     BLIND,
@@ -15,19 +15,21 @@ from common.estimate import (
     STANDALONE,
     Estimate,
     Filters,
+    copy_tail,
     fuse,
     new_estimate,
     restart,
     settle,
 )
-from common.huffman import write
 from common.linear import Given, Vector, add_dot, advance, dot
+from common.nominal import Nominal, new_nominal, restart_nominal, step_nominal
 
 
 class EncoderState(NamedTuple):
     prior: Vector  # xe before this step's y
     posterior: Vector  # and after it
     copy: Estimate  # of the decoder's
+    nominal: Nominal
     innovation: Vector  # scratch
     # Of the last step encoded, the lists by stream and then by description:
     y: Vector
@@ -43,6 +45,7 @@ def new_encoder(filters: Filters, code: Code) -> EncoderState:
         prior=[0.0] * n,
         posterior=[0.0] * n,
         copy=new_estimate(filters),
+        nominal=new_nominal(filters, 0),
         innovation=[0.0] * len(filters.outputs),
         y=[0.0] * len(filters.outputs),
         v=[0.0] * len(code.streams),
@@ -65,16 +68,23 @@ def catch_up(
     skipped = step - state.last[0] - 1
     if missed > RESTART_AFTER:
         restart(filters, state.copy)
+        restart_nominal(state.nominal)
         for i in range(len(state.prior)):
             state.prior[i] = 0.0
     elif filters.feedback == STANDALONE:
-        _filter_on(filters, state, skipped)
+        _filter_on(filters, state, skipped, missed == skipped)
     else:
         if state.last[0] >= 0:
             _acknowledge(filters, code, state, missed == skipped, used, applied)
         for _ in range(skipped):
             _coast(filters, state)
     state.last[0] = step
+
+
+def aim(state: EncoderState, r: Given) -> None:
+    """Give the step's set-points, after `catch_up`. They are first used when it is closed."""
+    copy_tail(r, state.copy.present)
+    copy_tail(r, state.nominal.s)
 
 
 def encode(
@@ -86,9 +96,9 @@ def encode(
     words: list[list[int]],
 ) -> bool:
     """xe += l (y - C xe), and v = c (xe - xd). Fills `words`, and returns if v was in range."""
-    _, posterior, copy, _, last_y, v, own_dither, indices, _ = state
+    _, posterior, copy, nominal, _, last_y, v, own_dither, indices, _ = state
     for j in filters.outputs:
-        last_y[j] = y[j]
+        last_y[j] = y[j] - nominal.y[j]
     _correct(filters, state)
     for s in code.streams:
         c, total = filters.c[s], 0.0
@@ -100,7 +110,7 @@ def encode(
         table = first_table(code, copy.tracker[LEVEL], s)
         for j in range(code.k):
             own_dither[s][j] = dither[s][j]
-            words[s][j] = write(code.tables, table + j, indices[s][j])
+            words[s][j] = to_codeword(code, table + j, indices[s][j])
     return True
 
 
@@ -112,13 +122,15 @@ def _correct(filters: Filters, state: EncoderState) -> None:
         state.posterior[i] = add_dot(prior[i], filters.l[i], innovation, filters.outputs)
 
 
-def _filter_on(filters: Filters, state: EncoderState, skipped: int) -> None:
+def _filter_on(filters: Filters, state: EncoderState, skipped: int, answered: bool) -> None:
     """Close a standalone encoder's last step. The last y stands in for each that was skipped."""
     for passed in range(skipped + 1):
         if passed:
             _correct(filters, state)
         for i in range(len(state.prior)):
             state.prior[i] = dot(filters.A[i], state.posterior)
+        if filters.nominal:
+            step_nominal(filters, state.nominal, answered and not passed)
 
 
 def _acknowledge(

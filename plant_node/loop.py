@@ -23,11 +23,11 @@ from common.sockets import HEARTBEAT
 from common.summary import Ending, RunSummary, SafeInput
 from common.summary_text import describe
 from plant_node.clock import Clock, Pacer
+from plant_node.live import LiveReference
 from plant_node.load import Load
 from plant_node.node import PlantNode, past_limit
 from plant_node.peers import Peers
 from plant_node.recorder import Recorder
-from plant_node.step import is_lost
 
 _PROGRESS_EVERY = 0.25  # seconds
 _MARGIN = 0.001  # seconds before a sample in which the plant does nothing else
@@ -45,7 +45,7 @@ class PlantLoop:
         facts = RunFacts("realtime" if settings.realtime else "lockstep", settings.device)
         folder = RunFolder(Path(settings.out), self._design, facts) if settings.out else None
         self._recorder = Recorder(self._design, folder, facts)
-        self._peers = Peers()
+        self._peers, self._live = Peers(), LiveReference(process)
         self._run = secrets.randbits(31) + 1
         self._fingerprint = self._design.fingerprint()
         self._node = PlantNode(self._design)
@@ -106,6 +106,7 @@ class PlantLoop:
     def _run_lockstep(self) -> None:
         recorder = self._recorder
         for step in range(self._design.steps):
+            self._await_set_points(step)
             sent = self._send_sample(step)
             self._node.prepare(step + 1)
             while not (command := self._receive(math.inf, sent)):
@@ -118,6 +119,7 @@ class PlantLoop:
                 self._do_chores(self._settings.patience)
 
     def _run_realtime(self) -> None:
+        self._await_set_points(0)
         pacer, recorder = Pacer(self._design.period, self._clock), self._recorder
         patience = self._settings.patience + 2 * self._design.period
         for step in range(self._design.steps):
@@ -127,12 +129,14 @@ class PlantLoop:
                 recorder.drain(_ROWS_PER_PERIOD)
                 self._do_chores(patience)
             lateness = pacer.wait_for(step)
+            self._node.live = self._live.latest()
             if lateness is None:
                 self._answered += self._design.period  # our own absence is no peer's silence
                 self._keep(self._node.skip(step))
             else:
                 recorder.jitter.append(round(lateness * 1e9))
                 self._play(step, pacer, patience)
+            self._live.ask(step + 1)
             self._node.prepare(step + 1)
             recorder.drain(_ROWS_PER_PERIOD)
             self._do_chores(patience)
@@ -158,6 +162,15 @@ class PlantLoop:
                 del self._late[next(iter(self._late))]
         self._step = None
         self._keep(self._node.fall_back(step, "stall" if pacer.overslept(step) else "miss"))
+
+    def _await_set_points(self, step: int) -> None:
+        """The user's program may take as long as a peer may."""
+        self._live.ask(step)
+        while not self._live.is_answered(HEARTBEAT):
+            self._do_chores(math.inf)
+            if self._clock.monotonic() - self._answered > self._settings.patience:
+                self._end("failed", f"the reference function gave no answer for step {step}")
+        self._node.live = self._live.latest()
 
     def _ask_again(self, step: int) -> None:
         """A Hello for the step under way has each node repeat what it sent for that step."""
@@ -201,7 +214,7 @@ class PlantLoop:
 
     def _keep(self, row: Row) -> None:
         self._recorder.waiting.append(row)
-        if row.y and is_lost(self._design.model, row.square, row.y):
+        if row.y and self._node.is_lost(row.square, row.y):
             self._end("diverged", past_limit(self._design, row.step, row.y))
 
     def _receive(self, deadline: float, sent: int) -> Command | None:

@@ -7,7 +7,7 @@ from common.channels import Channel, absolute, deviations, titles, to_values, to
 from common.codes import ERASED, is_answer
 from common.design_file import DesignFile
 from common.estimate import ACK, HORIZON
-from common.messages import Command, Dropped, Sample
+from common.messages import Command, Dropped, More, Sample
 from common.node import Diverged
 from common.rows import ANSWERED, Row
 from plant_node.step import (
@@ -15,6 +15,7 @@ from plant_node.step import (
     PLANNED,
     USED,
     actuate,
+    aim,
     draw_disturbance,
     is_lost,
     limit_input,
@@ -31,6 +32,12 @@ class Rig(Protocol):
     def read(self) -> list[float]: ...
 
     def apply(self, u: list[float]) -> list[float] | None: ...
+
+
+def device_error(design: DesignFile, y: Sequence[float], r: Sequence[float]) -> tuple[float, ...]:
+    """A device shows only y, so that is its e, less any set-points."""
+    targets = dict(zip(design.tracked, r, strict=True))
+    return tuple([value - targets.get(i, 0.0) for i, value in enumerate(y)])
 
 
 def past_limit(design: DesignFile, step: int, y: Sequence[float]) -> str:
@@ -50,6 +57,8 @@ class PlantNode:
         self._d = [0.0] * design.model.noises
         self._drawn = -1  # the step whose disturbance is ready
         self._y: tuple[float, ...] = ()
+        self._r: tuple[float, ...] = ()
+        self.live: tuple[float, ...] = ()  # set-points that replace the design's
         self._ack = design.filters.feedback == ACK
         self._rest = (0.0,) * len(design.inputs)
         self._safe = list(safe_input) or absolute(self._rest, design.inputs)
@@ -60,8 +69,12 @@ class PlantNode:
         """How many steps in a row have had no answer from the ring."""
         return self._state.counts[MISSED]
 
+    def is_lost(self, square: float, y: Sequence[float]) -> bool:
+        return is_lost(self._model, square, y, self._state.allowance[0])
+
     def sample(self, step: int) -> Sample:
         state = self._state
+        self._aim(step)
         if self._device:
             self._y = self._read(self._device, step)
         else:
@@ -70,7 +83,9 @@ class PlantNode:
             measure(self._model, state, self._d)
             self._y = tuple(state.y)
         y, applied = to_values(self._y), to_values(state.applied)
-        return Sample(step, state.counts[MISSED], y, state.counts[USED], applied)
+        return Sample(
+            step, state.counts[MISSED], y, state.counts[USED], applied, More(reference=self.live)
+        )
 
     def prepare(self, step: int) -> None:
         """Draw a step's disturbance, which may be done while the last command is awaited."""
@@ -106,15 +121,21 @@ class PlantNode:
         """A model moves on by itself. A device has, and is not read after the fact."""
         if self._device:
             self._y = ()
+            self._aim(step)
         else:
             self.sample(step)
         return self.fall_back(step, "skip")
+
+    def _aim(self, step: int) -> None:
+        if self._model.peaks:
+            self._r = self.live or tuple(self._design.scheduled(step))
+            aim(self._model, self._state, self._r)
 
     def _read(self, device: Rig, step: int) -> tuple[float, ...]:
         """A reading past the limit ends the run here, before anything is computed from it."""
         reading = device.read()
         y = tuple(deviations(reading, self._design.outputs))
-        if is_lost(self._model, _square(y), y):
+        if self.is_lost(_square(device_error(self._design, y, self._r)), y):
             shown = ", ".join(f"{value:.6g}" for value in reading)
             raise Diverged(f"the device read y = {shown}: {past_limit(self._design, step, y)}")
         return y
@@ -128,11 +149,12 @@ class PlantNode:
         timing: str,
         latency: int | None,
     ) -> Row:
-        """Clip and apply u, or give a device these absolute values `instead`. Its e is its y."""
+        """Clip and apply u, or give a device these absolute values `instead`."""
         limit_input(self._model, wanted)
         applied = u = tuple(wanted)
         if self._device:
-            e, square = self._y, _square(self._y)
+            e = device_error(self._design, self._y, self._r)
+            square = _square(e)
             given = instead or absolute(u, self._design.inputs)
             # Skipped steps come in a burst, which repeats no input.
             repeated = timing == "skip" and self.missed and given == self._given
@@ -144,7 +166,7 @@ class PlantNode:
             square = actuate(self._model, self._state, u)
             e = tuple(self._state.e)
         note_command(self._model, self._state, self._ack, timing in ANSWERED, used, applied)
-        return Row(step, self._y, e, square, u, applied, used & ~ERASED, timing, latency)
+        return Row(step, self._y, e, square, u, applied, used & ~ERASED, timing, latency, self._r)
 
 
 def _square(vector: tuple[float, ...]) -> float:

@@ -15,7 +15,8 @@ MISSED, USED, IDLE, PLANNED = range(4)
 
 class PlantState(NamedTuple):
     x: Vector
-    column: Vector  # [x; d; u] of the step under way
+    allowance: Vector  # one number: what the set-points so far have added to the limit on |e|
+    column: Vector  # [x; d; u; r; 1] of the step under way
     y: Vector
     e: Vector
     counts: list[int]  # MISSED, USED, IDLE, PLANNED
@@ -24,9 +25,11 @@ class PlantState(NamedTuple):
 
 
 def new_plant(model: PlantModel) -> PlantState:
+    signals = len(model.x0) + model.noises + len(model.inputs) + len(model.peaks)
     return PlantState(
         x=list(model.x0),
-        column=[0.0] * len(model.dynamics[0]),
+        allowance=[0.0],
+        column=[0.0] * signals + [1.0],
         y=[0.0] * len(model.outputs),
         e=[0.0] * len(model.error),
         counts=[0, 0, 0, 0],
@@ -49,6 +52,15 @@ def measure(model: PlantModel, state: PlantState, d: Vector) -> None:
         column[len(x) + j] = d[j]
     for j in model.outputs:
         state.y[j] = dot(model.output[j], column)
+
+
+def aim(model: PlantModel, state: PlantState, r: Given) -> None:
+    """Give the step's set-points, from which e is taken."""
+    allowance = 0.0
+    for j in range(len(r)):
+        state.column[len(state.column) - 1 - len(r) + j] = r[j]
+        allowance += model.peaks[j] * abs(r[j])
+    state.allowance[0] = max(state.allowance[0], allowance)
 
 
 def play_plan(model: PlantModel, state: PlantState, u: Vector) -> bool:
@@ -92,8 +104,9 @@ def limit_input(model: PlantModel, u: Vector) -> None:
         u[j] = clip(u[j], model.u_max[j])
 
 
-def is_lost(model: PlantModel, square: float, y: Given) -> bool:
-    lost = not square <= model.limit * model.limit
+def is_lost(model: PlantModel, square: float, y: Given, allowance: float = 0.0) -> bool:
+    limit = model.limit + allowance
+    lost = not square <= limit * limit
     for j in model.outputs:
         lost |= abs(y[j]) > model.y_max[j]
     return lost

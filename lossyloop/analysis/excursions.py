@@ -1,12 +1,16 @@
-"""How far e swings: after an outage, and from the initial state."""
+"""How far e swings: after an outage, from the initial state, under a load, and in a move."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import gramian_factor
+from lossyloop.systems.filter_model import FilterModel
 from lossyloop.systems.loop import Loop
+from lossyloop.systems.mismatch import loop_around
+from lossyloop.systems.stack import Stack
 
 _RECOVERY = 500  # steps in which to look for the peak
 
@@ -44,3 +48,20 @@ def initial_excursion(loop: Loop, m: Floats, x0: Floats) -> float:
     for _ in range(_RECOVERY if x0.any() else 0):
         state, peak = following @ state, max(peak, float(np.linalg.norm(e @ state)))
     return peak
+
+
+def load_excursion(plant: FilterModel, stack: Stack, load: Sequence[float]) -> float:
+    """The peak |e| as the loop, without noise or loss, meets this constant at its inputs."""
+    if not load:
+        return 0.0
+    around = loop_around(plant, stack, blind=False, latency=0)
+    following, e = (each[:, : len(around.entry)] for each in around.loop.closed(stack.gains.m, 1.0))
+    return float(step_peaks(following, around.entry @ np.c_[list(load)], e, 0.0)[0])
+
+
+def step_peaks(A: Floats, B: Floats, C: Floats, D: Floats | float) -> Floats:
+    """The largest size of the output after a unit step at each input."""
+    state, peaks = 0 * B, np.zeros(B.shape[1])
+    for _ in range(_RECOVERY):
+        state, peaks = A @ state + B, np.maximum(peaks, np.linalg.norm(C @ state + D, axis=0))
+    return peaks

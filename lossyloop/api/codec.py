@@ -1,6 +1,8 @@
 """The encoder and the decoder on their own, for a user's own loop.
 
 As for a device, y and u are absolute values. One channel is a number, and several are an array.
+So is a `reference`, which replaces the design's set-points from that step on. Give both ends the
+same one at the same step.
 """
 
 import re
@@ -16,6 +18,7 @@ from common.estimate import ACK
 from common.huffman import from_text, to_text
 from common.messages import More, Sample, Slot, to_bitstring, to_word
 from common.node import Diverged
+from common.set_points import checked_set_points
 from decoder_node.node import DecoderNode
 from encoder_node.node import EncoderNode
 from lossyloop.api.sources import Runnable, design_file_of
@@ -27,20 +30,24 @@ class Encoder:
     def __init__(self, design: Runnable = None) -> None:
         self._node = EncoderNode(design_file_of(design))
         self._step = 0
+        self._reference: tuple[float, ...] = ()
         self._acknowledged: tuple[int, Values] | None = (
             0,
             to_values([0.0] * len(self._node.design.inputs)),
         )
 
-    def encode(self, y: ArrayLike) -> tuple[str, ...]:
+    def encode(self, y: ArrayLike, *, reference: ArrayLike | None = None) -> tuple[str, ...]:
         """The step's descriptions, each a text of 0s and 1s."""
         measured = _deviations("y", y, self._node.design.outputs)
         if self._acknowledged is None:
             raise InputError(
                 'with feedback = "ack", call acknowledge() between two calls of encode()'
             )
+        if reference is not None:
+            self._reference = tuple(checked_set_points(self._node.design, reference))
+        more = More(reference=self._reference)
         try:
-            packets = self._node.handle(Sample(self._step, 0, measured, *self._acknowledged))
+            packets = self._node.handle(Sample(self._step, 0, measured, *self._acknowledged, more))
         except Diverged as error:
             raise RunError(str(error)) from None
         self._step += 1
@@ -61,11 +68,16 @@ class Decoder:
     def __init__(self, design: Runnable = None) -> None:
         self._node = DecoderNode(design_file_of(design))
         self._step = 0
+        self._reference: tuple[float, ...] = ()
         self.used: tuple[bool, ...] = ()
         """Which descriptions made the last u. A corrupt one is not used."""
 
     def decode(
-        self, bitstrings: Sequence[str | None], earlier: Mapping[tuple[int, int], str] | None = None
+        self,
+        bitstrings: Sequence[str | None],
+        earlier: Mapping[tuple[int, int], str] | None = None,
+        *,
+        reference: ArrayLike | None = None,
     ) -> Any:
         """`bitstrings` has this step's k descriptions, with None for each that has not come.
 
@@ -83,7 +95,14 @@ class Decoder:
                     f"description from 0 to {k - 1}"
                 )
         delayed = tuple((*key, _on_the_wire(bits)) for key, bits in (earlier or {}).items())
-        slot = Slot(self._step, 0, tuple(map(_on_the_wire, bitstrings)), More(earlier=delayed))
+        if reference is not None:
+            self._reference = tuple(checked_set_points(self._node.design, reference))
+        slot = Slot(
+            self._step,
+            0,
+            tuple(map(_on_the_wire, bitstrings)),
+            More(earlier=delayed, reference=self._reference),
+        )
         command = self._node.handle(slot)
         self._step += 1
         self.used = tuple(bool(command.used >> j & 1) for j in range(k))

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from common.codes import PLAIN
 from common.design_file import DesignFile
 from common.errors import InputError, missing_extra
 from common.records import to_json
@@ -61,7 +62,10 @@ class Design:
         return {"verdict": to_json(self._verdict)} | to_json(self._assessment)
 
     def filters(self, library: Literal["scipy", "control"] = "scipy") -> dict[str, Any]:
-        """F, L, L_w, L_y and S, as state-space systems of SciPy or python-control."""
+        """F, L, L_w, L_y and S, as state-space systems of SciPy or python-control.
+
+        A PID or a transfer function in [controller] is there too, as C: sampled, from r - y to u.
+        """
         if library == "scipy":
             from scipy.signal import StateSpace
         elif library == "control":
@@ -72,6 +76,8 @@ class Design:
         else:
             raise InputError(f'library = {library!r}: write "scipy" or "control"')
         systems = self._blueprint.transfer_functions()
+        if any(part.any() for part in self._blueprint.synthesis.lqg.law.compensator):
+            systems["C"] = self._blueprint.synthesis.lqg.law.compensator
         return {name: StateSpace(*system, dt=self._file.period) for name, system in systems.items()}
 
     def write(self, path: str | os.PathLike[str], force: bool = False) -> None:
@@ -110,8 +116,10 @@ def findings_of(design: Design) -> tuple[Assessment, Verdict]:
 
 
 def polynomials_of(design: Design) -> dict[str, tuple[Floats, Floats]]:
-    """None unless there is one input and one output, and no latency."""
+    """None unless there is one input and one output, no latency, and the paper's loop."""
     if not design._file.scalar or design._blueprint.plan.latency:
+        return {}
+    if not design._blueprint.synthesis.lqg.model.optimal or design._file.code.kind == PLAIN:
         return {}
     systems = design._blueprint.transfer_functions()
     return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from common.errors import InputError
 from common.records import to_json
+from common.set_points import by_step
 from common.settings import PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
 from lossyloop.api.sources import Runnable, design_file_of
 from lossyloop.processes.latency import measure_latency
@@ -37,10 +38,12 @@ def run(
     patience: float = PATIENCE,
     cpus: Sequence[int] = (),
     priority: int | None = None,
+    reference: Callable[[float], Any] | None = None,
 ) -> Result:
     """Run the loop as four processes. The arguments are the flags of `lossyloop run`.
 
-    The result has signals when there is a folder `out` to keep them in.
+    The result has signals when there is a folder `out` to keep them in. `reference` gives the
+    set-points for a time in seconds. In real time the loop goes on with the last while it waits.
     """
     if clock not in ("realtime", "lockstep"):
         raise InputError(f'clock = {clock!r}: write "realtime" or "lockstep"')
@@ -63,6 +66,7 @@ def run(
         safe_input=safe,
         shutdown_limit=shutdown_limit,
     )
+    design = design_file_of(source)
     options = Launch(
         settings,
         external,
@@ -70,8 +74,9 @@ def run(
         cpus,
         force,
         [listen] if isinstance(listen, str) else listen,
+        reference=None if reference is None else by_step(design, reference),
     )
-    summary = unless_interrupted(launch(design_file_of(source), options))
+    summary = unless_interrupted(launch(design, options))
     if out is None:
         return result_of(summary)
     from lossyloop.reports.page import report_in_folder  # Matplotlib, for runs with a folder only

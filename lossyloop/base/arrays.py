@@ -1,5 +1,7 @@
 """Names for the array types in use, and runs of flags."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,3 +18,8 @@ def runs(flags: Flags) -> tuple[Integers, Integers]:
     """
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2] - edges[::2]
+
+
+def as_pairs(roots: Iterable[complex]) -> list[list[float]]:
+    """Each as [real, imaginary], the largest first."""
+    return [[float(z.real), float(z.imag)] for z in sorted(roots, key=lambda z: (-abs(z), -z.imag))]

@@ -138,8 +138,13 @@ def least_squares(left: Floats, right: Floats) -> Floats:
     return solution
 
 
+def rounded(values: Floats) -> Floats:
+    """To 36 bits, so that the last bits of another machine's LAPACK change no digest."""
+    mantissa, exponent = np.frexp(values)
+    found: Floats = np.ldexp(np.round(mantissa * 2.0**36) / 2.0**36, exponent)
+    return found
+
+
 def tidy(vector: Floats) -> Floats:
-    """Round to 36 bits, so that the last bits of another machine's LAPACK change no digest."""
-    mantissa, exponent = np.frexp(vector)
-    rounded = np.ldexp(np.round(mantissa * 2.0**36) / 2.0**36, exponent)
-    return np.where(np.abs(vector) < 1e-14 * np.abs(vector).max(), 0.0, rounded)
+    """Rounded, and with 0 for what is only rounding beside the largest entry."""
+    return np.where(np.abs(vector) < 1e-14 * np.abs(vector).max(), 0.0, rounded(vector))

@@ -19,6 +19,9 @@ _NOT_THE_LINK = (
     "Fewer losses would not mend that, and no other weight on u did: it needs a stronger actuator, "
     "a wider plant.y_max or less disturbance."
 )
+_GENTLER = (
+    "It needs a smaller move or a slower ramp, less load, a gentler controller or wider limits."
+)
 
 
 def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str, Table | None]:
@@ -26,6 +29,10 @@ def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str
         return _headroom(found), None
     if worst.status == "unknown":
         return "", None
+    if worst.cause == "reference":
+        return _GENTLER, None
+    if worst.cause != "link" and blueprint.specs.controller:
+        return _for_own_controller(blueprint, worst)
     if worst.cause == "actual":
         if not (mend := mends.for_actual(blueprint, Wanted())):
             return "No other weight on u mends that: bring [plant] nearer to it.", None
@@ -42,28 +49,41 @@ def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str
     return f"With {_setting(mend.changes)} it {outcome}.", mend.changes
 
 
+def _for_own_controller(blueprint: Blueprint, worst: Finding) -> tuple[str, Table | None]:
+    """Weights do not move a user's controller."""
+    if worst.cause == "actuator":
+        return "Fewer losses would not mend that: retune [controller], or widen the limits.", None
+    if (
+        worst.cause != "actual"
+        and (mend := mends.for_margins(blueprint, Wanted()))
+        and mend.margins
+    ):
+        gains = range_text(mend.margins.bearable_gain)
+        return f"With {_setting(mend.changes)} it bears a gain {gains} the model's.", mend.changes
+    return "Retune [controller], or remove it to try the optimal one.", None
+
+
 def _setting(changes: Table) -> str:
-    sensor = "one more sensor, " * bool({"plant.C", "plant.C2"} & set(changes))
-    return (
-        sensor
-        + " and ".join(
-            f"no {key}" if value is None else f"{key} = {json.dumps(value)}"
-            for key, value in changes.items()
-            if key != "loop.on_loss"
-        )
-        + " (so that the deadline is chosen for that pace)"
-        * (
-            "channel.deadline" in changes
-            and "channel.pace" in changes
-            and not changes["channel.deadline"]
-        )
-        + " (a link of its own for each description)" * ("channel.paths" in changes)
+    if changes.get("code.kind", "") is None:
+        return "a code (no code.kind)"
+    keys = " and ".join(
+        f"no {key}" if value is None else f"{key} = {json.dumps(value)}"
+        for key, value in changes.items()
+        if key != "loop.on_loss"
     )
+    parts = ["one more sensor,", keys] if {"plant.C", "plant.C2"} & set(changes) else [keys]
+    if "channel.pace" in changes and changes.get("channel.deadline", "") is None:
+        parts.append("(so that the deadline is chosen for that pace)")
+    if "channel.paths" in changes:
+        parts.append("(a link of its own for each description)")
+    return " ".join(parts)
 
 
 def _headroom(found: Assessment) -> str:
     gains = range_text(found.margins.bearable_gain)
     excess = (found.variance or 0.0) / found.floor_variance
+    if found.code.kind == "plain":
+        return f"It bears a gain {gains} the model's. Its variance is {excess:.3g} times the floor."
     if excess < _FAR or found.total_loss == 1:
         return f"It bears a gain {gains} the model's, and more bits would gain little."
     return (

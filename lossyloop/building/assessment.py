@@ -12,11 +12,15 @@ from common.summary import decibels
 from common.tally import ROUGH
 from lossyloop.analysis import limits
 from lossyloop.analysis.margins import Margins
+from lossyloop.base.arrays import as_pairs
 from lossyloop.base.equations import radius
 from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.notes import link_notes
+from lossyloop.building.comparison import Comparison, compare
+from lossyloop.building.controller_facts import ControllerAssessment, assess_controller
+from lossyloop.building.notes import run_notes
 from lossyloop.building.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
+from lossyloop.building.rehearsal import Rehearsal, rehearse
 from lossyloop.building.robustness import actual_margins, input_rms, margins
 from lossyloop.building.survival import lifetime_on
 from lossyloop.coding.choice import least_needed, worst_snrs
@@ -32,7 +36,7 @@ from lossyloop.systems.norms import Norms
 class CodeAssessment:
     kind: str
     descriptions: int
-    step: float
+    step: float | None  # None for a plain link
     ratio: int | None
     map: str | None
     adaptive: bool
@@ -79,15 +83,18 @@ class Assessment:
     min_snr: float
     min_rate: float
     floor_variance: float
-    snr: float  # Π(1 + γ_i) - 1
+    snr: float  # Π(1 + γ_i) - 1. A plain link uses none of the filters that these describe
     streams: list[float]  # each γ_i
     nominal_variance: float  # of the filters for `ack`
-    rate_bound: float  # which those meet, unless loop.streams leaves some streams out
+    rate_bound: float | None  # which those meet, unless loop.streams leaves some streams out
     certified: bool
     feedback: str
     filters: str
     gains: dict[str, list[Any]]  # matrices; flat for one input and one output
     norms: Norms
+    controller: ControllerAssessment
+    rehearsal: Rehearsal | None
+    comparison: Comparison
     code: CodeAssessment
     latency_steps: int
     deadline: float | None  # None if no packet is late
@@ -131,7 +138,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     alike = not memory and all(
         np.array_equal(each.loss, forward.chains[0].loss) for each in forward.chains
     )
-    notes = [*synthesis.lqg.notes, *link_notes(blueprint)]
+    notes = [*synthesis.lqg.notes, *run_notes(blueprint)]
     if blueprint.feedback == "none":
         notes += _standalone_instead(blueprint)
     if blueprint.rough:
@@ -139,8 +146,8 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
     return Assessment(
         inputs=titles("u", plant.inputs),
         outputs=titles("y", plant.outputs),
-        poles=_roots(list(np.linalg.eigvals(plant.A))),
-        zeros=_roots(zeros_of(plant.A, plant.B2, plant.C2)),
+        poles=as_pairs(list(np.linalg.eigvals(plant.A))),
+        zeros=as_pairs(zeros_of(plant.A, plant.B2, plant.C2)),
         period=file.period,
         min_snr=synthesis.lqg.min_snr,
         min_rate=rate(synthesis.lqg.min_snr),
@@ -157,6 +164,9 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
             for name, gain in asdict(blueprint.shown_gains).items()
         },
         norms=blueprint.norms.total(),
+        controller=assess_controller(blueprint),
+        rehearsal=rehearse(file),
+        comparison=compare(blueprint),
         code=_code(blueprint),
         latency_steps=plan.latency,
         deadline=_deadline(forward),
@@ -192,12 +202,8 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
 
 def spectral_radius(blueprint: Blueprint, arrivals: Arrivals) -> float:
     """Of the whole loop: the jump system's, or that of the parts that no loss reaches."""
-    model, gains = blueprint.synthesis.lqg.model, blueprint.gains
     jumping = blueprint.coded.spectral_radius(arrivals)
-    untouched = [model.A + model.B @ gains.K]
-    if blueprint.feedback != "none":
-        untouched.append(model.A - model.A @ gains.l @ model.C)
-    return round(max(jumping, *(radius(matrix) ** 2 for matrix in untouched)), 8)
+    return round(max(jumping, *(radius(matrix) ** 2 for matrix in blueprint.untouched)), 8)
 
 
 def _standalone_instead(blueprint: Blueprint) -> list[str]:
@@ -228,19 +234,16 @@ def _deadline(way: Way) -> float | None:
     return way.deadline if way.deadline < math.inf else None
 
 
-def _roots(roots: list[complex]) -> list[list[float]]:
-    return [[float(z.real), float(z.imag)] for z in sorted(roots, key=lambda z: (-abs(z), -z.imag))]
-
-
 def _code(blueprint: Blueprint) -> CodeAssessment:
     quantizer, threshold = blueprint.quantizer, blueprint.norms.threshold()
-    snrs = worst_snrs(quantizer, blueprint.delta, blueprint.synthesis.error.snrs[0])
+    md, plain = quantizer.kind == "md", quantizer.kind == "plain"
+    snr = blueprint.synthesis.error.snrs[0]
+    snrs = np.zeros(0) if plain else worst_snrs(quantizer, blueprint.delta, snr)
     needed = least_needed(snrs, threshold)
-    md = quantizer.kind == "md"
     return CodeAssessment(
         kind=quantizer.kind,
         descriptions=quantizer.k,
-        step=blueprint.delta,
+        step=None if plain else blueprint.delta,
         ratio=quantizer.ratio if md else None,
         map=blueprint.specs.code.map if md else None,
         adaptive=blueprint.specs.code.adaptive and not blueprint.standalone,

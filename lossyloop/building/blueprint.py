@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.stored_design import Feedback
 from lossyloop.analysis import tails
 from lossyloop.analysis.coded_loop import CodedLoop
-from lossyloop.analysis.excursions import initial_excursion
+from lossyloop.analysis.excursions import initial_excursion, load_excursion, outage_excursion
 from lossyloop.analysis.prediction import (
     Prediction,
     SteadyState,
@@ -21,8 +21,9 @@ from lossyloop.analysis.prediction import (
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import radius
 from lossyloop.base.state_space import System
+from lossyloop.building.control import control_of
 from lossyloop.coding.choice import choose_code
-from lossyloop.coding.tracker import MOST_LEVELS, adaptive_tracker, fixed_tracker
+from lossyloop.coding.tracker import MOST_LEVELS, Tracker, adaptive_tracker, fixed_tracker
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.links.commands import Commands, commands_of
@@ -43,10 +44,9 @@ from lossyloop.systems.loop import (
 )
 from lossyloop.systems.norms import StreamNorms, norms_of
 from lossyloop.systems.plant import Plant
-from lossyloop.systems.standalone import Stack, sent_loop
+from lossyloop.systems.stack import Stack, controlled_loop, true_errors
+from lossyloop.systems.standalone import sent_loop
 from lossyloop.systems.transfer import standalone_functions, transfer_functions
-
-DEFAULT_STEPS = 500
 
 # The default loop.limit, over the size of e without losses. A loop that is not mean-square
 # stable can still return from every single excursion, so it is held to a bound that shows it.
@@ -64,12 +64,15 @@ class Blueprint:
         self._sketch = sketch
         self.scenario, self.specs, self.plan = scenario, specs_of(scenario), plan
         run, loop = self.specs.run, self.specs.loop
-        self.standalone = bool(self.specs.code.standalone or plan.latency)
+        self.control, self.standalone = control_of(self.specs, plan.latency)
         self.feedback: Feedback = "standalone" if self.standalone else loop.feedback
         self.hold = loop.on_loss == "hold"
         self._check()
+        self.synthesis = synthesize(self.specs.plant, run.period, loop, plan.latency, self.control)
+        self._choose_code()
+
+    def _choose_code(self) -> None:
         code = replace(self.specs.code, standalone=self.standalone)
-        self.synthesis = synthesize(self.specs.plant, run.period, loop, plan.latency)
         choose = partial(
             choose_code, code, norms=self.synthesis.norms, sets=self.plan.arrivals.sets
         )
@@ -118,7 +121,8 @@ class Blueprint:
         arrivals, forward = self.plan.arrivals, self.plan.forward.arrivals
         if loss is not None:
             arrivals = forward = arrivals_of([independent(loss)], self.quantizer.k)
-        if self.feedback != "none" or arrivals.counts[-1] == 1 or arrivals.counts[0] == 1:
+        free = self.feedback == "none" and self.synthesis.lqg.model.optimal
+        if not free or arrivals.counts[-1] == 1 or arrivals.counts[0] == 1:
             return reused
         extra = float(arrivals.counts[1:] @ (self.noise[1:] - self.noise[-1]))
         blind = blind_gains(self.synthesis, self.noise[-1], extra, float(arrivals.counts[0]))
@@ -133,9 +137,9 @@ class Blueprint:
     @property
     def certified(self) -> bool:
         """Whether the gains in use are those that meet the rate bound."""
-        return (
-            not (self.blind or self.standalone) and self.synthesis.error is self.synthesis.optimum
-        )
+        synthesis = self.synthesis
+        best = synthesis.lqg.model.optimal and synthesis.error is synthesis.optimum
+        return best and not (self.blind or self.standalone)
 
     @property
     def blind(self) -> bool:
@@ -145,7 +149,7 @@ class Blueprint:
     def stack(self) -> Stack:
         """What the two ends run."""
         if not self.standalone:
-            return Stack(self.synthesis.lqg.model, self.gains, self.synthesis.error)
+            return replace(self.synthesis.stack, gains=self.gains)
         return standalone_stack(self.synthesis, float(f"{self.plan.arrivals.counts[0]:.2g}"))
 
     @cached_property
@@ -196,7 +200,16 @@ class Blueprint:
             most = max(min(MOST_LEVELS, 1000 // states), 3)
             tracker = adaptive_tracker(stack.error, self.noise, arrivals.counts, most)
             coded = refine_tracker(replace(coded, tracker=tracker), stack.error, forward)
+        if self._unseparated:
+            errors = _reduced(error_loop(true_errors(stack), 0.0), coded.tracker)
+            sent = coded.sent and _reduced(coded.sent, coded.tracker)
+            coded = replace(coded, loop=errors, sent=sent)
         return self._with_commands(coded, self.commands)
+
+    @property
+    def _unseparated(self) -> bool:
+        """Whether `coded.loop` is of the errors alone, though they do not give the variance."""
+        return self.feedback != "none" and not self.stack.model.optimal
 
     def coded_on(self, plan: LinkPlan) -> CodedLoop:
         """The same code and gains, with another link's way back."""
@@ -204,14 +217,16 @@ class Blueprint:
 
     def _with_commands(self, coded: CodedLoop, commands: Commands | None) -> CodedLoop:
         coded = replace(coded, commands=commands, fallback=None, steered=None)
-        if self.feedback == "none" or not (commands and commands.deviates):
-            return coded
-        model, tracker = self.stack.model, coded.tracker
-        return replace(
-            coded,
-            fallback=fallback_loop(model.A, model.B, self.stack.gains.K),
-            steered=self.with_input.reduced(tracker.settled(), list(tracker.m)),
-        )
+        if self.feedback != "none" and commands and commands.deviates:
+            K = self.stack.gains.K
+            fallback = fallback_loop(*self.stack.model.steered(K), K)
+            return replace(
+                coded, fallback=fallback, steered=_reduced(self.with_input, coded.tracker)
+            )
+        if self._unseparated:
+            whole = replace(self.with_input, steering=None)
+            return replace(coded, steered=_reduced(whole, coded.tracker))
+        return coded
 
     @cached_property
     def with_input(self) -> Loop:
@@ -219,6 +234,8 @@ class Blueprint:
         model, gains, lqg = self.stack.model, self.stack.gains, self.synthesis.lqg
         if self.feedback == "none":
             return replace(self.whole, steering=blind_steering(model, gains))
+        if not model.optimal:
+            return controlled_loop(self.stack, self.plan.latency)
         ahead = np.linalg.matrix_power(model.A, self.plan.latency)
         errors = error_loop(self.stack.error, lqg.floor)
         return beside(errors, model.A, model.B, gains.K, ahead, -lqg.effort)
@@ -266,16 +283,19 @@ class Blueprint:
             return 2.0 if index is None else min(index, 2.0)
         return index
 
-    @cached_property
-    def steps(self) -> int:
-        """By default a trace is played once through, if that is longer."""
-        one_pass = math.floor(min(self.plan.durations)) if self.plan.played else None
-        steps = self.specs.run.steps or max(DEFAULT_STEPS, one_pass or 0)
-        if one_pass is None or self.specs.channel.repeat:
-            return steps
-        if not one_pass:
-            raise InputError("the trace is shorter than one step; set channel.repeat = true")
-        return min(steps, one_pass)
+    @property
+    def untouched(self) -> list[Floats]:
+        """The parts of the loop that no loss reaches."""
+        model, gains = self.synthesis.lqg.model, self.gains
+        filtered = [model.A - model.A @ gains.l @ model.C] if self.feedback != "none" else []
+        return [model.closed(gains.K), *filtered]
+
+    def outage_excursion(self, steps: int) -> float | None:
+        return outage_excursion(self.whole, self.gains.m, float(self.noise[-1]), steps)
+
+    def at_rest(self, x: Floats) -> Floats:
+        """The decoder's state when the plant's rests at x."""
+        return np.pad(x, ((0, len(self.stack.model.A) - len(x)), (0, 0)))
 
     @cached_property
     def actual(self) -> Plant:
@@ -296,12 +316,17 @@ class Blueprint:
 
     @cached_property
     def usual(self) -> float:
-        """The size of e without loss, or on its way back from x0."""
+        """The size of e without loss, on its way back from x0, or as it meets its load."""
         start = initial_excursion(self.whole, self.gains.m, self.synthesis.lqg.model.x0)
-        return math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start)
+        load = load_excursion(self.synthesis.lqg.plant, self.synthesis.stack, self.actual.load)
+        return math.hypot(math.sqrt(self.norms.total().variance(self.noise[-1])), start, load)
 
     @cached_property
     def limit(self) -> float:
         doomed = not (self.steady or self.plan.played or self.actual.y_max)
         factor = _LIMIT_IF_UNSTABLE if doomed else _LIMIT
         return self.specs.loop.limit or float(f"{self.usual * factor:.3g}")
+
+
+def _reduced(loop: Loop, tracker: Tracker) -> Loop:
+    return loop.reduced(tracker.settled(), list(tracker.m))

@@ -50,7 +50,9 @@ def against_bits(blueprint: Blueprint) -> list[tuple[float, float]]:
     code = {
         "code.step": None,
         "code.needed": None,
-        "code.kind": blueprint.quantizer.kind,
+        "code.kind": "independent"
+        if blueprint.quantizer.kind == "plain"
+        else blueprint.quantizer.kind,
         "code.ratio": blueprint.quantizer.ratio,
     }
     points = []

@@ -7,6 +7,7 @@ from common.design_file import build_design
 from common.errors import InputError
 from common.stored_design import Seeds
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.plain import PlainBlueprint
 from lossyloop.building.writer import write_design
 from lossyloop.links.plan import LinkPlan, link_plans
 from lossyloop.results.result import unless_interrupted
@@ -21,16 +22,20 @@ def blueprint_of(scenario: Scenario, sketch: bool = False) -> Blueprint:
     """If no deadline is stable, it is the one that comes nearest."""
     specs = specs_of(scenario)
     first, *others = link_plans(specs.channel, specs.code.descriptions, specs.run.period)
-    best = Blueprint(scenario, first, sketch)
+    build = PlainBlueprint if specs.code.kind == "plain" else Blueprint
+    best = build(scenario, first, sketch)
     if not others:
         return best
     least = _badness(best, (math.inf, math.inf))
     for plan in _worth_trying(others):
         try:
             # A longer deadline loses fewer packets, but raises the floor. That ends the search.
-            if delayed_lqg(specs.plant, specs.run.period, plan.latency).floor >= least[0]:
+            lqg = delayed_lqg(specs.plant, specs.run.period, plan.latency, specs.control)
+            if build is Blueprint and lqg.floor >= least[0]:
                 break
-            blueprint = Blueprint(scenario, plan, sketch)
+            blueprint = build(scenario, plan, sketch)
+            if isinstance(blueprint, PlainBlueprint) and blueprint.lossless_variance >= least[0]:
+                break
             if (badness := _badness(blueprint, least)) < least:
                 best, least = blueprint, badness
         except InputError:  # too long for this plant or this code
@@ -55,7 +60,7 @@ def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float,
 def _on_the_recording(blueprint: Blueprint) -> float:
     from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
 
-    stored = write_design(blueprint).without_limits().stored
+    stored = write_design(blueprint).at_rest().without_limits().stored
     at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)
     steps = max(math.ceil(max(blueprint.plan.durations)), _LEAST_STEPS)
     # The scenario's own seed would make the deadline depend on it.

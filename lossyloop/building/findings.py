@@ -15,7 +15,7 @@ from lossyloop.building.robustness import Wanted
 from lossyloop.results.studies import Lifetime
 
 Outcome = Literal["holds", "unknown", "fragile", "lost"]
-Cause = Literal["link", "actuator", "gain", "phase", "delay", "actual", "evidence"]
+Cause = Literal["link", "actuator", "gain", "phase", "delay", "actual", "reference", "evidence"]
 FROM_BEST = ("holds", "unknown", "fragile", "lost")
 _DOUBTFUL = 30  # times its usual size: whether a plant bears such an e depends on its limits
 
@@ -139,6 +139,33 @@ def of_actual(found: Assessment) -> Finding | None:
             f"that plant's{phase}"
         )
         return Finding("fragile", words, "actual")
+    return None
+
+
+def of_moves(found: Assessment) -> Finding | None:
+    """Unless the loop is as bad at rest."""
+    if not (played := found.rehearsal) or not found.stable or of_actual(found):
+        return None
+    what = "a move of the set-point" if played.load_offset is None else "its load and set-points"
+    if played.lost_at_step is not None:
+        words = (
+            f"the loop is lost at {played.lost_at_step * found.period:.4g} s under {what}, even "
+            "without noise or loss"
+        )
+        return Finding("lost", words, "reference", played.lost_at_step * found.period)
+    if played.unheld:
+        return Finding(
+            "lost", "the load is more than the loop can hold within its limits", "reference"
+        )
+    life = found.lifetime.steps if found.lifetime else math.inf
+    if played.lost_runs > 3 * played.runs * played.steps / life:
+        words = (
+            f"on this link the loop was lost in {played.lost_runs} of {played.runs} runs "
+            f"under {what}"
+        )
+        return Finding(
+            "lost" if 2 * played.lost_runs >= played.runs else "fragile", words, "reference"
+        )
     return None
 
 

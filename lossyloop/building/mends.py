@@ -21,12 +21,12 @@ from lossyloop.building.recorded import played_once
 from lossyloop.building.robustness import Wanted, actual_margins, margins
 from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
+from lossyloop.formulas import rate
 from lossyloop.results.studies import QUICK, Lifetime
 from lossyloop.scenarios.scenario import Scenario, specs_of
 from lossyloop.scenarios.schema import Table
 from lossyloop.synthesis.filters import synthesize
 from lossyloop.systems.mismatch import loop_around
-from lossyloop.systems.standalone import Stack
 
 _HEAVIER = (3, 10, 100, 1000)  # factors on the weight of u
 _EITHER_WAY = (0.3, 3, 0.1, 10)
@@ -75,7 +75,7 @@ def for_survival(
     `seconds` is its lifetime now. `pace` is that at which it is lost, if not the scenario's own.
     """
     best, paced = None, {"channel.pace": pace} if pace else {}
-    weights = () if by_outages else _reweighted(blueprint)
+    weights = () if by_outages or blueprint.specs.controller else _reweighted(blueprint)
     for changes in chain(weights, _sturdier(blueprint, bool(pace), by_outages)):
         with contextlib.suppress(InputError):
             other = blueprint_of(blueprint.scenario.replace(paced | changes))
@@ -100,13 +100,15 @@ def for_survival(
 def _may_do(scenario: Scenario, latency: int, wanted: Wanted) -> bool:
     """A quick test of the nominal filters without loss."""
     specs = specs_of(scenario)
-    found = synthesize(specs.plant, specs.run.period, specs.loop, latency)
-    stack = Stack(found.lqg.model, found.gains, found.error)
-    loop = loop_around(stack.model, stack, False, latency).lossless(found.gains.m)
+    found = synthesize(specs.plant, specs.run.period, specs.loop, latency, specs.control)
+    loop = loop_around(found.lqg.plant, found.stack, False, latency).lossless(found.gains.m)
     return all(radius(loop.A + (gain - 1) * loop.B @ loop.C) < 1 for gain in wanted.gain)
 
 
 def _gentler(blueprint: Blueprint, weights_only: bool) -> Iterator[Table]:
+    if blueprint.specs.controller:
+        yield from () if weights_only else _truer(blueprint)
+        return
     spec, (e, u, y) = blueprint.specs.plant, _sizes(blueprint)
     weights = [_weight_on_u(blueprint, factor, e, u) for factor in _HEAVIER]
     yield from weights
@@ -121,6 +123,15 @@ def _gentler(blueprint: Blueprint, weights_only: bool) -> Iterator[Table]:
         yield from (
             {"period": f"{blueprint.plan.period * 250:.6g}ms"} | each for each in weights[:3]
         )
+
+
+def _truer(blueprint: Blueprint) -> Iterator[Table]:
+    """Changes that bring the loop nearer to the one for which a user's controller was tuned."""
+    if blueprint.quantizer.kind == "plain":
+        yield {"code.kind": None}
+    else:
+        finer = float(f"{rate(blueprint.synthesis.snr) + 3 * len(blueprint.gains.c):.2g}")
+        yield {"loop.rate": finer}
 
 
 def _reweighted(blueprint: Blueprint) -> Iterator[Table]:
@@ -172,6 +183,9 @@ def _further_sensors(blueprint: Blueprint) -> list[Table]:
 
 def _sturdier(blueprint: Blueprint, at_other_pace: bool, by_outages: bool) -> Iterator[Table]:
     specs, plan, k = blueprint.specs, blueprint.plan, blueprint.quantizer.k
+    plain = blueprint.quantizer.kind == "plain"
+    if plain:
+        yield {"code.kind": None}
     if blueprint.feedback == "none":
         yield {"code.standalone": True, "loop.on_loss": None}
     if plan.back and specs.loop.on_miss != "predict":
@@ -190,7 +204,7 @@ def _sturdier(blueprint: Blueprint, at_other_pace: bool, by_outages: bool) -> It
     ):
         yield {"channel.paths": "separate"}
     # Bursts are counted in packets, so more of those would only seem to shorten them.
-    more = by_outages and k < MOST_DESCRIPTIONS
+    more = by_outages and k < MOST_DESCRIPTIONS and not plain
     if more and (len(plan.forward.paths) > 1 or len(plan.forward.chains[0].loss) == 1):
         yield {"code.descriptions": min(2 * k, MOST_DESCRIPTIONS)}
     elif more:

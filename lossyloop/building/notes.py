@@ -1,13 +1,14 @@
-"""What a user must know of how the link was taken. These go with every result, also in JSON."""
+"""What a user must know of how the scenario was taken. These go with every result, also in JSON."""
 
 from common.text import counted, milliseconds
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.control import has_integral_action
 from lossyloop.links.pace import coarseness
 
 SHORT = 100  # packets in a trace
 
 
-def link_notes(blueprint: Blueprint) -> list[str]:
+def run_notes(blueprint: Blueprint) -> list[str]:
     channel, plan = blueprint.specs.channel, blueprint.plan
     specs = [channel, *channel.path, *([channel.back] if channel.back else [])]
     notes = [remark for spec in specs for remark in spec.remarks]
@@ -15,7 +16,7 @@ def link_notes(blueprint: Blueprint) -> list[str]:
         if len(trace.lost) < SHORT:
             notes.append(f"{trace.path.name} is too short to say much about its link.")
         notes += filter(None, [coarseness(trace, plan.period, plan.forward.k)])
-    return notes + _of_delays(blueprint)
+    return notes + _of_delays(blueprint) + _of_integral_action(blueprint)
 
 
 def _of_delays(blueprint: Blueprint) -> list[str]:
@@ -37,9 +38,33 @@ def _of_delays(blueprint: Blueprint) -> list[str]:
             f"{plan.late:.0%} of the packets come after the deadline, and are lost. Lengthen it, "
             "or leave it out."
         )
-    if plan.latency and specs.loop.feedback == "ack" and not specs.code.standalone:
+    if plan.latency and specs.loop.feedback == "ack" and not _asked_alone(blueprint):
         notes.append(
             f"No acknowledgement can be back in time over a latency of {latency}, so the packets "
             "are standalone. That takes more bits."
+        )
+    return notes
+
+
+def _asked_alone(blueprint: Blueprint) -> bool:
+    return bool(blueprint.specs.code.standalone) or blueprint.specs.code.kind == "plain"
+
+
+def _of_integral_action(blueprint: Blueprint) -> list[str]:
+    specs, notes = blueprint.specs, []
+    if not has_integral_action(specs):
+        return []
+    if not blueprint.control.estimates_load:
+        notes.append(
+            "Without acknowledgements or standalone packets, losses leave an offset "
+            "under a load or "
+            "a wrong gain, for all the controller's integral action."
+        )
+    elif specs.loop.feedback == "none" and not (_asked_alone(blueprint) or blueprint.plan.latency):
+        notes.append("Integral action without acknowledgements takes standalone packets.")
+    if blueprint.plan.back and specs.loop.on_miss == "zero":
+        notes.append(
+            'With loop.on_miss = "zero", lost commands leave an offset wherever it takes an input '
+            "to hold the plant, for all the integral action."
         )
     return notes

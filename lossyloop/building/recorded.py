@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.design_file import DesignFile, build_design
-from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.analysis.prediction import steady_state
 from lossyloop.base.arrays import runs
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.survival import lifetime_on
+from lossyloop.building.survival import at_hardest, lifetime_on
 from lossyloop.links.pace import TooLong
 from lossyloop.links.plan import LinkPlan, link_plans
 from lossyloop.results.result import unless_interrupted
@@ -56,7 +55,7 @@ class OtherPace:
 def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> TraceAssessment:
     from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
 
-    steps = math.ceil(max(plan.durations))
+    steps, file = math.ceil(max(plan.durations)), at_hardest(file)
     longer = file.with_steps(steps + plan.latency + _AFTERMATH)
     played = unless_interrupted(run_simulation(longer).summary)
     lost = played.status == "diverged"
@@ -108,6 +107,4 @@ def _worst_outage(blueprint: Blueprint, plan: LinkPlan, steps: int) -> Outage | 
         return None
     starts, lengths = runs(outages)
     start, length = int(starts[np.argmax(lengths)]), int(lengths.max())
-    m, noise = blueprint.gains.m, float(blueprint.noise[-1])
-    excursion = outage_excursion(blueprint.whole, m, noise, length)
-    return Outage(start=start, steps=length, excursion=excursion)
+    return Outage(start=start, steps=length, excursion=blueprint.outage_excursion(length))

@@ -23,7 +23,7 @@ class TooLarge(InputError):
 
 def lossless(blueprint: Blueprint, plant: FilterModel | None = None) -> Lossless:
     """Round that plant, or else the model."""
-    around = _around(blueprint, plant or blueprint.synthesis.lqg.model)
+    around = _around(blueprint, plant or blueprint.synthesis.lqg.plant)
     return around.lossless(blueprint.coded.tracker.settled())
 
 
@@ -51,7 +51,7 @@ class Wanted:
 
 def holds_at(blueprint: Blueprint, gain: float) -> bool:
     """Whether the loop is stable without loss and on its link, at a factor on its gain."""
-    model = blueprint.synthesis.lqg.model
+    model = blueprint.synthesis.lqg.plant
     system = _jumping(blueprint, _around(blueprint, replace(model, B=model.B * gain)).loop, 1e-5)
     return bool(system and system.is_stable())
 

@@ -13,6 +13,7 @@ from lossyloop.building.findings import (
     of_evidence,
     of_link,
     of_margins,
+    of_moves,
 )
 from lossyloop.links.pace import coarseness
 from lossyloop.results.studies import Lifetime
@@ -39,11 +40,16 @@ def judge(blueprint: Blueprint, found: Assessment) -> Verdict:
             how = "by its own clock" if other.pace == "time" else "packet for packet"
             words = f"with the recording played {how}, which is the worse, {paced.words}"
             on_link = replace(paced, words=words, pace=other.pace)
-    findings = filter(None, [of_actual(found), on_link, of_margins(found), of_evidence(blueprint)])
+    findings = filter(
+        None,
+        [of_actual(found), of_moves(found), on_link, of_margins(found), of_evidence(blueprint)],
+    )
     worst = max(findings, key=lambda finding: FROM_BEST.index(finding.status))
     sentences = [f"{worst.status.upper()}: {worst.words}."]
     if worst is not on_link and not (found.actual and found.lifetime):  # which is [actual]'s
-        sentences.append(f"As modelled, {on_link.words}.")
+        sentences.append(
+            f"{'At rest' if worst.cause == 'reference' else 'As modelled'}, {on_link.words}."
+        )
     advice, mend = advise(blueprint, found, worst)
     rests_on = _assumptions(
         blueprint, found, other.lifetime if other and on_link.pace else found.lifetime
@@ -71,4 +77,10 @@ def _assumptions(blueprint: Blueprint, found: Assessment, lifetime: Lifetime | N
         assumed.append("that a recording too coarse for the period shows its outages")
     if plan.back:
         assumed.append("that the controller learns by its next step whether a command was applied")
+    if blueprint.specs.reference and found.feedback == "none" and found.code.kind != "plain":
+        assumed.append("that the encoder knows the set-points too")
+    if found.rehearsal and not found.rehearsal.whole:
+        assumed.append(
+            f"that no move is harder than those of the first {found.rehearsal.steps:,} steps"
+        )
     return assumed

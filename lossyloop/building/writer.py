@@ -9,16 +9,19 @@ from common.errors import InputError
 from common.stored_design import Seeds, StoredCode, StoredDesign, StoredFilters, StoredPlant
 from common.summary import Forecast
 from lossyloop.base.equations import tidy
+from lossyloop.building import following
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.notes import link_notes
+from lossyloop.building.notes import run_notes
 from lossyloop.building.robustness import actual_variance
+from lossyloop.building.schedule import steps_of
 
 
 def write_design(blueprint: Blueprint) -> DesignFile:
     run = blueprint.specs.run
     _ = blueprint.synthesis.rate_bound  # refuses a synthesis that does not meet it
+    given = following.set_points(blueprint)
     stored = StoredDesign(
-        steps=blueprint.steps,
+        steps=steps_of(blueprint.specs, blueprint.plan, given.schedule.steps[-1] if given else 0),
         period=run.period,
         seeds=Seeds(disturbance=run.seed, dither=run.seed, loss=run.seed),
         prediction=_forecast(blueprint),
@@ -30,8 +33,13 @@ def write_design(blueprint: Blueprint) -> DesignFile:
         on_miss=blueprint.specs.loop.on_miss,
         latency=blueprint.plan.latency,
         back=blueprint.plan.stored[1],
+        controller=following.stored_controller(blueprint, given.tracked if given else []),
+        reference=following.stored_reference(blueprint, given) if given else None,
+        load=following.stored_load(blueprint),
     )
-    return build_design(stored)
+    file = build_design(stored)
+    following.check_schedule(file)
+    return file
 
 
 def _forecast(blueprint: Blueprint) -> Forecast:
@@ -44,7 +52,7 @@ def _forecast(blueprint: Blueprint) -> Forecast:
         tail_index=blueprint.tail_index,
         fitted=bool(blueprint.plan.played),
         rough=blueprint.rough,
-        notes=[*blueprint.synthesis.plant.notes, *link_notes(blueprint)],
+        notes=[*blueprint.synthesis.plant.notes, *run_notes(blueprint)],
         usual=None if blueprint.actual.y_max else blueprint.usual,
     )
     if not blueprint.specs.actual:
@@ -79,16 +87,17 @@ def _plant(blueprint: Blueprint) -> StoredPlant:
 
 def _filters(blueprint: Blueprint) -> StoredFilters:
     model, gains, tracker = blueprint.stack.model, blueprint.stack.gains, blueprint.coded.tracker
+    kept = following.estimated(model)
     return StoredFilters(
         feedback=blueprint.feedback,
         on_loss="hold" if blueprint.coded.hold else "zero",
-        A=model.A.tolist(),
-        B=model.B.tolist(),
-        C=model.C.tolist(),
-        l=gains.l.tolist(),
-        c=gains.c.tolist(),
-        K=gains.K.tolist(),
-        m=[tidy(m).tolist() for m in tracker.m],
+        A=model.A[kept][:, kept].tolist(),
+        B=model.B[kept].tolist(),
+        C=model.C[:, kept].tolist(),
+        l=gains.l[kept].tolist(),
+        c=gains.c[:, kept].tolist(),
+        K=gains.K[:, kept].tolist(),
+        m=[tidy(m[kept]).tolist() for m in tracker.m],
         weights=np.round(tracker.weights, 8).tolist(),
         transitions=tracker.transitions.tolist(),
         u_max=list(blueprint.synthesis.plant.u_max) or None,

@@ -13,7 +13,7 @@ from common.children import Children, Exited
 from common.design_file import DesignFile
 from common.errors import InputError, RunError, cause_of
 from common.messages import NODES
-from common.news import Decoded, Encoded, Ended, Listening, Progress
+from common.news import Asking, Decoded, Encoded, Ended, Listening, Progress
 from common.process import following
 from common.run_folder import FILES, SUMMARY, RunFacts, write_summary
 from common.run_tally import RunTally
@@ -23,7 +23,7 @@ from lossyloop.base.files import claim_folder
 from lossyloop.processes.spawn import node_command, share_design
 from lossyloop.results.stored_run import read_run
 
-_NEWS = Listening, Progress, Encoded, Decoded, SafeInput, RunSummary, Ended
+_NEWS = Asking, Listening, Progress, Encoded, Decoded, SafeInput, RunSummary, Ended
 _GRACE = 1.8  # seconds for the nodes to end by themselves
 
 
@@ -37,6 +37,7 @@ class Launch:
     listen: Sequence[str] = ()  # as --listen gives them
     say: Callable[[str], None] = lambda line: None
     progress: Callable[[Progress], None] = lambda news: None
+    reference: Callable[[int], list[float]] | None = None  # the set-points at a step
 
 
 def launch(design: DesignFile, options: Launch) -> RunSummary:
@@ -63,6 +64,11 @@ def _check(options: Launch) -> None:
     if "plant" in options.external and (settings.out or settings.device):
         raise InputError(
             "--out and --device are the plant's, and the plant is external; remove them"
+        )
+    if options.reference and options.external:
+        raise InputError(
+            "a reference function does not go with external nodes; put the set-points in "
+            "[reference], or have your plant send them"
         )
     for address in options.addresses.values():
         check_exposure(address, settings)
@@ -95,6 +101,7 @@ class _Supervisor:
         self._warnings: list[str] = []
         self._cause: Ending | None = None
         self._deadline = float("inf")
+        self._raised: Exception | None = None  # by the reference function
 
     def settings_of(self, name: str) -> Settings:
         cpus = self._options.cpus
@@ -105,6 +112,7 @@ class _Supervisor:
             listen=self._listeners.get(name),
             supervised=True,
             cpu=cpu,
+            live_reference=self._options.reference is not None,
         )
 
     def supervise(self) -> RunSummary:
@@ -115,6 +123,8 @@ class _Supervisor:
             self._children.send_signal("plant", signal.SIGKILL)
             self._deadline = time.monotonic() + settings.shutdown_limit + _GRACE
             self._listen()
+        if self._raised:
+            raise self._raised
         ending = self._endings.get("plant") if self._summary else None
         ending = ending or self._cause or Ending("failed", "the nodes did not end")
         if ending.status == "refused":
@@ -132,7 +142,7 @@ class _Supervisor:
             heard = False
             try:
                 for name, news in self._children.listen(0.1):
-                    heard = not isinstance(news, Progress)
+                    heard = not isinstance(news, Progress | Asking)
                     self._hear(name, news)
             except KeyboardInterrupt as interrupt:
                 self._stop(Ending("interrupted", cause_of(interrupt)))
@@ -150,6 +160,8 @@ class _Supervisor:
             case Progress():
                 self._progress = news
                 self._options.progress(news)
+            case Asking() if self._options.reference and not self._cause:
+                self._answer(self._options.reference, news.step)
             case Encoded():
                 self._relayed.coded, self._relayed.bits = news.samples, news.bits
             case Decoded():
@@ -163,6 +175,14 @@ class _Supervisor:
             case Exited():
                 died = Ending("failed", f"the {name} node {news.how}")
                 self._stop(self._endings.get(name, died))
+
+    def _answer(self, reference: Callable[[int], list[float]], step: int) -> None:
+        """An error of the user's is raised only once the run has ended in good order."""
+        try:
+            self._children.tell("plant", {"reference": reference(step)})
+        except Exception as error:
+            self._raised = error
+            self._stop(Ending("failed", f"the reference function failed at step {step}"))
 
     def _count_decoded(self, news: Decoded) -> None:
         tally = self._relayed

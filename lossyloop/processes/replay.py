@@ -9,6 +9,7 @@ from common.rows import ANSWERED, Row, Words
 from common.tally import Tally
 from lossyloop.results.stored_run import StoredRun
 from lossyloop.simulation.ring import Happened, new_ring, run_step
+from plant_node.node import device_error
 from plant_node.step import draw_disturbance
 
 
@@ -23,7 +24,10 @@ class Replayed:
 
 
 def replay_run(run: StoredRun) -> Replayed:
-    """A device cannot be run again, so its readings are taken from the record."""
+    """A device cannot be run again, so its readings are taken from the record.
+
+    So are the set-points, which a program may have given.
+    """
     model, device = run.design.model, bool(run.summary.device)
     ring, tally, difference = new_ring(run.design), Tally(run.design), None
     d = [0.0] * model.noises
@@ -36,9 +40,12 @@ def replay_run(run: StoredRun) -> Replayed:
         )
         if device and row.y:
             ring.plant.y[:], ring.applied[:] = row.y, row.applied
+        ring.r[:] = row.r
         draw_disturbance(model, row.step, d)
         stepped = run_step(ring, row.step, d, happened)
-        y, e = (row.y, row.y) if device else (tuple(ring.plant.y), tuple(ring.plant.e))
+        y, e = tuple(ring.plant.y), tuple(ring.plant.e)
+        if device:
+            y, e = row.y, device_error(run.design, row.y, row.r)
         sent = tuple(join(ring.sent)) if happened.encoded and stepped.in_range else ()
         same = (row.y, row.e, row.u) == (y, e, tuple(ring.u)) and words in ((), sent)
         if difference is None and not (same and stepped.in_range):

@@ -9,7 +9,7 @@ from lossyloop.building.curves import against_bits, against_loss
 from lossyloop.building.robustness import lossless
 from lossyloop.building.verdict import Verdict
 from lossyloop.reports import design_figures as draw
-from lossyloop.reports.design_text import design_tables
+from lossyloop.reports.design_text import design_tables, side_by_side
 from lossyloop.reports.html import fill, images
 
 
@@ -31,6 +31,8 @@ def design_page(blueprint: Blueprint, file: DesignFile, found: Assessment, verdi
         rest=rest,
         notes=found.notes,
         figures=[(title, images(figure, wide=True)) for title, figure in figures.items()],
+        compared=[part for part in side_by_side(found) if part[1]],
+        worth=found.comparison.text,
         tables=design_tables(found, {}),
         scenario=file.stored.scenario,
     )

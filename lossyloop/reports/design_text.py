@@ -1,7 +1,5 @@
 """What `lossyloop design` prints."""
 
-from collections.abc import Iterable
-
 from common.summary import heavy_tailed
 from common.text import (
     Cells,
@@ -21,6 +19,7 @@ from lossyloop.building.findings import lifetime_text, range_text
 from lossyloop.building.recorded import TraceAssessment
 from lossyloop.building.verdict import Verdict
 from lossyloop.formulas import rate
+from lossyloop.reports.control_text import bracketed, comparison_table, controller_rows, move_table
 from lossyloop.reports.study_text import code_name
 from lossyloop.results.studies import Lifetime
 
@@ -30,8 +29,21 @@ Polynomials = dict[str, tuple[Floats, Floats]]
 
 
 def design_text(found: Assessment, verdict: Verdict, polynomials: Polynomials) -> str:
+    worth, moves = (_sections(part) if part[1] else "" for part in side_by_side(found))
     body = _sections(*design_tables(found, polynomials))
-    return f"{paragraphs(verdict.text, *found.notes)}\n\n{body}"
+    parts = (
+        paragraphs(verdict.text, *found.notes),
+        worth,
+        paragraphs(found.comparison.text),
+        moves,
+        body,
+    )
+    return "\n\n".join(filter(None, parts))
+
+
+def side_by_side(found: Assessment) -> list[tuple[str, list[Cells]]]:
+    """The tables that have several columns, and a heading."""
+    return [comparison_table(found.comparison), move_table(found)]
 
 
 def design_tables(found: Assessment, polynomials: Polynomials) -> list[tuple[str, list[Cells]]]:
@@ -47,6 +59,7 @@ def design_tables(found: Assessment, polynomials: Polynomials) -> list[tuple[str
         ),
         (f"The trace itself{pace}", _trace_rows(found.trace)),
         *_other_pace(found),
+        ("Controller", controller_rows(found)),
         ("Code", _code_rows(found.code, len(found.streams))),
         (f"Plant, in z, at a period of {found.period * 1000:g} ms", _plant_rows(found)),
         (
@@ -105,10 +118,6 @@ def _sections(*parts: tuple[str, list[Cells]]) -> str:
     return "\n\n".join("\n".join([title, *(next(lines) for _ in rows)]) for title, rows in parts)
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return "[" + ", ".join(f"{value + 0:.6g}" for value in values) + "]"
-
-
 def _plant_rows(found: Assessment) -> list[Cells]:
     def roots(pairs: list[list[float]]) -> str:
         return ", ".join(root_text(complex(*pair)) for pair in pairs) or "none"
@@ -130,9 +139,14 @@ def _plant_rows(found: Assessment) -> list[Cells]:
 
 def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
     rows: list[Cells]
+    if found.code.kind == "plain":
+        return []
     if found.certified:
         bound = f"{found.rate_bound:.6g} bits at that variance = ½ log2(1 + SNR): certified"
         rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("rate bound", bound)]
+    elif found.rate_bound is None:
+        bound = "the bound is for the optimal controller, without integral action"
+        rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("not certified", bound)]
     elif found.code.standalone:
         bound = "standalone packets take more bits than the bound, which needs acknowledgements"
         rows = [("nominal variance", f"{found.nominal_variance:.6g}"), ("not certified", bound)]
@@ -145,13 +159,13 @@ def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
             ("not certified", "a local optimum, for an encoder without feedback on this link"),
         ]
     if len(found.inputs) == len(found.outputs) == 1:
-        rows += [(_GAINS[name], _numbers(gain)) for name, gain in found.gains.items()]
+        rows += [(_GAINS[name], bracketed(gain)) for name, gain in found.gains.items()]
     else:
         streams = ", ".join(f"{snr:.5g}" for snr in found.streams)
         rows += [("SNR of each stream", streams), ("gains", "see --json")]
     for name, (num, den) in polynomials.items():
         if len(den) <= _LONGEST_FILTER:
-            rows.append((f"{name}(z)", f"{_numbers(num)} / {_numbers(den)}"))
+            rows.append((f"{name}(z)", f"{bracketed(num)} / {bracketed(den)}"))
     norms = found.norms
     meaning = ": the SNR to stay above" if len(found.streams) == 1 else ", over all streams"
     return [
@@ -163,6 +177,8 @@ def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
 
 
 def _code_rows(code: CodeAssessment, streams: int) -> list[Cells]:
+    if code.kind == "plain":
+        return [("kind", code_name(code))]
     stabilizing = "no, not even with all descriptions, at the design's SNR"
     if code.needed:
         margin = number(code.margin_db, ".2f", " dB")

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from common.errors import InputError
 from common.run_folder import REPORT
-from common.summary_text import comparisons, details, verdict
+from common.summary_text import comparisons, details, move_rows, verdict
+from common.text import Cells
 from lossyloop.base.files import check_new, write_new
 from lossyloop.reports.figures import FORMATS, WIDE, render
 from lossyloop.reports.html import fill, images
-from lossyloop.reports.run_figures import FIGURES, DrawnRun, comparison_figure
+from lossyloop.reports.run_figures import FIGURES, DrawnRun, comparison_figure, following_figure
 from lossyloop.results.stored_run import read_run
 
 _Path = str | os.PathLike[str]
@@ -77,6 +78,8 @@ def _exports(
     stored: list[DrawnRun], folder: Path, formats: Sequence[str]
 ) -> dict[Path, Callable[[float], Figure]]:
     drawings = {"comparison": partial(comparison_figure, stored)}
+    if moved := _moved(stored):
+        drawings["following"] = partial(following_figure, moved)
     for number, run in enumerate(stored, 1):
         for name, (_, draw) in FIGURES.items() if len(run.signals.u) else ():
             drawings[name if len(stored) == 1 else f"{name}-{number}"] = partial(draw, run)
@@ -85,17 +88,30 @@ def _exports(
 
 def _page(stored: list[DrawnRun]) -> str:
     started, alone = [run for run in stored if len(run.signals.u)], len(stored) == 1
-    runs = [_describe(run) for run in stored]
+    runs, moved = [_describe(run) for run in stored], _moved(stored)
     return fill(
         "page.html.j2",
         runs=runs,
         facts=dict.fromkeys(fact for run in runs for fact in run.facts),
         comparison=images(partial(comparison_figure, stored), wide=True),
+        following=images(partial(following_figure, moved), wide=True) if moved else None,
+        moves=_move_rows(moved),
         sections=[
             (title, [(run.name, images(partial(draw, run), wide=alone)) for run in started])
             for title, draw in (FIGURES.values() if started else ())
         ],
     )
+
+
+def _moved(stored: list[DrawnRun]) -> list[DrawnRun]:
+    return [run for run in stored if run.summary.moves is not None and len(run.signals.u)]
+
+
+def _move_rows(moved: list[DrawnRun]) -> list[Cells]:
+    rows: list[Cells] = [("run", *move_rows([])[0])]
+    return rows + [
+        (run.name, *row) for run in moved for row in move_rows(run.summary.moves or [])[1:]
+    ]
 
 
 def _describe(run: DrawnRun) -> _RunText:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from common.summary import RunSummary
 from lossyloop.base.arrays import Flags, Floats, Integers, runs
 from lossyloop.reports.figures import (
     BLUE,
+    COLOURS,
     GREEN,
     GREY,
     NARROW,
@@ -49,6 +51,13 @@ class DrawnRun:
         """Of the spans, in seconds."""
         return np.append(self.starts, len(self.signals.u)).astype(np.float64) * self.design.period
 
+    @property
+    def set_points(self) -> dict[int, Floats]:
+        """By output."""
+        if (r := self.signals.reference) is None:
+            return {}
+        return dict(zip(self.design.tracked, r.reshape(len(r), -1).T, strict=True))
+
 
 def envelope(values: Floats, starts: Integers) -> tuple[Floats, Floats]:
     """The least and the greatest value of each span, so that no peak is lost."""
@@ -64,13 +73,13 @@ def _time_axis(axes: Any, run: DrawnRun) -> None:
     axes.set(xlabel="time (s)", xlim=(0, run.edges[-1]))
 
 
-def _trace(axes: Any, run: DrawnRun, values: Floats, colour: str) -> None:
+def _trace(axes: Any, run: DrawnRun, values: Floats, colour: str, **style: Any) -> None:
     values = np.clip(values, -_LARGEST, _LARGEST)
     if len(run.starts) == len(values):
-        axes.plot(run.edges[:-1], values, color=colour, linewidth=0.9)
+        axes.plot(run.edges[:-1], values, color=colour, linewidth=0.9, **style)
     else:
         low, high = envelope(values, run.starts)
-        axes.fill_between(run.edges[:-1], low, high, color=colour, linewidth=0.5)
+        axes.fill_between(run.edges[:-1], low, high, color=colour, linewidth=0.5, **style)
 
 
 def _mark(axes: Any, run: DrawnRun, flags: Flags, colour: str, label: str, row: int) -> None:
@@ -103,15 +112,39 @@ def signals_figure(run: DrawnRun, width: float) -> Figure:
     no_command = "command lost or late" if run.design.back.k else "deadline missed"
     for axes, (column, label, colour) in zip(stack, panels, strict=True):
         _trace(axes, run, column, colour)
-        _keep_the_usual_in_sight(axes, column)
+        if run.summary.moves is None or run.summary.status != "ok":
+            _keep_the_usual_in_sight(axes, column)
         _mark(axes, run, ~signals.arrived.any(axis=1) & due, RED, "all packets lost", 0)
         _mark(axes, run, ~signals.on_time, PURPLE, no_command, 1)
         axes.set_ylabel(label)
         axes.margins(y=0.12)
+    for output, r in run.set_points.items():
+        _set_point(stack[output], run, r)
     _time_axis(stack[-1], run)
     figure.align_ylabels()
-    add_legend(figure, 2)
+    add_legend(figure, 3 if run.set_points and width > NARROW else 2)
     return figure
+
+
+def following_figure(moved: Sequence[DrawnRun], width: float) -> Figure:
+    """Each output that has a set-point, with all the runs on the same axes."""
+    outputs = {i: run.design.outputs[i] for run in moved for i in run.set_points}
+    figure, stack = new_figure(width, 1.4 + 2 * len(outputs), rows=len(outputs), sharex=True)
+    for axes, (i, channel) in zip(stack, outputs.items(), strict=True):
+        for run, colour in zip(moved, cycle(COLOURS)):
+            if i in run.set_points:
+                y = run.signals.y.reshape(len(run.signals.u), -1)[:, i]
+                _trace(axes, run, y, colour, label=literal(run.name, 18), alpha=0.9)
+                _set_point(axes, run, run.set_points[i])
+        axes.set_ylabel(_axis_label(f"output y{i + 1 if len(outputs) > 1 else ''}", channel))
+    _time_axis(stack[-1], max(moved, key=lambda run: run.edges[-1]))
+    add_legend(figure, 4 if width > NARROW else 3)
+    return figure
+
+
+def _set_point(axes: Any, run: DrawnRun, r: Floats) -> None:
+    style = {"color": "#000000", "linewidth": 0.9, "linestyle": "--", "drawstyle": "steps-post"}
+    axes.plot(run.edges[:-1], r[run.starts], label="set-point", **style)
 
 
 def _keep_the_usual_in_sight(axes: Any, values: Floats) -> None:
@@ -201,10 +234,14 @@ def comparison_figure(stored: Sequence[DrawnRun], width: float) -> Figure:
     figure, panels = new_figure(width, height * shape[0] + 0.2, *shape, sharey=True)
     rows = np.arange(len(stored))
     unstable = ["unstable" if run.summary.predicted.stable is False else "none" for run in stored]
+    settled = any(run.summary.moves is not None for run in stored)
+    variance = "variance of e, after the last move" if settled else "variance of e"
     for axes, key, label in zip(
-        panels, ("variance", "sum_rate"), ("variance of e", "bits per step"), strict=True
+        panels, ("variance", "sum_rate"), (variance, "bits per step"), strict=True
     ):
-        measured = [getattr(run.summary, key) for run in stored]
+        measured = [
+            getattr(run.summary, key if key == "sum_rate" else "variance_at_rest") for run in stored
+        ]
         predicted = [getattr(run.summary.predicted, key) for run in stored]
         for values, offset, colour, name in (
             (measured, -0.2, BLUE, "measured"),

@@ -12,6 +12,8 @@ _SOURCES = {"analysis": "predicted", "simulation": "simulated", "trace": "on the
 
 
 def code_name(code: CodeChoice | CodeAssessment) -> str:
+    if code.kind == "plain":
+        return "plain: one packet of 32-bit floats, and the last one held on a loss"
     single = code.descriptions == 1
     parts = ["single description" if single else f"{code.kind}, k = {code.descriptions}"]
     if code.ratio:

@@ -26,6 +26,7 @@ class Signals:
     bits: Integers  # of all k descriptions; -1 where the encoder reported none
     on_time: Flags  # whether the command reached the plant within the period
     latency_us: Floats  # NaN where it did not, and in a simulation
+    reference: Floats | None = None  # as y, for the outputs that have a set-point
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,12 @@ def result_of(
 
 
 def as_users_see(signals: Signals) -> Signals:
-    """From y and u with a column for each channel."""
+    """From y, u and the set-points with a column for each channel."""
+    r = signals.reference if signals.reference is not None and signals.reference.shape[1] else None
     if signals.y.shape[1] == signals.u.shape[1] == 1:
-        return replace(signals, y=signals.y[:, 0], u=signals.u[:, 0])
-    return signals
+        flat = None if r is None else r[:, 0]
+        return replace(signals, y=signals.y[:, 0], u=signals.u[:, 0], reference=flat)
+    return replace(signals, reference=r)
 
 
 def arrival_flags(sets: Integers, k: int) -> Flags:

@@ -56,10 +56,11 @@ class StoredRun:
         for row, words in self.rows():
             bits = count_bits(words) if words else -1
             latency = math.nan if row.latency is None else row.latency
-            values.extend((row.arrived, bits, row.timing == "ok", latency, *row.u))
+            values.extend((row.arrived, bits, row.timing == "ok", latency, *row.r, *row.u))
             values.extend(row.y + row.e or unread)
-        table = np.frombuffer(values).reshape(-1, 4 + columns.inputs + len(unread))
-        u, y, e = np.split(table[:, 4:], np.cumsum([columns.inputs, columns.outputs]), axis=1)
+        widths = [4, columns.set_points, columns.inputs, columns.outputs, columns.errors]
+        table = np.frombuffer(values).reshape(-1, sum(widths))
+        _, r, u, y, e = np.split(table, np.cumsum(widths[:-1]), axis=1)
         signals = Signals(
             y=y,
             e=e,
@@ -68,6 +69,7 @@ class StoredRun:
             bits=table[:, 1].astype(int),
             on_time=table[:, 2] > 0,
             latency_us=table[:, 3] / 1000,
+            reference=r,
         )
         return as_users_see(signals)
 

@@ -26,9 +26,13 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
     table = copy.deepcopy(table)
     if overrides.get("plant.preset"):
         table["plant"] = {}
+    if overrides.get("code.kind") == "plain":
+        table["code"] = {}
     for name, value in overrides.items():
         section, _, key = name.rpartition(".")
         target = table
+        if value is None and section in ("controller", "reference") and section not in table:
+            continue
         for part in filter(None, section.split(".")):
             target = target.setdefault(part, {})
             if not isinstance(target, dict) or ("." in section and section != "channel.back"):

@@ -17,7 +17,16 @@ from lossyloop.scenarios import schema
 from lossyloop.scenarios.overrides import apply_overrides, plain
 from lossyloop.scenarios.plants import PLANT_FORMS, read_plants
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.schema import ChannelSpec, CodeSpec, LoopSpec, PlantSpec, RunSpec, Table
+from lossyloop.scenarios.schema import (
+    ChannelSpec,
+    CodeSpec,
+    ControllerSpec,
+    LoopSpec,
+    PlantSpec,
+    ReferenceSpec,
+    RunSpec,
+    Table,
+)
 
 VERSION = 1
 _SAME_PERIOD = 5e-4  # relative; 16.67 ms is 1/60 s
@@ -35,15 +44,32 @@ BUILT_IN: Table = {
 
 
 @dataclass(frozen=True)
+class Control:
+    """All that a scenario says of its controller. By default that is the optimal one."""
+
+    given: ControllerSpec | None = None
+    integral: bool = False
+    integral_time: float | None = None
+    estimates_load: bool = True  # wherever there is integral action
+
+
+@dataclass(frozen=True)
 class Specs:
     """A scenario's fields, parsed, with their defaults filled in."""
 
     run: RunSpec
     plant: PlantSpec
     actual: PlantSpec | None  # whole, if the scenario has that table
+    controller: ControllerSpec | None  # None for the optimal one
+    reference: ReferenceSpec | None
     loop: LoopSpec
     code: CodeSpec
     channel: ChannelSpec
+
+    @property
+    def control(self) -> Control:
+        reference = self.reference or ReferenceSpec()
+        return Control(self.controller, reference.integral, reference.integral_time)
 
 
 @dataclass(frozen=True)
@@ -75,13 +101,18 @@ Source = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def load_scenario(
-    source: Source = None, overrides: Mapping[str, Any] | None = None, *, plant: object = None
+    source: Source = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    plant: object = None,
+    controller: object = None,
 ) -> Scenario:
     """Read and check a scenario.
 
     `source` is a TOML file, a dictionary of the same shape, or None for the built-in scenario.
     `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system,
-    which replaces the scenario's but keeps its noises, weights and delay.
+    which replaces the scenario's but keeps its noises, weights and delay. So is `controller`, from
+    r - y to u.
     """
     if isinstance(source, Scenario):
         table = source.to_dict()
@@ -95,6 +126,10 @@ def load_scenario(
         )
     if plant is not None:
         table = _with_system(table, plant, overrides or {}, own_period=source is not None)
+    if controller is not None:
+        from lossyloop.scenarios.systems import controller_table  # with NumPy
+
+        table["controller"] = controller_table(controller)
     return _check(_anchor(apply_overrides(table, overrides or {}), Path()))
 
 
@@ -166,7 +201,7 @@ def _files(table: Table) -> list[tuple[Table, str]]:
     channel = channel if isinstance(channel, dict) else {}
     paths = channel["path"] if isinstance(channel.get("path"), list) else []
     places = [(part, "trace") for part in (channel, channel.get("back"), *paths)]
-    places += [(table.get("plant"), "file"), (table.get("actual"), "file")]
+    places += [(table.get(section), "file") for section in ("plant", "actual", "reference")]
     return [(p, key) for p, key in places if isinstance(p, dict) and isinstance(p.get(key), str)]
 
 
@@ -188,6 +223,10 @@ def _check(table: Table) -> Scenario:
     }
     plant, actual = read_plants(table.get("plant", {"preset": "paper"}), table.get("actual"))
     parts |= {"plant": plant, "actual": actual}
+    parts["controller"] = parts["controller"] if table.get("controller") else None
+    parts["reference"] = parts["reference"] if "reference" in table else None
+    if parts["code"].kind == "plain":
+        parts |= _as_plain(table, parts["code"], parts["loop"])
     if plant.dt and plant.domain == "s":
         raise InputError(
             f'the model is sampled, at a dt of {plant.dt:g} s, and plant.domain is "s"; write "z"'
@@ -203,4 +242,28 @@ def _check(table: Table) -> Scenario:
         raise InputError(
             f"[actual] is sampled at {actual.dt:g} s, and the period is another; resample it"
         )
+    if (
+        (own := parts["controller"])
+        and own.dt
+        and not math.isclose(run.period, own.dt, rel_tol=_SAME_PERIOD)
+    ):
+        raise InputError(
+            f"the controller is sampled at {own.dt:g} s, and the period is {run.period:g} s; set "
+            "period to match, or give the continuous controller"
+        )
     return Scenario(table, Specs(run, **parts))
+
+
+def _as_plain(table: Table, code: CodeSpec, loop: LoopSpec) -> Table:
+    """One packet a step. A plant without a command holds the last, as it would without plans."""
+    given = table["code"].items()
+    if other := next((k for k, v in given if k != "kind" and (k, v) != ("descriptions", 1)), None):
+        raise InputError(
+            f'code.{other} does not go with code.kind = "plain", which sends each sample once as '
+            "it is; remove it"
+        )
+    on_miss = loop.on_miss if "on_miss" in table.get("loop", {}) else "hold"
+    return {
+        "code": replace(code, descriptions=1),
+        "loop": replace(loop, on_miss=on_miss, on_loss="zero"),
+    }

@@ -13,7 +13,7 @@ from common.stored_design import Feedback, OnMiss
 from lossyloop.scenarios import values as v
 from lossyloop.scenarios.netem import as_netem, read_netem
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.values import Delay, GivenMatrix
+from lossyloop.scenarios.values import Change, Delay, GivenMatrix
 
 LARGEST_ORDER = 40
 DISTRIBUTIONS = ("normal", "uniform", "pareto", "paretonormal")
@@ -82,9 +82,37 @@ class PlantSpec:
     y_op: _Numbers = None
     u_max: _Limits = None
     y_max: _Limits = None
+    load: Annotated[tuple[float, ...], v.several(v.real)] = (0.0,)
     # No keys:
     ranges: tuple[tuple[float, ...], ...] = ()  # the u_max and y_max that stand for weights
     input_gain: float = 1.0  # of an [actual] plant
+
+
+@dataclass(frozen=True)
+class ControllerSpec:
+    K: _Matrix = None
+    kp: _Matrix = None
+    ki: _Matrix = None
+    kd: _Matrix = None
+    tf: Annotated[float | None, v.period] = None
+    num: _Numbers = None
+    den: _Numbers = None
+    A: _Matrix = None
+    B: _Matrix = None
+    C: _Matrix = None
+    D: _Matrix = None
+    domain: Annotated[str | None, v.choice("z", "z^-1", "s")] = None
+    dt: Annotated[float | None, v.period] = None
+
+
+@dataclass(frozen=True)
+class ReferenceSpec:
+    steps: Annotated[tuple[Change, ...], v.changes(ramps=False)] = ()
+    ramps: Annotated[tuple[Change, ...], v.changes(ramps=True)] = ()
+    file: _Text = None
+    outputs: Annotated[tuple[str, ...] | None, v.several(v.text)] = None
+    integral: Annotated[bool, v.flag] = False
+    integral_time: Annotated[float | None, v.period] = None
 
 
 @dataclass(frozen=True)
@@ -164,6 +192,7 @@ class ChannelSpec(WaySpec):
     path: Annotated[tuple[PathSpec, ...], _paths] = ()
     repeat: Annotated[bool, v.flag] = True
     losses_only: Annotated[bool, v.flag] = False
+    overhead: Annotated[int, v.whole(0, 9000, " of bytes")] = 28  # IPv4 and UDP
     back: Annotated[WaySpec | None, _back] = None
 
     @property
@@ -175,6 +204,8 @@ class ChannelSpec(WaySpec):
 SECTIONS: dict[str, Any] = {
     "plant": PlantSpec,
     "actual": PlantSpec,
+    "controller": ControllerSpec,
+    "reference": ReferenceSpec,
     "loop": LoopSpec,
     "code": CodeSpec,
     "channel": ChannelSpec,
@@ -202,6 +233,8 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("A", "B", "C", "D", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"),
         ("file",),
     ],
+    "controller": [("K",), ("kp", "ki", "kd", "tf"), ("num", "den"), ("A", "B", "C", "D")],
+    "reference": [("steps", "ramps"), ("file",)],
     "loop": [("snr",), ("rate",), ("variance",)],
     "code": [("step",), ("needed", "margin_db")],
     "channel": [
@@ -298,7 +331,7 @@ def _unknown(prefix: str, key: str, known: list[str]) -> str:
     ]
     similar = difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
     close = [prefix + name for name in known if name.lower() in similar]
-    guesses = " or ".join(elsewhere or close)
+    guesses = " or ".join(elsewhere[:1] or close)
     mend = f"did you mean {guesses}?" if guesses else f"the keys here are {', '.join(known)}"
     return f"{prefix}{key} is not a known key; {mend}"
 

@@ -1,4 +1,4 @@
-"""A SciPy or python-control system as a [plant] table, without importing either library."""
+"""A SciPy or python-control system as a [plant] or a [controller], without importing either."""
 
 import re
 from typing import Any
@@ -12,11 +12,27 @@ from lossyloop.scenarios.schema import Table
 
 def plant_table(system: Any) -> Table:
     """Without `domain` if the system leaves its timebase open, as python-control's dt=None does."""
+    return _table(system, "plant") | _names(system)
+
+
+def controller_table(system: Any) -> Table:
+    """An open timebase is taken as continuous, which python-control gives only to a pure gain."""
+    as_polynomials = hasattr(system, "gain") and hasattr(system, "to_tf")
+    table = _table(system.to_tf() if as_polynomials else system, "controller")
+    names = {"B2": "B", "C2": "C", "D22": "D"}
+    table = {"domain": "s"} | {names.get(key, key): value for key, value in table.items()}
+    return {"kp": table["D"]} if table.get("A") == [] else table
+
+
+def _table(system: Any, name: str) -> Table:
     if not hasattr(system, "dt"):
         raise InputError(
-            f"plant is a {type(system).__name__}; give a SciPy or python-control linear system"
+            f"{name} is a {type(system).__name__}; give a SciPy or python-control linear system"
         )
-    table = _model(system) | _names(system)
+    try:
+        table = _model(system)
+    except InputError as error:
+        raise InputError(str(error).replace("plant", name, 1)) from None
     if system.dt is not None or not hasattr(system, "ninputs"):
         table["domain"] = "z" if system.dt else "s"
     if system.dt and system.dt is not True:

@@ -128,6 +128,37 @@ def dead_time(most: int) -> ValueParser:
     return parse
 
 
+class Change(NamedTuple):
+    """Of the set-points, between two times in seconds. For a step they are the same."""
+
+    start: float
+    end: float
+    values: tuple[float, ...]
+
+
+def changes(ramps: bool) -> ValueParser:
+    """Rows of a time, or two for a ramp, and then the values: bare, or as a list."""
+    times, example = (2, '[["1s", "3s", 0.5]]') if ramps else (1, '[["1s", 0.5], ["4s", 0]]')
+
+    def parse(value: Any) -> tuple[Change, ...]:
+        if not isinstance(value, list) or not all(
+            isinstance(row, list) and len(row) > times for row in value
+        ):
+            raise ValueError(f"write a list of rows, such as {example}")
+        found = []
+        for number, row in enumerate(value, 1):
+            try:
+                values = several(real)(row[-1] if len(row) == times + 1 else row[times:])
+                found.append(Change(duration(row[0]), duration(row[times - 1]), values))
+            except ValueError as error:
+                raise ValueError(f"in row {number}, {error}, as in {example}") from None
+            if found[-1].end < found[-1].start or (number > 1 and found[-1].start < found[-2].end):
+                raise ValueError(f"row {number} goes back in time; put the times in order")
+        return tuple(found)
+
+    return parse
+
+
 def label(value: Any) -> str:
     """A name or a unit, which has to stand in a CSV header as it is."""
     if not (isinstance(value, str) and is_label(value)):

@@ -31,15 +31,18 @@ from common import (
     index_map,
     linear,
     link,
+    nominal,
     plant_model,
     randomness,
+    schedule,
+    single,
 )
 from lossyloop.simulation import kernel, ring, swarm
 from lossyloop.simulation.forward_array import ForwardArray
 
 # The modules whose functions the kernel calls, and those that give it only types and constants.
 _CALLED = (
-    *(codes, estimate, huffman, index_map, linear, randomness),
+    *(codes, estimate, huffman, index_map, linear, nominal, randomness, schedule, single),
     *(plant_node.step, encoder_node.step, channel_node.step, decoder_node.step),
     *(decoder_node.standalone, ring, swarm),
 )

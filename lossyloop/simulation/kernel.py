@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from common.codes import ERASED, first_table
 from common.estimate import COUNT, LEVEL
+from common.schedule import Schedule, look_up
 from lossyloop.simulation.ring import Happened, Ring, fate, run_step
 from plant_node.step import draw_disturbance, is_lost
 
@@ -18,6 +19,7 @@ class Outputs(NamedTuple):
     e: list[list[float]]
     square: list[float]
     u: list[list[float]]
+    r: list[list[float]]
     arrived: list[int]  # or ERASED
     bits: list[int]
     distortion: list[float]  # Σ |w - v|², by count
@@ -26,7 +28,12 @@ class Outputs(NamedTuple):
     half: int
 
 
-def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, int]:
+SIGNALS = "d", "y", "e", "square", "u", "r", "arrived", "bits"  # those with a row for each step
+
+
+def run_block(
+    ring: Ring, schedule: Schedule, out: Outputs, first: int, steps: int
+) -> tuple[int, int]:
     """Returns how many steps were completed, and why no more."""
     code, half, estimate = ring.code, out.half, ring.decoder.estimate
     # In loops of their own, the draws overlap in the processor and cost a third as much.
@@ -35,6 +42,10 @@ def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, in
     for row in range(steps):
         out.arrived[row] = fate(ring, first + row)
     for row in range(steps):
+        if ring.filters.set_points:
+            look_up(schedule, first + row, ring.r)
+            for j in range(len(ring.r)):
+                out.r[row][j] = ring.r[j]
         in_time = Happened(True, True, out.arrived[row], False)
         in_range, used, square = run_step(ring, first + row, out.d[row], in_time)
         if not in_range:
@@ -56,6 +67,6 @@ def run_block(ring: Ring, out: Outputs, first: int, steps: int) -> tuple[int, in
             out.u[row][j] = ring.u[j]
         for i in range(len(ring.plant.e)):
             out.e[row][i] = ring.plant.e[i]
-        if is_lost(ring.model, square, ring.plant.y):
+        if is_lost(ring.model, square, ring.plant.y, ring.plant.allowance[0]):
             return row + 1, PAST_LIMIT
     return steps, RUNNING

@@ -22,6 +22,7 @@ from plant_node.step import (
     USED,
     PlantState,
     actuate,
+    aim,
     limit_input,
     measure,
     new_plant,
@@ -48,6 +49,7 @@ class Ring(NamedTuple):
     dither: list[list[float]]  # by stream and description, like the next two
     sent: list[list[int]]
     survivors: list[list[int]]  # 0 for each word that was erased
+    r: list[float]  # the caller fills this
     u: list[float]
     applied: list[float]
 
@@ -84,6 +86,7 @@ def new_ring(design: DesignFile) -> Ring:
         dither=[[0.0] * code.k for _ in code.streams],
         sent=[[0] * code.k for _ in code.streams],
         survivors=[[0] * code.k for _ in code.streams],
+        r=[0.0] * filters.set_points,
         u=[0.0] * len(model.inputs),
         applied=[0.0] * len(model.inputs),
     )
@@ -101,6 +104,8 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
     model, filters, code, plant, u = ring.model, ring.filters, ring.code, ring.plant, ring.u
     encoded, answered, arrived, device = happened
     missed, used, square = plant.counts[MISSED], 0, 0.0
+    if filters.set_points:
+        aim(model, plant, ring.r)
     if not device:
         measure(model, plant, d)
     draw_dither(code, step, ring.dither)
@@ -108,6 +113,7 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
         encoder_step.catch_up(
             filters, code, ring.encoder, step, missed, plant.counts[USED], plant.applied
         )
+        encoder_step.aim(ring.encoder, ring.r)
         if not encode(filters, code, ring.encoder, plant.y, ring.dither, ring.sent):
             return Stepped(False, used, square)
     _carry(ring, step, arrived)
@@ -116,6 +122,7 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
         _fall_back(ring)
     if answered:
         decoder_step.catch_up(filters, ring.decoder, step, missed, not taken)
+        decoder_step.aim(ring.decoder, ring.r)
     if taken:
         used = decode(filters, code, ring.decoder, ring.dither, ring.survivors)
         for j in model.inputs:

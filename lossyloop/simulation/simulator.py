@@ -3,15 +3,20 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from common.codes import ERASED
+from common.codes import ERASED, PLAIN
 from common.design_file import DesignFile
 from common.errors import cause_of
 from common.estimate import STANDALONE
+from common.linear import Vector
+from common.moves import Moves
+from common.schedule import Schedule
 from common.summary import Ending, SimulationSummary, ratio
 from common.tally import Tally
 from encoder_node.node import out_of_range
@@ -33,22 +38,27 @@ class Simulated(NamedTuple):
 
 
 def run_simulation(
-    design: DesignFile, record: bool = False, advance: Callable[[int], None] | None = None
+    design: DesignFile,
+    record: bool = False,
+    advance: Callable[[int], None] | None = None,
+    reference: Callable[[int], Vector] | None = None,
 ) -> Simulated:
-    """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`."""
-    block, out = compiled_block(), _outputs(design)
-    arguments = as_arrays(new_ring(design), design.scalar), as_arrays(out, design.scalar)
-    block(*arguments, 0, 0)
+    """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`.
+
+    `reference` gives each step's set-points, in place of the design's.
+    """
+    out = _outputs(design)
+    block = _asking(design, out, reference) if reference else _compiled(design, out)
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
     ending, started = Ending("ok"), time.perf_counter()
     try:
         while tally.steps < design.steps and ending.status == "ok":
             batch = tally.steps * _BATCHES // design.steps
             end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + _BLOCK)
-            done, stopped = block(*arguments, tally.steps, end - tally.steps)
+            done, stopped = block(tally.steps, end - tally.steps)
             batches[batch] += _count(tally, out, done, design), done
             if record:
-                kept.append(_signals(out, done, design.code.k))
+                kept.append(_signals(out, done, design))
             if stopped == kernel.PAST_LIMIT:
                 ending = Ending("diverged", past_limit(design, tally.steps - 1, out.y[done - 1]))
             elif stopped == kernel.OUT_OF_RANGE:
@@ -59,16 +69,51 @@ def run_simulation(
         ending = Ending("interrupted", cause_of(interrupt))
     seconds = time.perf_counter() - started
     entropy, fitted = _least_bits(out)
+    coded = 0 if design.code.kind == PLAIN else tally.steps
     summary = replace(
         tally.summary(SimulationSummary, ending),
-        entropy=ratio(entropy, tally.steps),
-        fitted_rate=ratio(fitted, tally.steps),
+        entropy=ratio(entropy, coded),
+        fitted_rate=ratio(fitted, coded),
         distortion=_distortion(design, out),
-        variance_interval=_interval(batches) if ending.status == "ok" else None,
+        variance_interval=_interval(batches)
+        if ending.status == "ok" and not tally.moves.moved
+        else None,
         steps_per_second=ratio(tally.steps, seconds),
     )
     signals = as_users_see(Signals(*map(np.concatenate, zip(*kept, strict=True)))) if kept else None
     return Simulated(summary, signals)
+
+
+def _compiled(design: DesignFile, out: Any) -> Callable[[int, int], tuple[int, int]]:
+    arguments = (
+        as_arrays(each, design.scalar) for each in (new_ring(design), design.schedule, out)
+    )
+    block = partial(compiled_block(), *arguments)
+    block(0, 0)
+    return block
+
+
+def _asking(
+    design: DesignFile, out: Any, reference: Callable[[int], Vector]
+) -> Callable[[int, int], tuple[int, int]]:
+    """The same uncompiled, and a step at a time."""
+    ring = new_ring(design)
+    signals = {name: getattr(out, name) for name in kernel.SIGNALS}
+
+    def block(first: int, steps: int) -> tuple[int, int]:
+        for row in range(steps):
+            one = out._replace(
+                **{name: rows[row : row + 1].tolist() for name, rows in signals.items()}
+            )
+            schedule = Schedule([0], [reference(first + row)])
+            done, stopped = kernel.run_block(ring, schedule, one, first + row, 1)
+            for name, rows in signals.items():
+                rows[row] = getattr(one, name)[0]
+            if stopped != kernel.RUNNING:
+                return row + done, stopped
+        return steps, kernel.RUNNING
+
+    return block
 
 
 def _outputs(design: DesignFile) -> Any:
@@ -82,6 +127,7 @@ def _outputs(design: DesignFile) -> Any:
         e=zeros((_BLOCK, len(model.error))),
         square=zeros(_BLOCK),
         u=zeros((_BLOCK, len(model.inputs))),
+        r=zeros((_BLOCK, design.filters.set_points)),
         arrived=zeros(_BLOCK, np.int64),
         bits=zeros(_BLOCK, np.int64),
         distortion=zeros(code.k + 1),
@@ -94,6 +140,8 @@ def _outputs(design: DesignFile) -> Any:
 def _count(tally: Tally, out: Any, done: int, design: DesignFile) -> float:
     """Add a block to the tally, and return its sum of squares."""
     squares = float(out.square[:done].sum())
+    if design.tracked and done:
+        _follow(tally.moves, out, tally.steps, done)
     erased, waiting = out.arrived[:done] == ERASED, max(design.filters.latency - tally.steps, 0)
     tally.timings["lost"] += int(erased.sum())
     tally.idle += min(waiting, done) + int(erased[waiting:].sum())
@@ -112,10 +160,16 @@ def _count(tally: Tally, out: Any, done: int, design: DesignFile) -> float:
     return squares
 
 
-def _signals(out: Any, done: int, k: int) -> tuple[Any, ...]:
-    y, e, u, bits = (part[:done].copy() for part in (out.y, out.e, out.u, out.bits))
-    arrived = arrival_flags(out.arrived[:done], k)
-    return y, e, u, arrived, bits, out.arrived[:done] != ERASED, np.full(done, np.nan)
+def _follow(moves: Moves, out: Any, first: int, done: int) -> None:
+    changes = np.flatnonzero(np.diff(out.r[:done], axis=0).any(axis=1)) + 1
+    for start, end in pairwise([0, *changes.tolist(), done]):
+        moves.add(first + start, out.r[start].tolist(), out.y[start:end].T, out.square[start:end])
+
+
+def _signals(out: Any, done: int, design: DesignFile) -> tuple[Any, ...]:
+    y, e, u, bits, r = (part[:done].copy() for part in (out.y, out.e, out.u, out.bits, out.r))
+    arrived = arrival_flags(out.arrived[:done], design.code.k)
+    return y, e, u, arrived, bits, out.arrived[:done] != ERASED, np.full(done, np.nan), r
 
 
 def _distortion(design: DesignFile, out: Any) -> list[float | None]:

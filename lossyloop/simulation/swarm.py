@@ -180,7 +180,7 @@ def _move(
     new[OUTAGE] = old[OUTAGE] + 1 if out else 0
     new[WORST] = max(new[OUTAGE], old[WORST] if level else 0)
     source = state
-    if not stepped.in_range or is_lost(ring.model, stepped.square, ring.plant.y):
+    if not stepped.in_range or is_lost(ring.model, stepped.square, ring.plant.y, 0.0):
         swarm.sums[LOST] += weight
         swarm.sums[LOST_OUTAGE] += weight * new[WORST]
         swarm.sums[LOST_BEYOND] += weight * (new[WORST] > fates.recorded)

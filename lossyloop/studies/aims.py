@@ -29,6 +29,8 @@ def made_robust(base: Scenario, margin: float) -> tuple[Scenario, str]:
     if bears(blueprint, margin, on_link=False):
         return base, ""
     if not (mend := for_margins(blueprint, Wanted((1 / margin, margin), 0.0), weights_only=True)):
+        if blueprint.specs.controller:
+            return base, "That margin is the controller's to give; retune it."
         return base, "No heavier weight on u gives that margin either."
     keys = " and ".join(f"{key} = {json.dumps(value)}" for key, value in mend.changes.items())
     return base.replace(mend.changes), f"The margin takes {keys}, which changes what e is."

@@ -15,6 +15,7 @@ from typing import Any
 
 from common.errors import InputError, check_version
 from common.records import Json
+from common.summary import decibels
 from lossyloop.base.files import claim_folder, csv_text, write_new, writing
 from lossyloop.results.studies import SweepRow
 from lossyloop.scenarios.overrides import plain
@@ -98,8 +99,8 @@ def _row(number: int, change: Table, found: Answer) -> SweepRow:
         change=change,
         status=answer.status,
         steps=answer.steps,
-        variance=answer.variance,
-        variance_db=answer.variance_db,
+        variance=answer.variance_at_rest,
+        variance_db=decibels(answer.variance_at_rest),
         sum_rate=answer.sum_rate,
         entropy=answer.entropy,
         loss=answer.loss,
@@ -153,7 +154,7 @@ def _file_hashes(base: Scenario, grid: Grid) -> list[str]:
     )
     models = [
         name
-        for part in ("plant", "actual")
+        for part in ("plant", "actual", "reference")
         for name in (base.to_dict().get(part, {}).get("file"), *grid.get(f"{part}.file", []))
     ]
     for name in filter(None, [*traces, *models]):

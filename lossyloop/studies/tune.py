@@ -19,6 +19,7 @@ from common.errors import InputError
 from common.summary import decibels, heavy_tailed
 from lossyloop.base.published import PUBLISHED
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.control import control_of
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
@@ -87,6 +88,8 @@ def tune_code(
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
     check_aims(base, objective, least_margin)
+    if specs_of(base).code.kind == "plain":
+        base = base.replace({"code": None})
     base, remark = made_robust(base, least_margin) if least_margin else (base, "")
     starts = [replace(each, margin=least_margin or 1.0) for each in _starts(base, max_descriptions)]
     starts = _with_best_streams(base, starts, rate)
@@ -175,7 +178,7 @@ def _chosen_deadlines(plan: LinkPlan) -> tuple[tuple[str, str], ...]:
 def _variants(base: Scenario, latency: int) -> list[Table]:
     """The values of `adaptive` and `standalone` that the loop allows."""
     loop, given = specs_of(base).loop, specs_of(base).code.standalone
-    if given or latency:
+    if control_of(specs_of(base), latency)[1]:
         return [{"standalone": True}]
     if loop.on_loss == "hold" or (loop.feedback == "none" and given is False):
         return [{}]
@@ -184,7 +187,7 @@ def _variants(base: Scenario, latency: int) -> list[Table]:
 
 def _lqg(base: Scenario) -> Lqg:
     specs = specs_of(base)
-    return plant_and_lqg(specs.plant, specs.run.period)[1]
+    return plant_and_lqg(specs.plant, specs.run.period, specs.control)[1]
 
 
 def _steps(base: Scenario) -> int:
@@ -337,7 +340,7 @@ def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
     blueprint = blueprint_of(candidate.scenario(base).replace(changes))
     steps = max(_steps(base), math.floor(min(blueprint.plan.durations, default=0)))
     summary = unless_interrupted(
-        run_simulation(write_design(blueprint).without_limits().with_steps(steps)).summary
+        run_simulation(write_design(blueprint).at_rest().without_limits().with_steps(steps)).summary
     )
     predicted, interval = blueprint.prediction.variance, summary.variance_interval
     if not (predicted and interval and summary.variance and summary.sum_rate):

@@ -1,7 +1,7 @@
 """The optimal filters for a plant at an SNR, a rate or a target variance, checked."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,8 +13,10 @@ from common.codes import MOST_STREAMS
 from common.errors import InputError
 from lossyloop.base.equations import Unsolved, radius, tidy
 from lossyloop.formulas import rate
+from lossyloop.scenarios.scenario import Control
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
+from lossyloop.synthesis.control import design_control
 from lossyloop.synthesis.lqg import Lqg, design_lqg, likely_cause
 from lossyloop.synthesis.snr import spend_snr, thin, whitened
 from lossyloop.systems.assembly import build_plant
@@ -22,12 +24,14 @@ from lossyloop.systems.error_system import ErrorSystem
 from lossyloop.systems.loop import Gains, whole_loop
 from lossyloop.systems.norms import StreamNorms, norms_of
 from lossyloop.systems.plant import Plant
+from lossyloop.systems.stack import Stack
 
 CERTIFIED_WITHIN = 1e-4  # bits a sample, and as a share of the variance
 
 # Without a target, 1 + γ is this many times its least value, for each stream that the plant can
 # have: 1.53 bits over the least rate, which is the paper's choice for its plant.
 _DEFAULT_HEADROOM = 8.375
+_OPTIMAL = Control()
 _HIGHEST_SNR = 1e9  # of one stream
 _MOST_GROWTH = 5  # powers of ten over the latency; rounding errors grow as the square
 
@@ -43,12 +47,21 @@ class Synthesis:
     optimum: ErrorSystem  # `error` itself, unless loop.streams leaves some streams out
 
     @property
+    def stack(self) -> Stack:
+        return Stack(self.lqg.model, self.gains, self.error)
+
+    @property
     def nominal_variance(self) -> float:
         return self.norms.total().variance(1.0)
 
     @cached_property
-    def rate_bound(self) -> float:
-        """The bound at the optimum's variance. Refuses an optimum that does not meet it."""
+    def rate_bound(self) -> float | None:
+        """The bound at the optimum's variance. Refuses an optimum that does not meet it.
+
+        None with a user's controller or integral action, which are no optimum.
+        """
+        if not self.lqg.model.optimal:
+            return None
         with _numerically_sound(self.plant):
             bound = rate_bound(self.optimum)
             if not abs(bound - rate(self.snr)) <= CERTIFIED_WITHIN:
@@ -56,19 +69,34 @@ class Synthesis:
         return bound
 
 
-def synthesize(spec: PlantSpec, period: float, loop: LoopSpec, latency: int = 0) -> Synthesis:
-    plant, lqg = plant_and_lqg(spec, period)[0], delayed_lqg(spec, period, latency)
+def synthesize(
+    spec: PlantSpec, period: float, loop: LoopSpec, latency: int = 0, control: Control = _OPTIMAL
+) -> Synthesis:
+    plant, lqg = (
+        plant_and_lqg(spec, period, control)[0],
+        delayed_lqg(spec, period, latency, control),
+    )
     most = min(loop.streams or MOST_STREAMS, lqg.most_streams)
+
+    def variance(snr: float) -> float:
+        if lqg.model.optimal:
+            return lqg.floor + _limited(spend_snr(lqg, snr), lqg, most).cost()
+        return _at_snr(plant, lqg, snr, most).nominal_variance
+
     with _numerically_sound(plant):
-        return _at_snr(spec, period, latency, _target_snr(lqg, loop, most), most)
+        if loop.variance is None:
+            return _at_snr(plant, lqg, _target_snr(lqg, loop, most), most)
+        return _at_snr(plant, lqg, _snr_for_variance(lqg, loop.variance, most, variance), most)
 
 
 @lru_cache(maxsize=64)
-def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
+def plant_and_lqg(spec: PlantSpec, period: float, control: Control = _OPTIMAL) -> tuple[Plant, Lqg]:
     with _numerically_sound():
         plant = build_plant(spec, period)
     with _numerically_sound(plant):
-        lqg = design_lqg(plant)
+        lqg = design_lqg(plant) if control == _OPTIMAL else design_control(plant, period, control)
+    if control.given and not lqg.theta.any():
+        raise InputError("[controller] does nothing, so there is nothing to send; check its gains")
     if _is_futile(lqg):
         raise InputError(
             "feedback cannot lower this plant's variance, so there is nothing to send; "
@@ -78,8 +106,8 @@ def plant_and_lqg(spec: PlantSpec, period: float) -> tuple[Plant, Lqg]:
 
 
 @lru_cache(maxsize=64)
-def delayed_lqg(spec: PlantSpec, period: float, latency: int) -> Lqg:
-    plant, lqg = plant_and_lqg(spec, period)
+def delayed_lqg(spec: PlantSpec, period: float, latency: int, control: Control = _OPTIMAL) -> Lqg:
+    plant, lqg = plant_and_lqg(spec, period, control)
     mend = (
         "Use a shorter channel.deadline or a faster link; channel.losses_only = true ignores delays"
     )
@@ -105,16 +133,16 @@ _optimum = lru_cache(maxsize=64)(spend_snr)
 
 
 @lru_cache(maxsize=64)
-def _at_snr(spec: PlantSpec, period: float, latency: int, snr: float, most: int) -> Synthesis:
-    plant, lqg = plant_and_lqg(spec, period)[0], delayed_lqg(spec, period, latency)
+def _at_snr(plant: Plant, lqg: Lqg, snr: float, most: int) -> Synthesis:
     best = _optimum(lqg, snr)
     system = _limited(best, lqg, most)
     gains = Gains(l=lqg.l, c=tidy(system.c), m=tidy(system.m), K=lqg.K)
     # The whole loop, with the gains as they will be stored, must do what the reduced one says.
-    whole = whole_loop(lqg.model, gains, ack=True, latency=latency)
+    whole = whole_loop(lqg.model, gains, ack=True, latency=lqg.latency)
     error, norms = whitened(system), norms_of(whole, gains.m)
     found = *norms.signal_variances(1.0), norms.total().variance(1.0)
-    if not np.allclose(found, (*error.snrs, lqg.floor + error.cost()), CERTIFIED_WITHIN, 0):
+    expected = *error.snrs, lqg.floor + error.cost()
+    if lqg.model.optimal and not np.allclose(found, expected, CERTIFIED_WITHIN, 0):
         raise Unsolved
     return Synthesis(
         plant, lqg, snr, error, gains, norms, error if system is best else whitened(best)
@@ -136,8 +164,6 @@ def _limited(system: ErrorSystem, lqg: Lqg, most: int) -> ErrorSystem:
 def _target_snr(lqg: Lqg, loop: LoopSpec, streams: int) -> float:
     least = lqg.min_snr
     default = round(_DEFAULT_HEADROOM**streams * (1 + least) - 1, 9)
-    if loop.variance is not None:
-        return _snr_for_variance(lqg, loop.variance, streams)
     snr = 4**loop.rate - 1 if loop.rate else loop.snr or default
     if snr > _HIGHEST_SNR**streams:
         raise InputError(
@@ -157,12 +183,14 @@ def _target_snr(lqg: Lqg, loop: LoopSpec, streams: int) -> float:
     return snr
 
 
-def _snr_for_variance(lqg: Lqg, variance: float, streams: int) -> float:
+def _snr_for_variance(
+    lqg: Lqg, variance: float, streams: int, at: Callable[[float], float]
+) -> float:
     def snr(exponent: float) -> float:
         return lqg.min_snr + (1 + lqg.min_snr) * math.pow(10, exponent)
 
     def reached(exponent: float) -> float:
-        return lqg.floor + _limited(spend_snr(lqg, snr(exponent)), lqg, streams).cost()
+        return at(snr(exponent))
 
     if variance <= lqg.floor:
         raise InputError(

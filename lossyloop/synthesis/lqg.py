@@ -18,13 +18,19 @@ from lossyloop.base.equations import (
     with_least_weight,
 )
 from lossyloop.base.state_space import zeros_of
+from lossyloop.systems.compensator import static
 from lossyloop.systems.filter_model import MARGIN, FilterModel, filter_model, hidden_mode
+from lossyloop.systems.law import Law
+from lossyloop.systems.loop import Gains, whole_loop
 from lossyloop.systems.plant import Plant, name_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Lqg:
-    """With ε = xe - xd, the variance of e is floor + E|θ ε|², and ε takes in `news` ν a step."""
+    """With ε = xe - xd, the variance of e is floor + E|θ ε|², and ε takes in `news` ν a step.
+
+    Unless the model is `optimal`, θ and `news` only steer the design of the code.
+    """
 
     model: FilterModel
     K: Floats  # (inputs, n)
@@ -36,10 +42,12 @@ class Lqg:
     min_snr: float
     latency: int = 0
     notes: tuple[str, ...]
+    plant: FilterModel  # `model`, without the states that a controller adds
+    law: Law
 
     @property
     def most_streams(self) -> int:
-        return min(*self.l.shape, len(self.K))
+        return min(*self.l.shape, len(self.theta))
 
     def delayed(self, latency: int) -> "Lqg":
         """The same when u is made from the sample of N steps ago.
@@ -51,7 +59,17 @@ class Lqg:
         theta, floor = self.theta, self.floor
         for _ in range(latency):
             theta, floor = theta @ self.model.A, floor + float(np.sum((theta @ self.news) ** 2))
+        if latency and not self.model.optimal:
+            floor = perfect_variance(self.model, self.l, self.K, latency)
         return replace(self, theta=theta, floor=floor, latency=latency) if latency else self
+
+
+def perfect_variance(model: FilterModel, l: Floats, K: Floats, latency: int) -> float:
+    """Of e, when the decoder has xe itself."""
+    identity = np.eye(len(l))
+    loop = whole_loop(model, Gains(l, identity, identity, K), True, latency)
+    following, e = (np.hsplit(each, [len(loop.advance)]) for each in loop.closed(identity, 1.0))
+    return float(np.sum((e[0] @ gramian_factor(*following)) ** 2) + np.sum(e[1] ** 2))
 
 
 def design_lqg(plant: Plant) -> Lqg:
@@ -63,9 +81,7 @@ def design_lqg(plant: Plant) -> Lqg:
     """
     model = filter_model(plant)
     A, B, G, C, H = model.A, model.B, model.G, model.C, model.H
-    _check_modes(plant, model)
-    if not (B.any() and C.any() and G.any()):
-        raise InputError("the plant's B, B1 or C is all zeros; d and u must both reach y")
+    check_modes(plant, model)
     try:
         K, cost = regulator(A, B, *with_least_weight(A, B, model.E, model.D), MARGIN)
     except Marginal as marginal:
@@ -74,28 +90,42 @@ def design_lqg(plant: Plant) -> Lqg:
             "the plant has a zero there, or e does not show that mode; add a control weight, such "
             "as plant.effort = 0.01, or put the mode in plant.Q or plant.C1"
         ) from None
-    l, notes = _kalman_gain(model)
-    K, l = tidy(K), tidy(l)
+    l, notes = kalman_gain(model)
+    K = tidy(K)
     unseen = np.eye(len(A)) - l @ C
-    error = gramian_factor(A @ unseen, np.hstack([G, A @ l @ H]))
+    error, innovation = filter_errors(model, l)
     effort = square_root(np.vstack([cost @ B, model.D]))
     theta = effort @ K
     parts = cost @ G, model.J, theta @ unseen @ error, theta @ l @ H
-    poles = np.abs(np.linalg.eigvals(plant.A))
+    no_compensator = static(np.zeros((len(K), len(C))))
     return Lqg(
         model=model,
         K=K,
         l=l,
         floor=sum(float(np.sum(part**2)) for part in parts),
-        news=l @ square_root(np.hstack([C @ error, H]).T).T,
+        news=l @ innovation,
         theta=theta,
         effort=effort,
-        min_snr=round(max(0.0, float(np.prod(poles[poles > 1] ** 2)) - 1), 11),
+        min_snr=least_snr(plant),
         notes=(*plant.notes, *notes),
+        plant=model,
+        law=Law(estimated=model, l=l, K=K, compensator=no_compensator, M=K.T[:0], feedforward=True),
     )
 
 
-def _check_modes(plant: Plant, model: FilterModel) -> None:
+def least_snr(plant: Plant) -> float:
+    poles = np.abs(np.linalg.eigvals(plant.A))
+    return round(max(0.0, float(np.prod(poles[poles > 1] ** 2)) - 1), 11)
+
+
+def filter_errors(model: FilterModel, l: Floats) -> tuple[Floats, Floats]:
+    """Square roots of the covariances of x - xe before y, and of the innovation y - C xe."""
+    A, C, H = model.A, model.C, model.H
+    error = gramian_factor(A @ (np.eye(len(A)) - l @ C), np.hstack([model.G, A @ l @ H]))
+    return error, square_root(np.hstack([C @ error, H]).T).T
+
+
+def check_modes(plant: Plant, model: FilterModel) -> None:
     for pole in np.linalg.eigvals(model.A):
         if abs(pole) <= 1 - MARGIN:
             continue
@@ -109,9 +139,11 @@ def _check_modes(plant: Plant, model: FilterModel) -> None:
         if plant.from_transfer_function:
             mend = "a zero cancels that pole, so divide the common factor out if it is not real"
         raise InputError(f"the plant is {fault} its mode at {root_text(pole)}; {mend}")
+    if not (model.B.any() and model.C.any() and model.G.any()):
+        raise InputError("the plant's B, B1 or C is all zeros; d and u must both reach y")
 
 
-def _kalman_gain(model: FilterModel) -> tuple[Floats, tuple[str, ...]]:
+def kalman_gain(model: FilterModel) -> tuple[Floats, tuple[str, ...]]:
     """l = P C' (C P C' + H H')⁻¹, where P is the cost matrix of the dual regulator."""
     A, C = model.A.T, model.C.T
     G, H = with_least_weight(A, C, model.G.T, model.H.T)
@@ -129,7 +161,7 @@ def _kalman_gain(model: FilterModel) -> tuple[Floats, tuple[str, ...]]:
     seen = np.vstack([root @ C, H])
     if not seen.any():
         raise InputError("the disturbance never reaches y; check plant.B1 and plant.C")
-    return least_squares(seen, np.pad(root, ((0, len(H)), (0, 0)))).T, notes
+    return tidy(least_squares(seen, np.pad(root, ((0, len(H)), (0, 0)))).T), notes
 
 
 def likely_cause(plant: Plant) -> str | None:

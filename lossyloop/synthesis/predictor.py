@@ -22,7 +22,8 @@ from lossyloop.base.equations import Unsolved, gramian_factor
 from lossyloop.synthesis.filters import Synthesis
 from lossyloop.synthesis.lqg import Lqg
 from lossyloop.systems.error_system import ErrorSystem
-from lossyloop.systems.standalone import Stack, sent_loop, with_prediction
+from lossyloop.systems.stack import Stack
+from lossyloop.systems.standalone import sent_loop, with_prediction
 
 _ORDER = 2
 _RADII = (0.3, 0.6, 0.8, 0.9, 0.96, 0.99)  # ρ
@@ -34,7 +35,7 @@ _WORTH_IT = 0.03  # bits in each description
 @lru_cache(maxsize=256)
 def standalone_stack(synthesis: Synthesis, outage: float) -> Stack:
     """For a link that loses everything in this share of the steps."""
-    plain = Stack(synthesis.lqg.model, synthesis.gains, synthesis.error)
+    plain = synthesis.stack
     with (
         contextlib.suppress(ArithmeticError, np.linalg.LinAlgError, ValueError),
         warnings.catch_warnings(action="ignore"),

@@ -180,7 +180,7 @@ def _feasible_start(lqg: Lqg, snr: float) -> ErrorSystem:
         basis=identity,
         projection=identity,
     )
-    if len(lqg.K) < len(model.C):
+    if len(lqg.K) < len(model.C) and model.optimal:
         return _with_little_effort(system.transposed(), lqg, snr).transposed()
     return _with_little_effort(system, lqg, snr)
 

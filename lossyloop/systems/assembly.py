@@ -27,6 +27,7 @@ def build_plant(spec: PlantSpec, period: float) -> Plant:
         outputs=_channels("output", outputs, spec.outputs, spec.output_units, spec.y_op),
         u_max=tuple(_each("u_max", spec.u_max, inputs, "inputs")) if spec.u_max else (),
         y_max=tuple(_each("y_max", spec.y_max, outputs, "outputs")) if spec.y_max else (),
+        load=tuple(_each("load", spec.load, inputs, "inputs")) if any(spec.load) else (),
     )
     if spec.ranges:
         root = np.diag(1 / np.array(_each("y_max", spec.ranges[1], outputs, "outputs")))

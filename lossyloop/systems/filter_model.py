@@ -22,6 +22,9 @@ class FilterModel:
 
     The state is rescaled, and holds any part of d that reaches y and something else at once,
     so that H n is independent of G n and J n.
+
+    A controller may add states for a constant load, and dead ones that stand for its own.
+    In the decoder those move on by F x + M δ, where δ is the input applied less the one meant.
     """
 
     A: Floats
@@ -33,10 +36,50 @@ class FilterModel:
     D: Floats
     J: Floats
     x0: Floats
+    from_plant: Floats | None = None  # x = this × the plant's state, until states are added
+    optimal: bool = True  # the variance of e is the floor plus E|θ ε|²
+    loads: range = range(0)
+    own: range = range(0)
+    F: Floats | float = 0.0
+    M: Floats | float = 0.0
+
+    def closed(self, K: Floats) -> Floats:
+        """The decoder's state under u = K x. The load's rows are 0: see `loop.without_load`."""
+        closed: Floats = self.A + self.F + self.B @ K
+        closed[self.loads] = 0
+        return closed
+
+    @property
+    def push(self) -> Floats:
+        """Of δ into that state."""
+        return self.B + self.M
+
+    def steered(self, K: Floats) -> tuple[Floats, Floats]:
+        """The A and B of that state under any input."""
+        return (self.A, self.B) if self.optimal else (self.closed(K) - self.push @ K, self.push)
+
+    def padded(self, extra: int) -> "FilterModel":
+        """With so many more states, which stay at 0."""
+        below, right = ((0, extra), (0, 0)), ((0, 0), (0, extra))
+        return replace(
+            self,
+            A=np.pad(self.A, (0, extra)),
+            B=np.pad(self.B, below),
+            G=np.pad(self.G, below),
+            C=np.pad(self.C, right),
+            E=np.pad(self.E, right),
+            x0=np.pad(self.x0, below[0]),
+            from_plant=None,
+            F=np.pad(self.F + 0 * self.A, (0, extra)),
+            M=np.pad(self.M + 0 * self.B, below),
+        )
 
 
-def filter_model(plant: Plant) -> FilterModel:
-    held = plant.D21.any(axis=0) & (plant.B1.any(axis=0) | plant.D11.any(axis=0))
+def filter_model(plant: Plant, with_sensor_noise: bool = False) -> FilterModel:
+    """If the state holds the sensors' noise too, the Kalman filter's C xe is y itself."""
+    held = plant.D21.any(axis=0) & (
+        plant.B1.any(axis=0) | plant.D11.any(axis=0) | with_sensor_noise
+    )
     extra = int(held.sum())
     A = np.pad(np.hstack([plant.A, plant.B1[:, held]]), ((0, extra), (0, 0)))
     B = np.pad(plant.B2, ((0, extra), (0, 0)))
@@ -59,6 +102,7 @@ def filter_model(plant: Plant) -> FilterModel:
         D=plant.D12,
         J=plant.D11 * ~held,
         x0=np.pad(plant.x0, (0, extra)) / scale,
+        from_plant=np.eye(len(A), len(plant.A)) / down,
     )
     return _without_hidden_drift(model)
 
@@ -78,6 +122,7 @@ def _without_hidden_drift(model: FilterModel) -> FilterModel:
                     C=model.C @ rest,
                     E=model.E @ rest,
                     x0=rest.T @ model.x0,
+                    from_plant=rest.T @ np.asarray(model.from_plant),
                 )
                 return _without_hidden_drift(smaller)
     return model

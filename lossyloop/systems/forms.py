@@ -18,12 +18,14 @@ def _from_g(spec: PlantSpec) -> Plant:
     if spec.domain is None:
         raise InputError('plant.domain is missing; write "z", "z^-1" or "s"')
     A, B, C, D = from_roots(spec) if spec.poles is not None else from_polynomials(spec)
-    x0 = np.zeros(len(A))
+    # G has no state of its own, so that of x0 and K is y and its next values, or its derivatives.
+    x0, rows = (
+        np.zeros(len(A)),
+        np.vstack([C @ np.linalg.matrix_power(A, i) for i in range(len(A))]),
+    )
     if spec.x0:
-        # G has no state of its own, so x0 gives y and its next values, or its derivatives.
         if len(spec.x0) > len(A):
             raise InputError(f"plant.x0 has {len(spec.x0)} values; give at most {len(A)}")
-        rows = np.vstack([C @ np.linalg.matrix_power(A, i) for i in range(len(A))])
         sizes = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
         wanted = np.pad(spec.x0, (0, len(A) - len(spec.x0)))
         x0 = np.linalg.lstsq(rows / sizes[:, None], wanted / sizes)[0].astype(float)
@@ -44,6 +46,7 @@ def _from_g(spec: PlantSpec) -> Plant:
         D21=D,
         D22=D,
         x0=x0,
+        own_state=None if D.any() or (rows[:-1] @ B).any() else rows,
         from_transfer_function=True,
         notes=notes,
     )
@@ -82,6 +85,7 @@ def _from_matrices(spec: PlantSpec) -> Plant:
         D21=feedthrough("D21", C2, B1, None if spec.B1 else D22),
         D22=D22,
         x0=_shaped("x0", (spec.x0,), n, 1)[:, 0] if spec.x0 else np.zeros(n),
+        own_state=np.eye(n),
         notes=(_TAKEN_AS_SAMPLED,) if spec.domain is None and _looks_continuous(A) else (),
     )
 

@@ -119,9 +119,9 @@ def whole_loop(model: FilterModel, gains: Gains, ack: bool, latency: int = 0) ->
     innovation = np.hstack([model.C, np.zeros((len(model.C), 3 * n)), model.H])
     measure = np.eye(4 * n, 4 * n + noises) + np.vstack([-I, I, O, O]) @ gains.l @ innovation
     decoder, encoder = np.vstack([O, O, -I, ahead]), np.vstack([O, -I, I, O])
-    control = model.B @ gains.K
-    advance = linalg.block_diag(model.A, model.A, model.A + control, model.A + control)
-    advance[:n, 2 * n : 3 * n] = -control
+    closed = model.closed(gains.K)
+    advance = linalg.block_diag(model.A, model.A, closed, closed)
+    advance[:n, 2 * n : 3 * n] = -model.B @ gains.K
     later = noise_over(latency, model.E, model.A, model.G) if latency else model.J[:, :0]
     more = (0, 0), (0, later.shape[1])
     return Loop(
@@ -131,15 +131,29 @@ def whole_loop(model: FilterModel, gains: Gains, ack: bool, latency: int = 0) ->
         encoder=0 * encoder if ack else encoder,
         output=np.hstack([*[model.E @ ahead] * 3, model.E + model.D @ gains.K]),
         direct=np.hstack([model.J, later]),
-        advance=advance,
+        advance=without_load(advance, model, 3),
         drive=np.pad(model.G, ((0, 3 * n), more[1])),
     )
 
 
+def without_load(advance: Floats, model: FilterModel, errors: int) -> Floats:
+    """For a ξ of so many errors that add up to x - xd, and then xd.
+
+    The analysis is of the loop about its mean, where the load is 0. Its estimate is then minus
+    those errors. Written so, it is no mode of the loop, which would lie at 1.
+    """
+    n, advance = len(model.A), advance.copy()
+    for load in model.loads:
+        advance[errors * n + load, load : errors * n : n] = -1
+    return advance
+
+
 def blind_steering(model: FilterModel, gains: Gains) -> Steering:
     """Of the whole loop without acknowledgements: x and the decoder feel δ, the encoder not."""
-    B, K = model.B, gains.K
-    return Steering(np.hstack([0 * K, 0 * K, 0 * K, K]), np.vstack([B, 0 * B, -B, B]), model.D)
+    B, K, push = model.B, gains.K, model.push
+    return Steering(
+        np.hstack([0 * K, 0 * K, 0 * K, K]), np.vstack([B, 0 * B, -push, push]), model.D
+    )
 
 
 def error_loop(system: ErrorSystem, floor: float) -> Loop:

@@ -12,7 +12,7 @@ import numpy as np
 from lossyloop.base.arrays import Floats
 from lossyloop.systems.filter_model import FilterModel
 from lossyloop.systems.loop import Loop, Steering
-from lossyloop.systems.standalone import Stack
+from lossyloop.systems.stack import Stack
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Around:
 
 
 def loop_around(plant: FilterModel, stack: Stack, blind: bool, latency: int) -> Around:
-    A, B, C, gains = stack.model.A, stack.model.B, stack.model.C, stack.gains
+    model, gains = stack.model, stack.gains
+    A, B, C, F, M = model.A, model.B, model.C, model.F + 0 * model.A, model.M + 0 * model.B
     n, inputs = B.shape
     # Each of these picks its part out of ξ, and its transpose puts one in.
     ends = np.cumsum([len(plant.A), n, n * blind, n, latency * inputs])
@@ -48,13 +49,15 @@ def loop_around(plant: FilterModel, stack: Stack, blind: bool, latency: int) -> 
     present = xd
     for start in range(0, len(past), inputs):
         present = A @ present + B @ past[start : start + inputs]
+    present = present.copy()
+    present[model.own] = xd[model.own]  # the controller's states are of the present step
     command = gains.K @ present
 
     # `driven` is where an input goes once it is due, and `push` where this step's goes.
     driven = x.T @ plant.B + xd.T @ B + (0 if blind else xe.T @ B)
-    advance = x.T @ plant.A @ x + xe.T @ A @ xe + xd.T @ A @ xd
+    advance = x.T @ plant.A @ x + xe.T @ A @ xe + xd.T @ (A @ xd + F @ present)
     if blind:
-        advance += (xe + copy).T @ B @ gains.K @ copy + copy.T @ A @ copy
+        advance += (xe + copy).T @ B @ gains.K @ copy + copy.T @ (A + F) @ copy
     applied, push = (past[:inputs], past[-inputs:].T) if latency else (command, driven)
     if latency:
         advance += driven @ applied + past[:-inputs].T @ past[inputs:]
@@ -68,6 +71,6 @@ def loop_around(plant: FilterModel, stack: Stack, blind: bool, latency: int) -> 
         direct=plant.J,
         advance=advance + push @ command,
         drive=x.T @ plant.G,
-        steering=Steering(command, push, plant.D * (not latency)),
+        steering=Steering(command, push + xd.T @ M, plant.D * (not latency)),
     )
     return Around(loop, x.T @ plant.B, applied, plant.C @ x)

@@ -6,7 +6,7 @@ from common.channels import Channel
 from lossyloop.base.arrays import Floats
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Plant:
     """x' = A x + B1 d + B2 u,  e = C1 x + D11 d + D12 u,  y = C2 x + D21 d + D22 u.
 
@@ -27,6 +27,10 @@ class Plant:
     outputs: tuple[Channel, ...] = ()
     u_max: tuple[float, ...] = ()  # empty without limits, like the next
     y_max: tuple[float, ...] = ()
+    load: tuple[float, ...] = ()
+    # The state that a user's K multiplies is this × x, less any states of a delay. None if G has
+    # zeros, and so no state that its user could mean.
+    own_state: Floats | None = None
     from_transfer_function: bool = False  # so the user has never seen these matrices
     notes: tuple[str, ...] = ()  # on how the scenario was read
 

@@ -6,25 +6,15 @@ states of the model, so that the prediction is nothing but a wider c, and the de
 obeys the same equations as with acknowledgements.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import noise_over, tidy
-from lossyloop.systems.error_system import ErrorSystem
-from lossyloop.systems.filter_model import FilterModel
-from lossyloop.systems.loop import Gains, Loop, beside, error_loop
-
-
-@dataclass(frozen=True)
-class Stack:
-    """All that the two ends of a code are built from."""
-
-    model: FilterModel
-    gains: Gains
-    error: ErrorSystem
+from lossyloop.systems.loop import Gains, Loop, beside, error_loop, without_load
+from lossyloop.systems.stack import Stack, true_errors
 
 
 def with_prediction(stack: Stack, taps: Floats) -> Stack:
@@ -40,15 +30,7 @@ def with_prediction(stack: Stack, taps: Floats) -> Stack:
 
     (A, c), (error_A, error_c) = remembering(model.A, gains.c), remembering(error.A, error.c)
     return Stack(
-        replace(
-            model,
-            A=A,
-            B=np.pad(model.B, below),
-            G=np.pad(model.G, below),
-            C=np.pad(model.C, right),
-            E=np.pad(model.E, right),
-            x0=np.pad(model.x0, below[0]),
-        ),
+        replace(model.padded(extra), A=A),
         Gains(np.pad(gains.l, below), tidy(c), np.pad(gains.m, below), np.pad(gains.K, right)),
         replace(
             error,
@@ -69,12 +51,13 @@ def sent_loop(stack: Stack, latency: int, probe: Floats) -> Loop:
     ξ = (ε, z, ρ), where z and ρ are the decoder's forecasts of xe and r for that later step. It
     knows every input until then, so no state is needed for each step of the latency.
     """
-    model, gains, error = stack.model, stack.gains, stack.error
+    model, gains = stack.model, stack.gains
+    error, (A, B) = stack.error if model.optimal else true_errors(stack), model.steered(gains.K)
     unseen = np.eye(len(model.A)) - gains.l @ model.C
     loop = beside(
         error_loop(error, 0.0),
-        A=linalg.block_diag(model.A, unseen @ model.A),
-        B=np.vstack([model.B, unseen @ model.B]),
+        A=linalg.block_diag(A, unseen @ model.A),
+        B=np.vstack([B, unseen @ model.B]),
         K=np.hstack([gains.K, 0 * gains.K]),
         corrections=np.vstack([np.linalg.matrix_power(model.A, latency), 0 * model.A]),
         push_e=np.zeros((len(probe), len(gains.K))),
@@ -84,6 +67,7 @@ def sent_loop(stack: Stack, latency: int, probe: Floats) -> Loop:
     return replace(
         loop,
         measure=np.pad(loop.measure, more),
+        advance=without_load(loop.advance, model, 2),
         drive=np.pad(loop.drive, more),
         output=np.hstack([seen @ np.linalg.matrix_power(error.A, latency), probe, -probe]),
         direct=np.pad(noise_over(latency, seen, error.A, error.news), ((0, 0), (noises, 0))),

@@ -12,7 +12,7 @@ def transfer_functions(model: FilterModel, gains: Gains) -> dict[str, System]:
     """State-space matrices by name. L takes z⁻¹ w and then y."""
     A, B, C, n = model.A, model.B, model.C, len(model.A)
     l, c, m, K = gains.l, gains.c, gains.m, gains.K
-    controlled, unseen = A + B @ K, np.eye(n) - l @ C
+    controlled, unseen = A + model.F + B @ K, np.eye(n) - l @ C
     # The encoder, with state (xe, xd). It takes w a step late, so w enters one step on.
     encoder = np.block([[A @ unseen, B @ K], [0 * A, controlled]])
     v, from_w = np.hstack([c @ unseen, -c]), np.vstack([B @ K @ m, controlled @ m])
@@ -54,10 +54,17 @@ def _standalone_decoder(model: FilterModel, gains: Gains, latency: int) -> Syste
     posterior = present = xd + m @ (flight[:streams] - c @ (xd - r))
     for each in past.reshape(latency, inputs, -1) if latency else ():
         present = A @ present + B @ each
+    present = present.copy()
+    present[model.own] = xd[model.own]
     u = K @ present
     past = np.vstack([past, u])
     driven = B @ past[:inputs]
-    following = [A @ posterior + driven, unseen @ (A @ r + driven), flight[streams:], past[inputs:]]
+    following = [
+        A @ posterior + driven + (model.F + 0 * A) @ present,
+        unseen @ (A @ r + driven),
+        flight[streams:],
+        past[inputs:],
+    ]
     (F_A, F_B), (F_C, F_D) = (np.hsplit(each, sizes[-1:]) for each in (np.vstack(following), u))
     return F_A, F_B, F_C, F_D
 

@@ -1,0 +1,113 @@
+"""What the code buys: the same controller over a perfect link, a plain one, and the code."""
+
+import math
+from dataclasses import dataclass
+
+from common.errors import InputError
+from common.text import counted
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.plain import PlainBlueprint
+from lossyloop.scenarios.scenario import Scenario, load_scenario
+from lossyloop.synthesis.filters import plant_and_lqg
+
+_WORTH_IT = 1.1  # times the code's variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkCost:
+    """Of one step, for the model, without limits. A perfect link has only a variance."""
+
+    stable: bool
+    variance: float | None
+    bits: float | None = None
+    packets: int | None = None
+    wire_bytes: int | None = None  # each packet's mean bits in whole bytes, and its overhead
+    latency_steps: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    perfect: LinkCost
+    plain: LinkCost | None  # None if it cannot be worked out; the text says why
+    coded: LinkCost | None  # None if the scenario's own link is plain
+    overhead_bytes: int
+    text: str
+
+
+def compare(blueprint: Blueprint) -> Comparison:
+    specs, plain, coded = blueprint.specs, None, None
+    if isinstance(blueprint, PlainBlueprint):
+        plain, text = _cost(blueprint), "Remove code.kind to see what a code would gain."
+    else:
+        coded = _cost(blueprint)
+        try:
+            plain = _cost(blueprint_of(_made_plain(blueprint.scenario)))
+            text = " ".join([_worth(plain, coded), *_caveats(blueprint)])
+        except InputError as error:
+            text = f"The plain link was not worked out: {error}."
+    floor = plant_and_lqg(specs.plant, specs.run.period, blueprint.control)[1].floor
+    return Comparison(
+        perfect=LinkCost(stable=True, variance=floor),
+        plain=plain,
+        coded=coded,
+        overhead_bytes=specs.channel.overhead,
+        text=text,
+    )
+
+
+def _made_plain(scenario: Scenario) -> Scenario:
+    """Of several paths, its one packet takes the first."""
+    table = scenario.to_dict() | {"code": {"kind": "plain"}}
+    channel = table.get("channel", {})
+    if "receive" in channel:
+        raise InputError("channel.receive is no link")
+    if "path" in channel:
+        channel["path"] = channel["path"][:1]
+    return load_scenario(table)
+
+
+def _cost(blueprint: Blueprint) -> LinkCost:
+    prediction, k = blueprint.prediction, blueprint.quantizer.k
+    bits, overhead = prediction.sum_rate, blueprint.specs.channel.overhead
+    return LinkCost(
+        stable=prediction.variance is not None,
+        variance=prediction.variance,
+        bits=bits,
+        packets=k,
+        wire_bytes=None if bits is None else k * (math.ceil(bits / k / 8) + overhead),
+        latency_steps=blueprint.plan.latency,
+    )
+
+
+def _worth(plain: LinkCost, coded: LinkCost) -> str:
+    if not (coded.variance and coded.wire_bytes and plain.wire_bytes):
+        return (
+            "The plain link holds this loop, and this code does not."
+            if plain.stable
+            else ("Neither the plain link nor this code holds the loop.")
+        )
+    price = f"{coded.wire_bytes / plain.wire_bytes:.2g} times the bytes on the wire"
+    if not plain.variance:
+        return f"The plain link loses this loop. The code holds it, for {price}."
+    gain = plain.variance / coded.variance
+    if gain > _WORTH_IT:
+        return f"The plain link has {gain:.3g} times the variance of the code, which takes {price}."
+    if coded.wire_bytes * _WORTH_IT < plain.wire_bytes:
+        return (
+            f"The code gains only bytes: it takes {price}, for {1 / gain:.3g} times the variance."
+        )
+    return f"Coding is not worth it here: it takes {price}, for {1 / gain:.3g} times the variance."
+
+
+def _caveats(blueprint: Blueprint) -> list[str]:
+    way, caveats = blueprint.plan.forward, []
+    by_clock = any(path.picks is not None for path in way.played)
+    if way.k > 1 and len(way.paths) == 1 and len(way.chains[0].loss) > 1 and not by_clock:
+        caveats.append(
+            f"This link's bursts are counted in packets, so {counted(way.k, 'packet')} a step also "
+            "make them end sooner. If they last a fixed time, compare with code.descriptions = 1."
+        )
+    if blueprint.specs.channel.path:
+        caveats.append("The plain packet takes the first path.")
+    return caveats

@@ -1,0 +1,68 @@
+"""What `lossyloop design` prints of the controller, its moves, and what the code buys."""
+
+import cmath
+from collections.abc import Iterable
+
+import numpy as np
+
+from common.summary_text import move_rows
+from common.text import Cells, counted, listed, number, root_text, variance_text
+from lossyloop.building.assessment import Assessment
+from lossyloop.building.comparison import Comparison
+from lossyloop.systems.transfer import polynomials
+
+_SLOWEST = 12  # poles that are shown
+
+
+def comparison_table(comparison: Comparison) -> tuple[str, list[Cells]]:
+    rows: list[Cells] = [("", "variance of e", "bits", "packets", "bytes on the wire")]
+    for name, cost in (
+        ("perfect link", comparison.perfect),
+        ("plain: floats, held on a loss", comparison.plain),
+        ("this code", comparison.coded),
+    ):
+        if cost:
+            variance = variance_text(cost.variance) if cost.stable else "unbounded"
+            sizes = (
+                number(cost.bits, ".3g"),
+                number(cost.packets, "d"),
+                number(cost.wire_bytes, "d"),
+            )
+            rows.append((name, variance, *sizes))
+    overhead = counted(comparison.overhead_bytes, "byte")
+    return f"What the code buys, in a step, with {overhead} of overhead on each packet", rows
+
+
+def move_table(found: Assessment) -> tuple[str, list[Cells]]:
+    moves = found.rehearsal.moves if found.rehearsal else []
+    return "Moves, without noise or loss", move_rows(moves) if moves else []
+
+
+def controller_rows(found: Assessment) -> list[Cells]:
+    controller, played = found.controller, found.rehearsal
+    poles = [complex(*pair) for pair in controller.poles]
+    more = f", and {len(poles) - _SLOWEST} faster" if len(poles) > _SLOWEST else ""
+    in_s = [cmath.log(z) / found.period for z in poles[:_SLOWEST] if abs(z) > 1e-4]
+    rows: list[Cells] = [
+        ("kind", controller.kind + (", with integral action" if controller.integral else "")),
+        ("closed-loop poles, in z", ", ".join(map(root_text, poles[:_SLOWEST])) + more),
+    ]
+    if in_s:
+        rows.append(("the same in s", ", ".join(root_text(s, digits=4) for s in in_s)))
+    if (sampled := controller.sampled) and sampled["A"] and np.size(sampled["D"]) == 1:
+        A, B, C, D = (np.array(sampled[name]) for name in "ABCD")
+        rows.append(("C(z)", " / ".join(map(bracketed, polynomials((A, B, C, D))))))
+    if played and played.load_offset:
+        offset = "none" if max(map(abs, played.load_offset)) < 1e-7 * found.usual else None
+        rows.append(("offset under the load", offset or listed(played.load_offset)))
+    if played and played.saturated:
+        rows.append(
+            ("u at its limit", f"{counted(played.saturated, 'step')}, without noise or loss")
+        )
+    if played and played.runs:
+        rows.append(("played on this link", f"lost in {played.lost_runs} of {played.runs} runs"))
+    return rows
+
+
+def bracketed(values: Iterable[float]) -> str:
+    return "[" + ", ".join(f"{value + 0:.6g}" for value in values) + "]"

@@ -1,0 +1,199 @@
+"""What a perfect link would need for a user's controller, or for integral action.
+
+A controller of y gets the estimate of a model whose state holds the sensors' noise. Without loss
+and at a high rate that is y itself, so the loop is the one that its user tuned.
+
+For integral action the model has a constant load at the inputs, which the filters take to drift.
+Their errors then have no mean under a real load or a wrong gain, whatever the link loses.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from common.errors import InputError
+from common.text import root_text
+from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import gramian_factor, radius, rounded, stabilizing_gain
+from lossyloop.base.state_space import System
+from lossyloop.scenarios.scenario import Control
+from lossyloop.scenarios.schema import ControllerSpec
+from lossyloop.synthesis.lqg import (
+    Lqg,
+    check_modes,
+    design_lqg,
+    filter_errors,
+    kalman_gain,
+    least_snr,
+    perfect_variance,
+)
+from lossyloop.systems.compensator import compensator, kind_of, state_gain, static
+from lossyloop.systems.filter_model import MARGIN, FilterModel, filter_model
+from lossyloop.systems.law import Law
+from lossyloop.systems.plant import Plant
+
+_LOAD_TIME = 4.0  # times the loop's response time: how long the load's estimate takes
+_LEAST_LOAD_STEPS = 8
+_TRACKING_TIME = 0.5  # times the same: how long the controller takes to follow a clipped input
+
+
+def design_control(plant: Plant, period: float, control: Control) -> Lqg:
+    law = _given_law(plant, period, control.given) if control.given else design_lqg(plant).law
+    steps, integrates = _response_time(law), _integrates(law.compensator)
+    if control.integral_time and not (control.integral or integrates):
+        raise InputError("reference.integral_time needs integral action; set integral = true")
+    base, drift = law.estimated, np.zeros((len(law.l), 0))
+    law = replace(law, M=_tracking_gain(law.compensator, max(_TRACKING_TIME * steps, 1.0)))
+    if control.estimates_load and (control.integral or integrates):
+        own_time = control.integral_time and max(control.integral_time / period, 1.0)
+        load_steps = own_time or max(_LOAD_TIME * steps, _LEAST_LOAD_STEPS)
+        law, drift = _with_load(law, load_steps, cancelled=not integrates)
+    model, K = law.coded()
+    l, K = np.pad(law.l, ((0, len(model.own)), (0, 0))), rounded(K)
+    return Lqg(
+        model=model,
+        K=K,
+        l=l,
+        floor=perfect_variance(model, l, K, 0),
+        news=l @ filter_errors(_drifting(law.estimated, drift), law.l)[1],
+        theta=_weight_on_errors(model, K),
+        effort=model.D,
+        min_snr=least_snr(plant),
+        notes=(*plant.notes, *kalman_gain(base)[1]),
+        plant=base,
+        law=law,
+    )
+
+
+def closed_loop_poles(law: Law) -> list[complex]:
+    """Over a perfect link. Those of a Kalman filter are not among them, since r moves none."""
+    model = law.estimated
+    poles = sorted(np.linalg.eigvals(_closed(law)).astype(complex).tolist(), key=abs)
+    # States that only hold a noise or the load have added poles at 0.
+    return poles[len(model.loads) + int(np.sum(~np.hstack([model.A, model.B]).any(axis=1))) :]
+
+
+def _closed(law: Law) -> Floats:
+    model, K = law.coded()
+    return model.closed(K)
+
+
+def _given_law(plant: Plant, period: float, spec: ControllerSpec) -> Law:
+    on_state = kind_of(spec) == "state feedback"
+    model = filter_model(plant, with_sensor_noise=not on_state)
+    check_modes(plant, model)
+    no_gain = np.zeros((len(plant.inputs), len(plant.outputs)))
+    A, B, C, D = static(no_gain) if on_state else compensator(spec, plant, period)
+    law = Law(
+        estimated=model,
+        l=kalman_gain(model)[0],
+        K=state_gain(spec.K, plant, model) if spec.K else 0 * model.B.T,
+        compensator=(A, B, C, D),
+        M=0 * C.T,
+        feedforward=on_state,
+    )
+    if radius(_closed(law)) > 1 - MARGIN:
+        raise InputError(_why_unstable(law))
+    return law
+
+
+def _why_unstable(law: Law) -> str:
+    A, B, C, D = law.compensator
+    pole = max(np.linalg.eigvals(_closed(law)), key=lambda z: (abs(z), z.imag))
+    convention = "u = -K x" if law.feedforward else "u = C (r - y)"
+    if radius(_closed(replace(law, K=-law.K, compensator=(A, B, -C, -D)))) <= 1 - MARGIN:
+        mend = f"With the other sign it would: lossyloop takes {convention}, so negate it"
+    else:
+        mend = f"Check its gains and the period; lossyloop takes {convention}"
+    return (
+        "[controller] does not stabilize the plant, even over a perfect link: the closed loop has "
+        f"a pole at z = {root_text(complex(pole))}. {mend}"
+    )
+
+
+def _integrates(system: System) -> bool:
+    """In as many directions as it can."""
+    A, B, C, _ = system
+    return int(np.sum(np.abs(np.linalg.eigvals(A) - 1) < 1e-5)) >= min(len(C), B.shape[1])
+
+
+def _response_time(law: Law) -> float:
+    """In steps, the centre of y's energy after a pulse at the inputs: Σ t |y|² / Σ |y|²."""
+    model, K = law.coded()
+    closed, shown = (
+        model.closed(K),
+        model.C / (np.linalg.norm(model.C, axis=1, keepdims=True) + 1e-300),
+    )
+    once = gramian_factor(closed, model.B)
+    return float(np.sum((shown @ gramian_factor(closed, once)) ** 2) / np.sum((shown @ once) ** 2))
+
+
+def _tracking_gain(system: System, steps: float) -> Floats:
+    """The least M with which no pole of A - M C is slower than about this time constant.
+
+    It mirrors the slower ones in the circle of radius exp(-1 / 2 steps), and leaves the others.
+    """
+    A, _, C, _ = system
+    edge, sizes = math.exp(-0.5 / steps), np.linalg.norm(C, axis=1, keepdims=True) + 1e-300
+    if not len(A) or radius(A) < edge:
+        return 0 * C.T
+    M: Floats = -stabilizing_gain(A.T / edge, (C / sizes).T / edge, 1e-10).T / sizes.T
+    return M
+
+
+def _with_load(law: Law, steps: float, cancelled: bool) -> tuple[Law, Floats]:
+    """The law with loads in its model, and a drift that has them estimated in so many steps.
+
+    A load b gives the innovation the mean W b, in units of its own noise. A drift of W⁺ / steps
+    then puts the estimate's poles near 1 - 1 / steps. Loads that y cannot tell apart are one.
+    """
+    model, n = law.estimated, len(law.l)
+    filtered = model.A - model.A @ law.l @ model.C
+    noise = filter_errors(model, law.l)[1]
+    sizes = np.linalg.norm(noise, axis=1, keepdims=True) + 1e-300
+    whitened = np.linalg.pinv(noise / sizes, 1e-7) @ (model.C / sizes)
+    pulses = [np.linalg.norm(whitened @ gramian_factor(filtered, b)) + 1e-300 for b in model.B.T]
+    _, values, right = np.linalg.svd(
+        whitened @ np.linalg.solve(np.eye(n) - filtered, model.B) / pulses
+    )
+    count = int(np.sum(values > 1e-6))
+    if not count:
+        raise InputError(
+            "integral action is impossible: no constant input moves y for good, since the plant "
+            "has a zero at s = 0 (z = 1); remove reference.integral"
+        )
+    directions = (right[:count] / pulses / values[:count, None]).T
+    units = np.linalg.norm(model.B @ directions, axis=0) * steps  # that keep A well scaled
+    directions = rounded(directions / units)
+    A = linalg.block_diag(model.A, np.eye(count))
+    A[:n, n:] = model.B @ directions
+    loaded = replace(model.padded(count), A=A, loads=range(n, n + count))
+    drift = np.vstack([np.zeros((n, count)), np.diag(units) / steps])
+    law = replace(
+        law,
+        estimated=loaded,
+        l=kalman_gain(_drifting(loaded, drift))[0],
+        K=np.hstack([law.K, -directions * cancelled]),
+        feedforward=law.feedforward or cancelled,
+    )
+    return law, drift
+
+
+def _drifting(model: FilterModel, drift: Floats) -> FilterModel:
+    more = (0, 0), (0, drift.shape[1])
+    return replace(model, G=np.hstack([model.G, drift]), H=np.pad(model.H, more))
+
+
+def _weight_on_errors(model: FilterModel, K: Floats) -> Floats:
+    """θ, with |θ ε|² the energy of e after the controller has been misled by ε for one step.
+
+    For the optimal controller that is the LQ cost's own weight.
+    """
+    root = gramian_factor(model.closed(K).T, (model.E + model.D @ K).T).T
+    theta = np.vstack([root @ (model.B @ K + model.F), model.D @ K])
+    theta[:, model.own] = 0
+    _, values, right = np.linalg.svd(theta, full_matrices=False)
+    kept: Floats = (right * values[:, None])[values >= 1e-9 * values[0]]
+    return kept
