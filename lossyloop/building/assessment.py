@@ -203,7 +203,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
 def spectral_radius(blueprint: Blueprint, arrivals: Arrivals) -> float:
     """Of the whole loop: the jump system's, or that of the parts that no loss reaches."""
     jumping = blueprint.coded.spectral_radius(arrivals)
-    return round(max(jumping, *(radius(matrix) ** 2 for matrix in blueprint.untouched)), 8)
+    return round(max([jumping, *(radius(matrix) ** 2 for matrix in blueprint.untouched)]), 8)
 
 
 def _standalone_instead(blueprint: Blueprint) -> list[str]:

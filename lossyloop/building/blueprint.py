@@ -64,7 +64,7 @@ class Blueprint:
         self._sketch = sketch
         self.scenario, self.specs, self.plan = scenario, specs_of(scenario), plan
         run, loop = self.specs.run, self.specs.loop
-        self.control, self.standalone = control_of(self.specs, plan.latency)
+        self.control, self.standalone = control_of(self.specs, plan)
         self.feedback: Feedback = "standalone" if self.standalone else loop.feedback
         self.hold = loop.on_loss == "hold"
         self._check()

@@ -1,20 +1,29 @@
 """What a scenario's controller asks of its code."""
 
+import math
 from dataclasses import replace
 
 from common.errors import InputError
+from lossyloop.base.equations import radius
+from lossyloop.links.arrivals import Arrivals
+from lossyloop.links.plan import LinkPlan
 from lossyloop.scenarios.scenario import Control, Specs
 from lossyloop.synthesis.filters import plant_and_lqg
 
+_OFTEN = 0.01
+_LONGEST = 256  # steps
 
-def control_of(specs: Specs, latency: int) -> tuple[Control, bool]:
+
+def control_of(specs: Specs, plan: LinkPlan) -> tuple[Control, bool]:
     """The controller, and whether the packets are standalone.
 
     An encoder that takes every packet as received cannot share an estimate of the load: the two
     would drift apart with every loss. So it gets standalone packets, unless those are ruled out.
     """
     control, code, loop = specs.control, specs.code, specs.loop
-    if code.standalone or latency or code.kind == "plain":
+    if control != Control():
+        control = replace(control, outage=_longer_outage(plan.arrivals))
+    if code.standalone or plan.latency or code.kind == "plain":
         return control, True
     if loop.feedback == "ack" or not has_integral_action(specs):
         return control, False
@@ -30,3 +39,12 @@ def control_of(specs: Specs, latency: int) -> tuple[Control, bool]:
 
 def has_integral_action(specs: Specs) -> bool:
     return bool(plant_and_lqg(specs.plant, specs.run.period, specs.control)[1].model.loads)
+
+
+def _longer_outage(arrivals: Arrivals) -> int:
+    """The length past which outages take 1% of the steps, up to a power of two."""
+    share, persistence = float(arrivals.counts[0]), radius(arrivals.kernel[0])
+    if share <= _OFTEN or not 0 < persistence < 1:
+        return 0
+    steps = math.log(_OFTEN / share) / math.log(persistence)
+    return min(1 << max(round(math.log2(steps)), 0), _LONGEST)

@@ -30,7 +30,7 @@ def blueprint_of(scenario: Scenario, sketch: bool = False) -> Blueprint:
     for plan in _worth_trying(others):
         try:
             # A longer deadline loses fewer packets, but raises the floor. That ends the search.
-            lqg = delayed_lqg(specs.plant, specs.run.period, plan.latency, specs.control)
+            lqg = delayed_lqg(specs.plant, specs.run.period, plan.latency, best.control)
             if build is Blueprint and lqg.floor >= least[0]:
                 break
             blueprint = build(scenario, plan, sketch)

@@ -46,7 +46,7 @@ def for_margins(blueprint: Blueprint, wanted: Wanted, weights_only: bool = False
     for changes in _gentler(blueprint, weights_only):
         with contextlib.suppress(InputError):
             scenario = blueprint.scenario.replace(changes)
-            if "period" in changes or _may_do(scenario, blueprint.plan.latency, wanted):
+            if "period" in changes or _may_do(scenario, blueprint, wanted):
                 other = blueprint_of(scenario)
                 if other.steady and not wanted.shortfall(
                     found := margins(other), other.plan.unmodelled_delay
@@ -97,10 +97,10 @@ def for_survival(
     return best
 
 
-def _may_do(scenario: Scenario, latency: int, wanted: Wanted) -> bool:
+def _may_do(scenario: Scenario, like: Blueprint, wanted: Wanted) -> bool:
     """A quick test of the nominal filters without loss."""
-    specs = specs_of(scenario)
-    found = synthesize(specs.plant, specs.run.period, specs.loop, latency, specs.control)
+    specs, latency = specs_of(scenario), like.plan.latency
+    found = synthesize(specs.plant, specs.run.period, specs.loop, latency, like.control)
     loop = loop_around(found.lqg.plant, found.stack, False, latency).lossless(found.gains.m)
     return all(radius(loop.A + (gain - 1) * loop.B @ loop.C) < 1 for gain in wanted.gain)
 

@@ -1,5 +1,6 @@
 """A scenario's [reference] by step, and the length of its run."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +8,8 @@ from pathlib import Path
 
 from common.channels import Channel, deviations
 from common.errors import InputError
-from common.schedule import Schedule
+from common.linear import Vector
+from common.schedule import Schedule, look_up
 from lossyloop.links.plan import LinkPlan
 from lossyloop.links.recording import stamp_of
 from lossyloop.scenarios.scenario import Specs
@@ -87,6 +89,18 @@ def _corners(changes: list[Change], channels: list[Channel], period: float) -> S
         start, end = (math.ceil(round(time / period, 4)) for time in change[:2])
         target, busy = deviations(change.values, channels), change.end
         if target != corners[last]:
-            corners[max(min(start, end - 1), last)] = corners[last]
+            if end == last > 0:  # a step at the very end of a ramp, which keeps its slope
+                corners[last - 1] = _at(corners, last - 1)
+                del corners[last]
+            else:
+                corners[max(min(start, end - 1), last)] = corners[last]
             corners[last := end] = target
     return Schedule(list(corners), list(corners.values()))
+
+
+def _at(corners: dict[int, Vector], step: int) -> Vector:
+    """Between the last two corners."""
+    last, before = itertools.islice(reversed(corners), 2)
+    r = list(corners[last])
+    look_up(Schedule([before, last], [corners[before], corners[last]]), step, r)
+    return r

@@ -45,12 +45,13 @@ BUILT_IN: Table = {
 
 @dataclass(frozen=True)
 class Control:
-    """All that a scenario says of its controller. By default that is the optimal one."""
+    """What a controller is made from. By default it is the optimal one."""
 
     given: ControllerSpec | None = None
     integral: bool = False
     integral_time: float | None = None
     estimates_load: bool = True  # wherever there is integral action
+    outage: int = 0  # steps, of the link's longer outages
 
 
 @dataclass(frozen=True)

@@ -47,9 +47,8 @@ def _lines(text: str) -> Iterator[_Line]:
         if (line := whole.partition("#")[0].strip()) and not line.lower().startswith("sep=")
     ]
     last = lines[-1][1] if lines else ""
-    separator = next((mark for mark in "\t;|" if mark in last), ",")
-    if separator == "," and re.fullmatch(r"[^\s,]+(,\d+)?(\s+[^\s,]+(,\d+)?)*", last):
-        separator = " " if " " in last else ","
+    spaced = "," not in last or re.search(r"\d +[-+.]*\d", last)
+    separator = next((mark for mark in "\t;|" if mark in last), " " if spaced else ",")
     for number, line in lines:
         try:
             cells = split_cells(line, separator)

@@ -25,7 +25,7 @@ def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> s
         )
     if cheapest <= budget:
         return (
-            "Every code that the analysis accepts passed loop.limit or the budget when simulated; "
+            "The best codes by the analysis all passed loop.limit or the budget when simulated; "
             "lossyloop design shows a trace's worst outage. A shorter period, more descriptions "
             'or channel.paths = "separate" would help.'
         )

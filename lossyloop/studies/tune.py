@@ -151,7 +151,7 @@ def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:
             refusal = error
             continue
         found, deadlines = True, _chosen_deadlines(plan)
-        for code in _codes(k, _variants(base, plan.latency)):
+        for code in _codes(k, _variants(base, plan)):
             with contextlib.suppress(InputError):
                 blueprint = Blueprint(_with_code(base, code), plan, sketch=True)
                 snr, streams = blueprint.synthesis.snr, len(blueprint.synthesis.gains.c)
@@ -175,10 +175,10 @@ def _chosen_deadlines(plan: LinkPlan) -> tuple[tuple[str, str], ...]:
     )
 
 
-def _variants(base: Scenario, latency: int) -> list[Table]:
+def _variants(base: Scenario, plan: LinkPlan) -> list[Table]:
     """The values of `adaptive` and `standalone` that the loop allows."""
     loop, given = specs_of(base).loop, specs_of(base).code.standalone
-    if control_of(specs_of(base), latency)[1]:
+    if control_of(specs_of(base), plan)[1]:
         return [{"standalone": True}]
     if loop.on_loss == "hold" or (loop.feedback == "none" and given is False):
         return [{}]

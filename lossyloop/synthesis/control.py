@@ -35,7 +35,8 @@ from lossyloop.systems.law import Law
 from lossyloop.systems.plant import Plant
 
 _LOAD_TIME = 4.0  # times the loop's response time: how long the load's estimate takes
-_LEAST_LOAD_STEPS = 8
+_OUTAGES = 8  # and at least so many outages, through which a wrong estimate drives the plant
+_MOST_COST = 1.25  # times the variance without integral action; beyond that it is made slower
 _TRACKING_TIME = 0.5  # times the same: how long the controller takes to follow a clipped input
 
 
@@ -47,18 +48,23 @@ def design_control(plant: Plant, period: float, control: Control) -> Lqg:
     base, drift = law.estimated, np.zeros((len(law.l), 0))
     law = replace(law, M=_tracking_gain(law.compensator, max(_TRACKING_TIME * steps, 1.0)))
     if control.estimates_load and (control.integral or integrates):
-        own_time = control.integral_time and max(control.integral_time / period, 1.0)
-        load_steps = own_time or max(_LOAD_TIME * steps, _LEAST_LOAD_STEPS)
-        law, drift = _with_load(law, load_steps, cancelled=not integrates)
+        tried = [
+            max(_LOAD_TIME * steps, _OUTAGES * max(control.outage, 1)) * 2**i for i in range(8)
+        ]
+        if control.integral_time:
+            tried = [max(control.integral_time / period, 1.0)]
+        law, drift = _with_load_at_little_cost(law, tried, cancelled=not integrates)
     model, K = law.coded()
     l, K = np.pad(law.l, ((0, len(model.own)), (0, 0))), rounded(K)
     return Lqg(
         model=model,
         K=K,
         l=l,
-        floor=perfect_variance(model, l, K, 0),
+        floor=_floor(law),
         news=l @ filter_errors(_drifting(law.estimated, drift), law.l)[1],
-        theta=_weight_on_errors(model, K),
+        theta=_weight_on_errors(
+            model, K, control.outage if any(map(np.any, law.compensator)) else 0
+        ),
         effort=model.D,
         min_snr=least_snr(plant),
         notes=(*plant.notes, *kalman_gain(base)[1]),
@@ -78,6 +84,11 @@ def closed_loop_poles(law: Law) -> list[complex]:
 def _closed(law: Law) -> Floats:
     model, K = law.coded()
     return model.closed(K)
+
+
+def _floor(law: Law) -> float:
+    model, K = law.coded()
+    return perfect_variance(model, np.pad(law.l, ((0, len(model.own)), (0, 0))), K, 0)
 
 
 def _given_law(plant: Plant, period: float, spec: ControllerSpec) -> Law:
@@ -143,6 +154,16 @@ def _tracking_gain(system: System, steps: float) -> Floats:
     return M
 
 
+def _with_load_at_little_cost(law: Law, times: list[float], cancelled: bool) -> tuple[Law, Floats]:
+    """At the first of these times that costs little variance, or else the last."""
+    most = _MOST_COST * _floor(law)
+    for steps in times:
+        loaded, drift = _with_load(law, steps, cancelled)
+        if _floor(loaded) <= most:
+            break
+    return loaded, drift
+
+
 def _with_load(law: Law, steps: float, cancelled: bool) -> tuple[Law, Floats]:
     """The law with loads in its model, and a drift that has them estimated in so many steps.
 
@@ -154,17 +175,21 @@ def _with_load(law: Law, steps: float, cancelled: bool) -> tuple[Law, Floats]:
     noise = filter_errors(model, law.l)[1]
     sizes = np.linalg.norm(noise, axis=1, keepdims=True) + 1e-300
     whitened = np.linalg.pinv(noise / sizes, 1e-7) @ (model.C / sizes)
-    pulses = [np.linalg.norm(whitened @ gramian_factor(filtered, b)) + 1e-300 for b in model.B.T]
-    _, values, right = np.linalg.svd(
-        whitened @ np.linalg.solve(np.eye(n) - filtered, model.B) / pulses
-    )
-    count = int(np.sum(values > 1e-6))
+    W = whitened @ np.linalg.solve(np.eye(n) - filtered, model.B)
+    pulses = _energies(filtered, model.B, whitened)
+    count = int(np.linalg.matrix_rank(W / pulses, 1e-6))
     if not count:
         raise InputError(
             "integral action is impossible: no constant input moves y for good, since the plant "
             "has a zero at s = 0 (z = 1); remove reference.integral"
         )
-    directions = (right[:count] / pulses / values[:count, None]).T
+    # Where several inputs would do, the load is put at those that disturb e least.
+    whole, K = law.coded()
+    costs = np.hypot(
+        _energies(whole.closed(K), whole.B, whole.E + whole.D @ K), np.linalg.norm(model.D, axis=0)
+    )
+    _, values, right = np.linalg.svd(W / costs)
+    directions = (right[:count] / costs / values[:count, None]).T
     units = np.linalg.norm(model.B @ directions, axis=0) * steps  # that keep A well scaled
     directions = rounded(directions / units)
     A = linalg.block_diag(model.A, np.eye(count))
@@ -181,19 +206,29 @@ def _with_load(law: Law, steps: float, cancelled: bool) -> tuple[Law, Floats]:
     return law, drift
 
 
+def _energies(A: Floats, B: Floats, C: Floats) -> Floats:
+    """The H2 norm from each input; never quite 0."""
+    return np.array([np.linalg.norm(C @ gramian_factor(A, b)) + 1e-150 for b in B.T])
+
+
 def _drifting(model: FilterModel, drift: Floats) -> FilterModel:
     more = (0, 0), (0, drift.shape[1])
     return replace(model, G=np.hstack([model.G, drift]), H=np.pad(model.H, more))
 
 
-def _weight_on_errors(model: FilterModel, K: Floats) -> Floats:
+def _weight_on_errors(model: FilterModel, K: Floats, outage: int) -> Floats:
     """θ, with |θ ε|² the energy of e after the controller has been misled by ε for one step.
 
-    For the optimal controller that is the LQ cost's own weight.
+    For the optimal controller that is the LQ cost's own weight. A controller of y alone would have
+    the code send y alone, which predicts badly; so ε also counts as it is through an outage.
     """
     root = gramian_factor(model.closed(K).T, (model.E + model.D @ K).T).T
     theta = np.vstack([root @ (model.B @ K + model.F), model.D @ K])
     theta[:, model.own] = 0
+    onward = model.A / max(radius(model.A), 1.0)
+    theta = np.vstack(
+        [theta @ np.linalg.matrix_power(onward, math.ceil(i * outage / 4)) for i in range(3)]
+    )
     _, values, right = np.linalg.svd(theta, full_matrices=False)
     kept: Floats = (right * values[:, None])[values >= 1e-9 * values[0]]
     return kept

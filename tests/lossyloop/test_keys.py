@@ -545,3 +545,53 @@ def test_the_loop_is_lost_beyond_y_max(most, steps):
     found = lossyloop.simulate(scenario(open_loop | {"plant.y_max": most})).summary
     assert (found["status"], found["steps"]) == ("diverged", steps)
     assert found["reason"] == f"|y| passed the limit of {most} (plant.y_max) at step {steps - 1}"
+
+
+QUIET = {"plant.disturbance": 1e-7, "loop.snr": 1e8, "steps": 4, "reference.steps": [[0, 1]]}
+STABLE = {"plant.den": [1, -0.5]}
+
+
+@moves(*(f"controller.{key}" for key in parsers_of(SECTIONS["controller"])))
+@pytest.mark.parametrize(
+    ("controller", "first_two"),
+    [
+        ({"K": 0.25}, [0.75, 0.5625]),  # u = 0.5 r - K (x - r)
+        ({"kp": 0.2}, [0.2, 0.16]),
+        ({"ki": 10}, [0.1, 0.29]),  # by Tustin's method, 0.1 (z + 1) / (z - 1)
+        ({"kp": 0.2, "kd": 0.004, "tf": "30ms"}, [0.3, 0.16]),  # 0.2 + 0.1 (z - 1) / (z - 0.5)
+        ({"num": [0.1, 0.1], "den": [1, -1], "domain": "z", "dt": "20ms"}, [0.1, 0.29]),
+        ({"num": [10], "den": [1, 0], "domain": "s"}, [0.1, 0.29]),
+        ({"A": 1, "B": 0.4, "C": 0.5, "D": 0.1, "domain": "z"}, [0.1, 0.29]),
+    ],
+)
+def test_the_controller(controller, first_two):
+    """Round x' = x / 2 + u, y is u a step later."""
+    found = signals(QUIET | STABLE | {"controller": controller})
+    assert found.u[:2] == pytest.approx(first_two, abs=1e-5)
+
+
+@moves("reference.steps", "reference.ramps", "reference.file", "reference.outputs")
+@pytest.mark.parametrize(
+    ("reference", "expected"),
+    [
+        ({"steps": [["20ms", 3]], "outputs": [1]}, [0, 0, 3, 3]),
+        ({"ramps": [[0, "40ms", 3]]}, [0, 0, 1.5, 3]),
+        ({"file": "r.csv"}, [0, 1, 1, -2]),
+    ],
+)
+def test_y_is_the_set_point_a_step_later(here, reference, expected):
+    (here / "r.csv").write_text("time_ms,r\n0,1\n40,-2\n")
+    assert signals(QUIET | {"reference": reference}).y == pytest.approx(expected, abs=1e-5)
+
+
+@moves("plant.load", "reference.integral", "reference.integral_time")
+def test_a_load_is_left_in_y_or_dies_away_in_the_integral_time():
+    load = QUIET | {"reference.steps": [], "plant.load": 0.3, "steps": 300}
+    assert signals(load).y[1:] == pytest.approx(0.3, abs=1e-5)
+    y = signals(load | {"reference.integral": True, "reference.integral_time": "2s"}).y
+    assert y[201] / y[101] == pytest.approx(1 / math.e, rel=1e-3)
+
+
+@moves("channel.overhead")
+def test_the_overhead():
+    assert assess({"channel.overhead": 100})["comparison"]["plain"]["wire_bytes"] == 104

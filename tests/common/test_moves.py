@@ -1,0 +1,97 @@
+"""The figures of a move, from made-up outputs; and floats as bits."""
+
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from common import single
+from common.codes import first_codeword, from_codeword
+from common.moves import MOST_MOVES, Moves
+from tests.helpers import design_file
+
+HOLD = [2.0] * 20
+
+
+@pytest.fixture(scope="module")
+def design():
+    return design_file({"reference": {}, "period": "1s"})
+
+
+def followed(design, r, y):
+    moves = Moves(design)
+    for step, (wanted, got) in enumerate(zip(r, y, strict=True)):
+        moves.add(step, [wanted], [[got]], [(got - wanted) ** 2])
+    return moves
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_figures(design, sign):
+    y = [0, 0, 0.19, 0.2, 1.79, 1.8, 2.5, 1.95, *[2.02] * 14]
+    (move,) = followed(design, sign * np.array([0, 0, *HOLD]), sign * np.array(y)).found()
+    assert (move.time, move.rise_time, move.settling_time, move.overshoot) == (2, 2, 6, 0.25)
+    assert (move.start, move.target, move.offset) == (0, 2 * sign, pytest.approx(0.02 * sign))
+
+
+def test_an_output_that_does_not_get_there(design):
+    moves = followed(design, HOLD, [1.5] * 20)
+    (move,) = moves.found()
+    assert (move.rise_time, move.settling_time, move.overshoot, move.offset) == (
+        None,
+        None,
+        0,
+        -0.5,
+    )
+    assert moves.settled_variance() == 0.25
+
+
+@pytest.mark.parametrize(("last_out", "settling"), [(17, 18), (18, None)])
+def test_settled_means_for_the_last_tenth_at_least(design, last_out, settling):
+    y = 2 + np.eye(20)[last_out]
+    assert followed(design, HOLD, y).found()[0].settling_time == settling
+
+
+@pytest.mark.parametrize(
+    ("r", "moves"),
+    [
+        ([0, 0.5, 1, 1.5, *HOLD], [(1, 0, 2)]),
+        ([1] * 9 + HOLD, [(0, 0, 2)]),
+        ([1] * 10 + HOLD, [(0, 0, 1), (10, 1, 2)]),
+        ([3, *HOLD], []),
+        ([*HOLD, 1, *HOLD], [(0, 0, 2)]),
+        (HOLD + [1] * 9, [(0, 0, 2)]),
+        (np.sin(np.arange(100)), []),
+    ],
+)
+def test_what_counts_as_a_move(design, r, moves):
+    assert [(m.time, m.start, m.target) for m in followed(design, r, r).found()] == moves
+
+
+def test_memory_is_bounded(design):
+    r = np.repeat(np.arange(1.0, 30), 10)
+    assert len(followed(design, r, r).found()) == MOST_MOVES
+    moves, y = Moves(design), np.append(np.zeros(10_000), np.full(90_000, 3.0))
+    for block in np.split(y, 4):
+        moves.add(0, [2.0], [block], block)
+    assert (moves.found()[0].offset, moves.settled_variance()) == (1, 3)
+
+
+@given(st.floats(-3.39e38, 3.39e38) | st.floats(-1e-37, 1e-37) | st.floats(-2, 2))
+def test_a_float_has_the_bits_that_c_gives_it(value):
+    packed = struct.pack(">f", value + 0.0)
+    assert single.to_single(value) == int.from_bytes(packed)
+    assert single.from_single(int.from_bytes(packed)) == struct.unpack(">f", packed)[0]
+
+
+@pytest.mark.parametrize("value", [1 + 2**-24, 1 + 3 * 2**-24, 2 - 2**-25, 2.0**-126, 2.0**-150])
+def test_ties_and_edges(value):
+    assert single.to_single(value) == int.from_bytes(struct.pack(">f", value))
+
+
+def test_only_32_bits_of_a_finite_float_are_a_plain_word():
+    code, one = design_file({"code.kind": "plain"}).code, 0x13F800000
+    words = one, one >> 1, one << 1, 0x17F800000, 0x1FFC00000
+    assert [from_codeword(code, 0, word)[0] for word in words] == [True, *[False] * 4]
+    assert first_codeword(code, 0, one << 2 | 1) == (one, 0b101)

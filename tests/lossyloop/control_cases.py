@@ -1,0 +1,44 @@
+"""Loops that the tests of set-points and controllers share, and the same in python-control."""
+
+import control as ct
+import numpy as np
+
+import lossyloop
+
+T = 0.01
+A, B, C = [[0, 1], [0, -10]], [[0], [50]], [[1, 0]]  # the servo
+SERVO = {"domain": "s", "A": A, "B": B, "C": C, "sensor_noise": 1e-3, "effort": 0.05}
+PLANT = ct.c2d(ct.ss(A, B, C, 0), T)
+PID = {"controller": {"kp": 4, "ki": 4, "kd": 0.1, "tf": "20ms"}}
+GAIN = {"controller": {"K": [3, 0.2]}}
+INTEGRAL = {"reference.integral": True}
+STEP = {"reference.steps": [["0.1s", 1]]}
+QUIET = {"plant.disturbance": 1e-5, "plant.sensor_noise": 1e-8, "loop.rate": 10}
+PLAIN = {"code.kind": "plain"}
+LATE = {"channel.delay": "22ms", "channel.deadline": "30ms"}
+
+
+def servo(*changes):
+    found = lossyloop.load_scenario({"period": "10ms", "plant": SERVO})
+    for change in changes:
+        found = found.replace(change)
+    return found
+
+
+def pid(kp=4, ki=4, kd=0.1, tf=0.02):
+    s = ct.tf("s")
+    return ct.c2d(kp + ki / s + kd * s / (tf * s + 1), T, "tustin")
+
+
+def response(system, r):
+    return np.ravel(ct.forced_response(system, U=r).outputs)
+
+
+def state_feedback(K):
+    """From r to y, under u = -K (x - (r, 0))."""
+    K = np.atleast_2d(K)
+    return ct.ss(PLANT.A - PLANT.B @ K, PLANT.B * K[0, 0], C, 0, T)
+
+
+def optimal_gain():
+    return ct.dlqr(PLANT.A, PLANT.B, np.diag([1.0, 0]), 0.05**2)[0]
