@@ -1,5 +1,7 @@
 """What each figure of an assessment is taken to mean."""
 
+from itertools import pairwise
+
 import pytest
 from scipy import stats
 
@@ -37,7 +39,7 @@ def test_a_worse_status_is_worse_and_then_a_shorter_life():
         Finding("fragile", "", seconds=2),
         Finding("lost", ""),
     ]
-    assert sorted(findings[::-1], key=lambda each: each.badness) == findings
+    assert all(better.badness < worse.badness for better, worse in pairwise(findings))
 
 
 @pytest.mark.parametrize(

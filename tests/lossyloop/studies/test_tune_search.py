@@ -127,7 +127,7 @@ def test_the_snr_is_sought_down_to_just_over_the_least(fit_snr):
 
 def test_an_snr_that_does_not_fit_the_budget_is_not_taken(fit_snr):
     best, _ = fit_snr(lambda snr: 1e3 / math.log(snr), bits=lambda snr: 8 + (snr > 2000))
-    assert 115 < best.snr <= 2000
+    assert 1500 < best.snr <= 2000
 
 
 @pytest.mark.parametrize(("variance", "moved"), [(0.9995, False), (0.9985, True)])
