@@ -39,7 +39,7 @@ def _sum(values: Sequence[float]) -> float:
     return float(values.sum() if hasattr(values, "sum") else sum(values))
 
 
-class _Output:
+class _Follower:
     def __init__(self, name: str, period: float) -> None:
         self._name, self._period = name, period
         self._done: list[Move] = []
@@ -88,7 +88,7 @@ class _Output:
 class Moves:
     def __init__(self, design: DesignFile) -> None:
         names = titles("y", design.outputs)
-        self._outputs = {i: _Output(names[i], design.period) for i in design.tracked}
+        self._outputs = {i: _Follower(names[i], design.period) for i in design.tracked}
         self._peaks = design.model.peaks
         self._r, self._squares = [0.0] * len(self._outputs), _Hold()
         self.allowance = 0.0  # as the plant has it

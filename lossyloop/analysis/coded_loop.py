@@ -12,6 +12,7 @@ import numpy as np
 
 from lossyloop.analysis.jump import JumpSystem
 from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import Unsolved
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tracker import Tracker, fixed_tracker
 from lossyloop.links.arrivals import Arrivals
@@ -74,3 +75,11 @@ class CodedLoop:
     @cached_property
     def steering_radius(self) -> float:
         return self.steering.spectral_radius() if self.steering else 0.0
+
+
+def reduced(loop: Loop, tracker: Tracker) -> Loop:
+    """With only the states that count at some level; or whole, if they cannot be told."""
+    try:
+        return loop.reduced(tracker.settled(), list(tracker.m))
+    except Unsolved:
+        return loop

@@ -31,7 +31,7 @@ def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str
         return "", None
     if worst.cause == "reference":
         return _GENTLER, None
-    if worst.cause != "link" and blueprint.specs.controller:
+    if worst.cause != "link" and found.controller.kind != "optimal":
         return _for_own_controller(blueprint, worst)
     if worst.cause == "actual":
         if not (mend := mends.for_actual(blueprint, Wanted())):

@@ -16,7 +16,7 @@ from lossyloop.base.arrays import as_pairs
 from lossyloop.base.equations import radius
 from lossyloop.base.state_space import zeros_of
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.comparison import Comparison, compare
+from lossyloop.building.comparison import Worth, compare
 from lossyloop.building.controller_facts import ControllerAssessment, assess_controller
 from lossyloop.building.notes import run_notes
 from lossyloop.building.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
@@ -94,7 +94,7 @@ class Assessment:
     norms: Norms
     controller: ControllerAssessment
     rehearsal: Rehearsal | None
-    comparison: Comparison
+    comparison: Worth
     code: CodeAssessment
     latency_steps: int
     deadline: float | None  # None if no packet is late

@@ -9,7 +9,7 @@ import numpy as np
 from common.errors import InputError
 from common.stored_design import Feedback
 from lossyloop.analysis import tails
-from lossyloop.analysis.coded_loop import CodedLoop
+from lossyloop.analysis.coded_loop import CodedLoop, reduced
 from lossyloop.analysis.excursions import initial_excursion, load_excursion, outage_excursion
 from lossyloop.analysis.prediction import (
     Prediction,
@@ -23,7 +23,7 @@ from lossyloop.base.equations import radius
 from lossyloop.base.state_space import System
 from lossyloop.building.control import control_of
 from lossyloop.coding.choice import choose_code
-from lossyloop.coding.tracker import MOST_LEVELS, Tracker, adaptive_tracker, fixed_tracker
+from lossyloop.coding.tracker import MOST_LEVELS, adaptive_tracker, fixed_tracker
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.links.commands import Commands, commands_of
@@ -201,8 +201,8 @@ class Blueprint:
             tracker = adaptive_tracker(stack.error, self.noise, arrivals.counts, most)
             coded = refine_tracker(replace(coded, tracker=tracker), stack.error, forward)
         if self._unseparated:
-            errors = _reduced(error_loop(true_errors(stack), 0.0), coded.tracker)
-            sent = coded.sent and _reduced(coded.sent, coded.tracker)
+            errors = reduced(error_loop(true_errors(stack), 0.0), coded.tracker)
+            sent = coded.sent and reduced(coded.sent, coded.tracker)
             coded = replace(coded, loop=errors, sent=sent)
         return self._with_commands(coded, self.commands)
 
@@ -221,11 +221,11 @@ class Blueprint:
             K = self.stack.gains.K
             fallback = fallback_loop(*self.stack.model.steered(K), K)
             return replace(
-                coded, fallback=fallback, steered=_reduced(self.with_input, coded.tracker)
+                coded, fallback=fallback, steered=reduced(self.with_input, coded.tracker)
             )
         if self._unseparated:
             whole = replace(self.with_input, steering=None)
-            return replace(coded, steered=_reduced(whole, coded.tracker))
+            return replace(coded, steered=reduced(whole, coded.tracker))
         return coded
 
     @cached_property
@@ -326,7 +326,3 @@ class Blueprint:
         doomed = not (self.steady or self.plan.played or self.actual.y_max)
         factor = _LIMIT_IF_UNSTABLE if doomed else _LIMIT
         return self.specs.loop.limit or float(f"{self.usual * factor:.3g}")
-
-
-def _reduced(loop: Loop, tracker: Tracker) -> Loop:
-    return loop.reduced(tracker.settled(), list(tracker.m))

@@ -27,7 +27,7 @@ class LinkCost:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Worth:
     perfect: LinkCost
     plain: LinkCost | None  # None if it cannot be worked out; the text says why
     coded: LinkCost | None  # None if the scenario's own link is plain
@@ -35,7 +35,7 @@ class Comparison:
     text: str
 
 
-def compare(blueprint: Blueprint) -> Comparison:
+def compare(blueprint: Blueprint) -> Worth:
     specs, plain, coded = blueprint.specs, None, None
     if isinstance(blueprint, PlainBlueprint):
         plain, text = _cost(blueprint), "Remove code.kind to see what a code would gain."
@@ -47,7 +47,7 @@ def compare(blueprint: Blueprint) -> Comparison:
         except InputError as error:
             text = f"The plain link was not worked out: {error}."
     floor = plant_and_lqg(specs.plant, specs.run.period, blueprint.control)[1].floor
-    return Comparison(
+    return Worth(
         perfect=LinkCost(stable=True, variance=floor),
         plain=plain,
         coded=coded,

@@ -13,11 +13,11 @@ import numpy as np
 from common import single
 from common.errors import InputError
 from lossyloop.analysis import tails
-from lossyloop.analysis.coded_loop import CodedLoop
+from lossyloop.analysis.coded_loop import CodedLoop, reduced
 from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.analysis.prediction import Prediction, SteadyState, steady_state
 from lossyloop.base.arrays import Floats
-from lossyloop.base.equations import gramian_factor, radius, rounded
+from lossyloop.base.equations import Unsolved, gramian_factor, radius, rounded
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tracker import fixed_tracker
@@ -57,7 +57,13 @@ class PlainBlueprint(Blueprint):
         (A, B), (C, D) = (np.hsplit(each, [len(loop.advance)]) for each in parts)
         if radius(A) > 1 - MARGIN:
             return math.inf
-        return float(np.sum((C @ gramian_factor(A, B)) ** 2) + np.sum(D**2))
+        try:
+            return float(np.sum((C @ gramian_factor(A, B)) ** 2) + np.sum(D**2))
+        except Unsolved:
+            raise InputError(
+                "this loop is too ill-conditioned to analyse over a plain link; add "
+                "plant.sensor_noise"
+            ) from None
 
     @cached_property
     def coded(self) -> CodedLoop:
@@ -69,7 +75,7 @@ class PlainBlueprint(Blueprint):
     def _with_commands(self, coded: CodedLoop, commands: Commands | None) -> CodedLoop:
         loop, arrivals = self.with_input, self.plan.forward.arrivals
         loop = loop if commands else replace(loop, steering=None)
-        loop = loop.reduced(self.stack.gains.m) if self.lossless_variance < math.inf else loop
+        loop = reduced(loop, coded.tracker) if self.lossless_variance < math.inf else loop
         states = len((commands.join(arrivals) if commands else arrivals).states)
         if states * len(loop.advance) ** 3 > _MOST_WORK:
             raise InputError(

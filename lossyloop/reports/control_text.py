@@ -8,13 +8,13 @@ import numpy as np
 from common.summary_text import move_rows
 from common.text import Cells, counted, listed, number, root_text, variance_text
 from lossyloop.building.assessment import Assessment
-from lossyloop.building.comparison import Comparison
+from lossyloop.building.comparison import Worth
 from lossyloop.systems.transfer import polynomials
 
 _SLOWEST = 12  # poles that are shown
 
 
-def comparison_table(comparison: Comparison) -> tuple[str, list[Cells]]:
+def comparison_table(comparison: Worth) -> tuple[str, list[Cells]]:
     rows: list[Cells] = [("", "variance of e", "bits", "packets", "bytes on the wire")]
     for name, cost in (
         ("perfect link", comparison.perfect),

@@ -16,13 +16,20 @@ period = "{period}"
 # [actual]                    # what is simulated, where it differs from the model
 # gain = 1.1
 
+# [controller]                # your own, in place of the optimal one: K; or num, den, domain; or
+# kp = 4                      # with ki and kd
+
+# [reference]
+# steps = [["1s", 0.1]]       # a time, and a set-point for each output; or ramps, or a CSV file
+# integral = true             # no steady offset
+
 [loop]
 feedback = "ack"              # "none" if the encoder never learns what arrived
 # rate = 4                    # or snr, or variance; default: 1.5 bits a stream over the least rate
 # on_miss = "predict"         # in a step without a command; or "zero", "hold"
 
 [code]                        # `lossyloop tune FILE --rate BITS` chooses all of these
-# kind = "md"                 # "md", "independent" or "repetition"
+# kind = "md"                 # "md", "independent", "repetition"; or "plain" for no code
 descriptions = 3              # k, the packets for each sample
 # needed = 2                  # k′: choose the step so that any two stabilize; or give step
 # ratio = 3                   # odd; for "md"

@@ -22,7 +22,7 @@ def test_the_text_holds_the_whole_design():
     [
         ("", "not a design file"),
         ("[]", "not a design file"),
-        ('{"format": "lossyloop-design", "version": 3}', "upgrade"),
+        ('{"format": "lossyloop-design", "version": 4}', "upgrade"),
         ('{"format": "lossyloop-design", "version": 1}', "lacks the key"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 import lossyloop
 from lossyloop import InputError
 from lossyloop.building.deadline import blueprint_of
-from lossyloop.building.notes import link_notes
+from lossyloop.building.notes import run_notes
 from lossyloop.cli.studying import grid_values
 from lossyloop.links.plan import link_plans
 from lossyloop.scenarios.scenario import specs_of
@@ -204,7 +204,7 @@ def test_when_a_link_draws_a_remark(tmp_path, delays, changes, words):
     if delays:
         np.savetxt(tmp_path / "t.csv", delays, "%d", header="delay_ms", comments="")
         changes = changes | {"channel.trace": tmp_path / "t.csv"}
-    remarks = link_notes(blueprint_of(scenario(changes)))
+    remarks = run_notes(blueprint_of(scenario(changes)))
     assert [words in remark for remark in remarks] == [True] * bool(words)
 
 

@@ -63,7 +63,7 @@ def test_a_plan_is_clipped_step_by_step():
     design = design_file(FIRST_ORDER, {"plant.u_max": 21, "plant.effort": 0})
     filters, plan = design.filters, [0.0] * 16
     state = new_decoder(filters, design.code)
-    state.estimate.posterior[0], state.estimate.u[0] = 20 / filters.C[0][0], -21.0
+    state.estimate.present[0], state.estimate.u[0] = 20 / filters.C[0][0], -21.0
     write_plan(filters, state, plan)
     assert plan[:6] == pytest.approx([-21, -21, -21, -10, 0, 0], abs=1e-6)
 

@@ -41,7 +41,7 @@ def test_design(cli):
         stabilizing (3, 2), with an SNR margin of 1.46 dB
         packet loss 10.00%; all lost in 0.100% of steps
         loss limit 39.68% variance of e 0.9892 (-0.05 dB)
-        tail index 4.98 Code
+        tail index 4.98 Controller kind optimal closed-loop poles, in z
         Limits rms of u 2
         gain from 0.9645 to 1.043 times gain on this link from 0.96
         phase 2.13° delay 1.""",

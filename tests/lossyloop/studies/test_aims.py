@@ -64,7 +64,7 @@ def test_a_code_that_was_never_lost_comes_first_and_then_the_longest_life():
 
 def test_a_budget_is_too_small_only_under_the_cheapest_code():
     assert why_nothing_is_stable(scenario(), 3, 4.7).endswith("about 4.70. Try --rate 6.")
-    assert why_nothing_is_stable(scenario(), 3, 3).startswith("Every code that the analysis")
+    assert why_nothing_is_stable(scenario(), 3, 3).startswith("The best codes by the analysis")
 
 
 @pytest.mark.parametrize(("loss", "more"), [(0.69, "--max-descriptions 8; or "), (0.72, "")])
