@@ -1,7 +1,17 @@
 import sys
 
 from channel_node.node import ChannelNode
-from common.process import main
+from common.node import Node
+from common.process import Process, main
 from common.relay import Relay
 
-sys.exit(main("channel", lambda process: Relay(process, ChannelNode(process.design)).serve()))
+
+def _node(process: Process) -> Node:
+    if not process.settings.via:
+        return ChannelNode(process.design)
+    from channel_node.via import ViaNode
+
+    return ViaNode(process.design, process.settings)
+
+
+sys.exit(main("channel", lambda process: Relay(process, _node(process)).serve()))

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 import socket
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from common.errors import InputError
 from common.settings import Settings
@@ -46,6 +46,10 @@ class Address(NamedTuple):
         if found.local and not self.local and (own_name or found.host == "127.0.1.1"):
             return Address("*", self.port)
         return Address(found.host, self.port)
+
+    def for_udp(self) -> tuple[Any, ...]:
+        """As `socket.getaddrinfo` gives it, IPv4 before IPv6. Raises OSError if it is not known."""
+        return _look_up("0.0.0.0" if self.host == "*" else self.host, self.port, socket.SOCK_DGRAM)
 
     def needs_ipv6(self) -> bool:
         """A name is taken as IPv4 if it has such an address, or as yet has none."""
@@ -107,9 +111,13 @@ def _is_ip(host: str) -> bool:
 
 
 def _resolve(name: str) -> Address:
+    return Address(str(_look_up(name, 0, socket.SOCK_STREAM)[4][0]), 0)
+
+
+def _look_up(name: str, port: int, kind: int) -> tuple[Any, ...]:
     """IPv4 before IPv6."""
     try:
-        answers = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
+        answers = socket.getaddrinfo(name, port, type=kind)
     except UnicodeError:
         raise OSError(0, "that is no host name") from None
-    return Address(str(min(answers, key=lambda each: each[0] != socket.AF_INET)[4][0]), 0)
+    return min(answers, key=lambda each: each[0] != socket.AF_INET)

@@ -25,6 +25,11 @@ def write_keys(folder: Path) -> None:
                 file.write(key + b"\n")
 
 
+def link_key(folder: str | None) -> bytes | None:
+    """What an echo and its senders share: the channel's secret key, since they are the channel."""
+    return _read(Path(folder) / "channel.secret") if folder else None
+
+
 class Keys:
     """One node's secret key and everyone's public keys."""
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from common.design_file import DesignFile
 from common.messages import Dropped, Hello, Message, More
 from common.news import Decoded, Encoded
+from common.summary import LinkTotals
 
 
 class Diverged(Exception):
@@ -51,6 +52,6 @@ class Node(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Once the answer is sent, do what can be done for the next step before it comes."""
 
-    def totals(self) -> Encoded | Decoded | None:
-        """What a summary can say when the plant is a user's program, which keeps no record."""
+    def finish(self) -> Encoded | Decoded | LinkTotals | None:
+        """The run is over. Returns what the launcher may need for its summary."""
         return None

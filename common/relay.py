@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from common.errors import InputError
+from common.errors import InputError, RunError
 from common.gate import Gate
 from common.messages import NODES, Dropped, Hello, Message, Packets, Report, Stop, pack, unpack
 from common.node import Diverged, Node
@@ -39,8 +39,10 @@ class Relay:
             ending = self._give_up(Ending("refused", str(error)))
         except Diverged as error:
             ending = self._give_up(Ending("diverged", str(error)))
+        except RunError as error:
+            ending = self._give_up(Ending("failed", str(error)))
         self._report(final=True)
-        if self._process.settings.supervised and (totals := self._node.totals()):
+        if (totals := self._node.finish()) and self._process.settings.supervised:
             self._process.tell(totals)
         return ending
 

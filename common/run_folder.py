@@ -16,8 +16,8 @@ from common.summary import RunSummary
 
 FORMAT = "lossyloop-run"
 VERSION = 3
-FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html"
-SCENARIO, DESIGN, SUMMARY, STEPS, REPORT = FILES
+FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html", "link.csv"
+SCENARIO, DESIGN, SUMMARY, STEPS, REPORT, LINK = FILES
 _LARGEST_BACKLOG = 64 << 20  # bytes of rows that may wait for the disk
 
 

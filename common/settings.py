@@ -25,10 +25,11 @@ class Settings:
     cpu: int | None = None
     priority: int | None = None
     as_json: bool = False
-    # The plant's alone:
+    via: list[str] = field(default_factory=list)  # echoes, for the channel
+    # The plant's; a channel with `via` heeds the first two:
     realtime: bool = True
-    live_reference: bool = False  # the launcher gives the set-points
     out: str | None = None
+    live_reference: bool = False  # the launcher gives the set-points
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)
     safe_input: float | list[float] = 0.0

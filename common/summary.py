@@ -48,6 +48,19 @@ class Spread:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LinkTotals:
+    """Of the datagrams sent over a real link."""
+
+    packets: Count
+    lost_out: Count
+    lost_back: Count
+    lost_either_way: Count  # the echo could not be asked which
+    round_trip_us: Spread
+    late: Count = 0  # in a run: back, but past the deadline
+    crowded_out: Count = 0  # back by the deadline, but too late for the rest of the ring
+
+
+@dataclass(frozen=True, kw_only=True)
 class SafeInput:
     """How a device was left."""
 
@@ -146,6 +159,7 @@ class RunSummary(Summary):
     clock: str | None = None
     device: str | None = None
     safe_input: SafeInput | None = None
+    link: LinkTotals | None = None  # with --via
 
     @property
     def late(self) -> int:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from common.summary import HOPELESS, Move, RunSummary, SimulationSummary, Summary
+from common.summary import HOPELESS, LinkTotals, Move, RunSummary, SimulationSummary, Summary
 from common.text import Cells, counted, listed, number, table, variance_text, wrapped
 
 
@@ -122,9 +122,29 @@ def _run_details(summary: RunSummary) -> dict[str, str]:
     if summary.clock == "realtime":
         misses, overruns = number(summary.deadline_misses, ","), number(summary.overruns, ",")
         rows["deadlines"] = f"{misses} commands late, {overruns} overruns of the plant itself"
+    if summary.link:
+        rows |= link_details(summary.link)
     rows["messages dropped"] = ", ".join(
         f"{count:,} {reason} at the {node}"
         for node, counts in summary.dropped.items()
         for reason, count in counts.items()
     )
     return rows
+
+
+def link_details(link: LinkTotals) -> dict[str, str]:
+    """The loss on the way back is of the datagrams that reached the echo."""
+    reached, trip = link.packets - link.lost_out - link.lost_either_way, link.round_trip_us
+    rows = {
+        "datagrams": f"{link.packets:,}",
+        "lost on the way out": f"{link.lost_out / max(link.packets, 1):.2%}",
+        "lost on the way back": f"{link.lost_back / max(reached, 1):.2%}",
+        "lost one way or the other": f"{link.lost_either_way:,}" if link.lost_either_way else "",
+        "back too late": f"{link.late + link.crowded_out:,}"
+        if link.late or link.crowded_out
+        else "",
+    }
+    if trip.max is not None:
+        median, most, worst = (f"{(t or 0) / 1000:.3g} ms" for t in (trip.p50, trip.p99, trip.max))
+        rows["link's round trip"] = f"median {median}, 99% {most}, worst {worst}"
+    return {name: text for name, text in rows.items() if text}

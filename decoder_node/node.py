@@ -69,5 +69,5 @@ class DecoderNode(Node):
             rest = [tail for _, tail in parts]
         return [*words, rest]
 
-    def totals(self) -> Decoded:
+    def finish(self) -> Decoded:
         return Decoded(self._received, self._erased, self._idle, self.filters.on_miss != ZERO)

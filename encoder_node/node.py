@@ -48,5 +48,5 @@ class EncoderNode(Node):
         self._drawn = self._state.last[0] + 1
         draw_dither(self.design.code, self._drawn, self._dither)
 
-    def totals(self) -> Encoded:
+    def finish(self) -> Encoded:
         return Encoded(self._samples, self._bits)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lossyloop import formulas
     from lossyloop.api.codec import Decoder, Encoder
     from lossyloop.api.design import Design, design
+    from lossyloop.api.export import export_c
     from lossyloop.api.reproduce import reproduce
     from lossyloop.api.run import latency, open_run, replay, run
     from lossyloop.api.simulate import simulate
@@ -41,6 +42,7 @@ __all__ = [
     "Trace",
     "Tuning",
     "design",
+    "export_c",
     "formulas",
     "latency",
     "load_scenario",
@@ -60,6 +62,7 @@ _HOMES = {
     "common.errors": ("InputError", "RunError"),
     "lossyloop.api.codec": ("Decoder", "Encoder"),
     "lossyloop.api.design": ("Design", "design"),
+    "lossyloop.api.export": ("export_c",),
     "lossyloop.api.reproduce": ("reproduce",),
     "lossyloop.api.run": ("latency", "open_run", "replay", "run"),
     "lossyloop.api.simulate": ("simulate",),

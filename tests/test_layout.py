@@ -34,6 +34,7 @@ LAYERS = [
     "results",
     "simulation",
     "processes",
+    "export",
     "building",
     "reports",
     "studies",

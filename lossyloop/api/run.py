@@ -39,6 +39,7 @@ def run(
     cpus: Sequence[int] = (),
     priority: int | None = None,
     reference: Callable[[float], Any] | None = None,
+    via: str | Sequence[str] = (),
 ) -> Result:
     """Run the loop as four processes. The arguments are the flags of `lossyloop run`.
 
@@ -59,6 +60,7 @@ def run(
         wait=wait,
         patience=patience,
         priority=priority,
+        via=[via] if isinstance(via, str) else list(via),
         realtime=clock == "realtime",
         out=None if out is None else os.fspath(out),
         device=device,

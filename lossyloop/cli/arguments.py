@@ -47,6 +47,14 @@ def checked(parser: values.ValueParser) -> Callable[[str], Any]:
     return convert
 
 
+seconds = checked(lambda given: values.period(given if isinstance(given, str) else f"{given}s"))
+
+
+def listed(texts: list[str]) -> list[str]:
+    """The values of a flag that is repeated, or has commas."""
+    return [each.strip() for text in texts for each in text.split(",")]
+
+
 def pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not (equals and name.strip() and value.strip()):
@@ -77,6 +85,10 @@ def add_scenario(parser: Parser) -> None:
     parser.add_argument(
         "scenario", nargs="?", help="a scenario file (default: the paper's loop at 10%% loss)"
     )
+    add_changes(parser)
+
+
+def add_changes(parser: Parser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], type=pair, metavar="KEY=VALUE", help="change a field"
     )
@@ -98,7 +110,7 @@ def overrides_of(args: Arguments) -> dict[str, Any]:
         for way in ("", "back.")
         for name in ("trace", *TRACE_OPTIONS)
         if name != "wrap"
-    } | {"plant.file", "actual.file"}
+    } | {"plant.file", "actual.file", "reference.file"}
     overrides = {
         name: value.strip("\"'") if name in texts else parse_value(value)
         for name, value in args.set
@@ -162,7 +174,13 @@ def add_nodes(parser: Parser) -> None:
     )
     parser.add_argument("--out", metavar="DIR", help="keep the run in this folder")
     add_force(parser)
-    seconds = checked(lambda given: values.period(given if isinstance(given, str) else f"{given}s"))
+    parser.add_argument(
+        "--via",
+        action="append",
+        default=[],
+        metavar="HOST:PORT",
+        help="send the packets to a lossyloop echo and back; or give one for each description",
+    )
     group = parser.add_argument_group("a device in place of the plant")
     group.add_argument(
         "--device", metavar="FILE.py:CLASS", help="a class with read() and apply(u), or: serial"
@@ -243,6 +261,7 @@ def settings_of(args: Arguments) -> Settings:
         patience=args.patience,
         priority=args.priority,
         as_json=args.json,
+        via=listed(args.via),
         realtime=args.clock == "realtime",
         out=args.out,
         device=args.device,

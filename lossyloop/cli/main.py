@@ -9,10 +9,10 @@ from typing import NoReturn
 
 from common.errors import EXIT_CODES, InputError, RunError, Terminated, cause_of
 from lossyloop import __version__
-from lossyloop.cli import designing, running, studying
+from lossyloop.cli import designing, field, running, studying
 from lossyloop.cli.output import say
 
-COMMANDS = (*designing.COMMANDS, *running.COMMANDS, *studying.COMMANDS)
+COMMANDS = (*designing.COMMANDS, *running.COMMANDS, *studying.COMMANDS, *field.COMMANDS)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -80,6 +80,7 @@ def _declare_node(parser: Parser) -> None:
 
 
 def _node(args: Arguments) -> int:
+    from channel_node.via import check_link
     from common.addresses import assign_listeners, check_exposure
     from lossyloop.processes.spawn import become_node
 
@@ -89,8 +90,12 @@ def _node(args: Arguments) -> int:
     settings = replace(settings, listen=listen, cpu=next(iter(args.cpus), None))
     if args.name != "plant" and (args.out or args.device):
         raise InputError(f"--out and --device are the plant's; remove them from the {args.name}")
+    if args.via and args.name != "channel":
+        raise InputError(f"--via is the channel's; remove it from the {args.name}")
     check_exposure(listen or address, settings)
     design = arguments.design_of(args)
+    if settings.via:
+        check_link(design, settings)
     settings.check_safe_input(len(design.inputs))
     if args.out:
         claim_folder(Path(args.out), FILES, args.force)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from channel_node.via import check_link
 from common.addresses import PRIVATE, assign_listeners, check_exposure, parse_address
 from common.children import Children, Exited
 from common.design_file import DesignFile
@@ -18,12 +19,13 @@ from common.process import following
 from common.run_folder import FILES, SUMMARY, RunFacts, write_summary
 from common.run_tally import RunTally
 from common.settings import DEFAULT_ADDRESSES, Settings
-from common.summary import Ending, RunSummary, SafeInput, decibels
+from common.summary import Ending, LinkTotals, RunSummary, SafeInput, decibels
 from lossyloop.base.files import claim_folder
+from lossyloop.processes.real_link import with_link
 from lossyloop.processes.spawn import node_command, share_design
 from lossyloop.results.stored_run import read_run
 
-_NEWS = Asking, Listening, Progress, Encoded, Decoded, SafeInput, RunSummary, Ended
+_NEWS = Asking, Listening, Progress, Encoded, Decoded, LinkTotals, SafeInput, RunSummary, Ended
 _GRACE = 1.8  # seconds for the nodes to end by themselves
 
 
@@ -44,6 +46,8 @@ def launch(design: DesignFile, options: Launch) -> RunSummary:
     """Run the loop to its end, and return the summary. Ctrl-C ends it as `interrupted`."""
     _check(options)
     options.settings.check_safe_input(len(design.inputs))
+    if options.settings.via:
+        check_link(design, options.settings)
     with share_design(design) as file, Children(*_NEWS) as children:
         supervisor = _Supervisor(design, options, children)
         if options.settings.out:
@@ -65,6 +69,8 @@ def _check(options: Launch) -> None:
         raise InputError(
             "--out and --device are the plant's, and the plant is external; remove them"
         )
+    if settings.via and "channel" in options.external:
+        raise InputError("--via is the channel's, and the channel is external; give it there")
     if options.reference and options.external:
         raise InputError(
             "a reference function does not go with external nodes; put the set-points in "
@@ -93,6 +99,7 @@ class _Supervisor:
         if all_ours and sys.platform == "linux":
             self._addresses = {name: PRIVATE + secrets.token_hex(8) for name in NODES}
         self._left: SafeInput | None = None
+        self._link: LinkTotals | None = None
         self._listening: set[str] = set()
         self._endings: dict[str, Ending] = {}
         self._summary: RunSummary | None = None
@@ -133,6 +140,8 @@ class _Supervisor:
         if len(self._listening) < len(self.ours) and ending.status == "failed":
             raise RunError(ending.reason)
         summary = self._summary or self._salvage(ending)
+        if settings.via:
+            summary = with_link(summary, self._link, self._design, settings.out)
         return replace(summary, warnings=summary.warnings + self._warnings)
 
     def _listen(self) -> None:
@@ -166,6 +175,8 @@ class _Supervisor:
                 self._relayed.coded, self._relayed.bits = news.samples, news.bits
             case Decoded():
                 self._count_decoded(news)
+            case LinkTotals():
+                self._link = news
             case SafeInput():
                 self._left = news
             case RunSummary():

@@ -55,3 +55,9 @@ def part_and_rest(kind: str, parts: Iterable[str], where: str | None) -> tuple[s
     ours = [each for each in given if each.partition("=")[0].strip().casefold() == kind]
     rest = ",".join(each for each in given if each not in ours)
     return one_of(kind, dict.fromkeys(parts, ()), ",".join(ours)), rest or None
+
+
+def direction_in(where: str | None) -> str:
+    """Of a recording of round trips: both, up or down."""
+    names = {"both": ("round",), "up": ("send", "forward", "out"), "down": ("receive", "back")}
+    return one_of("direction", names, where) if where else "both"

@@ -7,13 +7,11 @@ import msgspec
 import numpy as np
 
 from common.errors import InputError
-from lossyloop.traces.choices import one_of
+from lossyloop.traces.choices import direction_in
 from lossyloop.traces.clock import send_times
 from lossyloop.traces.limits import MAX_DELAY_SECONDS, check_packets
 from lossyloop.traces.reading import Notes, Reading, Times
 from lossyloop.traces.source import Recording
-
-_DIRECTIONS = {"both": ("round",), "up": ("send", "forward", "out"), "down": ("receive", "back")}
 
 
 class _Moment(msgspec.Struct, gc=False):
@@ -59,8 +57,7 @@ def read_irtt(file: Recording) -> Reading:
             f"irtt's output is damaged ({str(error)[:80]}); copy the whole file"
         ) from None
     check_packets(len(trips))
-    notes, where = file.notes, file.options.where
-    direction = one_of("direction", _DIRECTIONS, where) if where else "both"
+    notes, direction = file.notes, direction_in(file.options.where)
     if direction == "down":
         trips = [trip for trip in trips if trip.lost != "true_up"]
         notes.understood.append("requests lost on the way up had no reply, and are left out")

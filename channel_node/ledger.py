@@ -1,0 +1,100 @@
+"""What became of the packets sent to one echo. Free of I/O and clocks.
+
+Each question also asks whether some earlier packets reached the echo. That tells a loss on the way
+out from one on the way back, once the link is up again.
+"""
+
+import bisect
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from common.datagrams import MEMORY, QUESTION, WINDOW, Datagram
+from common.messages import Dropped
+
+LATEST = 3.0  # seconds, after which an answer no longer counts, unless the deadline is longer
+_OVERTAKEN = 0.25  # seconds: a packet that has not arrived when one so much later has, is lost
+
+
+@dataclass
+class Trip:
+    step: int  # negative for a packet that only asks
+    description: int
+    payload: bytes
+    sent: float
+    back: float | None = None  # when the answer came
+    reached: bool | None = None  # the echo; None while that is not known
+
+    @property
+    def fate(self) -> str:
+        if self.back is not None:
+            return "ok"
+        return {True: "lost_back", False: "lost_out", None: "lost"}[self.reached]
+
+
+class Ledger:
+    def __init__(self, session: int, latest: float = LATEST) -> None:
+        self._session, self._latest = session, latest
+        self._trips: dict[int, Trip] = {}  # by number, from `_first`
+        self._first = self._next = 0
+        self._doubtful: list[int] = []  # the numbers of unanswered packets, not yet told of
+        self._cursor = 0  # so that questions in flight together ask about different ones
+
+    @property
+    def has_doubts(self) -> bool:
+        return bool(self._doubtful)
+
+    def question(self, trip: Trip) -> Datagram:
+        number, self._next = self._next, self._next + 1
+        asked = self._worth_asking(trip.sent)
+        self._trips[number] = trip
+        if trip.step >= 0:
+            self._doubtful.append(number)
+        distance = 0 if asked is None else number - asked
+        return Datagram(QUESTION, self._session, number % (1 << 32), distance, 0, trip.payload)
+
+    def hear(self, answer: Datagram, now: float) -> None:
+        """Raises Dropped for an answer that is of no use."""
+        number = self._next - 1 - (self._next - 1 - answer.number) % (1 << 32)
+        trip = self._trips.get(number)
+        if answer.session != self._session or not trip:
+            raise Dropped("stale")
+        if trip.back is not None:
+            raise Dropped("duplicate")
+        if answer.payload != trip.payload:
+            raise Dropped("corrupt")
+        if now - trip.sent > self._latest:
+            raise Dropped("stale")
+        trip.back = max(now, trip.sent)  # even if the system's clock was set meanwhile
+        self._settle(number, True)
+        for i in range(min(WINDOW, answer.asked)):
+            if earlier := self._trips.get(number - answer.asked + i):
+                reached = bool(answer.seen >> i & 1)
+                if reached or (earlier.reached is None and trip.sent - earlier.sent >= _OVERTAKEN):
+                    self._settle(number - answer.asked + i, reached)
+
+    def closed(self, now: float | None) -> Iterator[Trip]:
+        """Takes out, in order, the packets of which no more will be heard. With None, all."""
+        while trip := self._trips.get(self._first):
+            forgotten = self._next - self._first >= MEMORY - 1
+            known = trip.reached is not None or trip.step < 0
+            if not (now is None or forgotten or (known and now - trip.sent > self._latest)):
+                return
+            self._settle(self._first, trip.reached)
+            del self._trips[self._first]
+            self._first += 1
+            if trip.step >= 0:
+                yield trip
+
+    def _settle(self, number: int, reached: bool | None) -> None:
+        self._trips[number].reached = reached
+        place = bisect.bisect_left(self._doubtful, number)
+        if self._doubtful[place : place + 1] == [number]:
+            del self._doubtful[place]
+
+    def _worth_asking(self, now: float) -> int | None:
+        place = bisect.bisect_left(self._doubtful, self._cursor)
+        for number in (*self._doubtful[place : place + 1], *self._doubtful[:1]):
+            if now - self._trips[number].sent >= _OVERTAKEN and self._next - number < MEMORY:
+                self._cursor = number + WINDOW
+                return number
+        return None

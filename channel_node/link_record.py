@@ -1,0 +1,64 @@
+"""The record of a real link: its trace, written as the fates become final, and its totals."""
+
+import math
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+from channel_node.ledger import Trip
+from common import link_file
+from common.errors import RunError
+from common.histogram import Histogram
+from common.spool import Spool, write_all
+from common.summary import LinkTotals
+
+_LARGEST_BACKLOG = 64 << 20  # bytes that may wait for the disk
+
+
+class LinkRecord:
+    def __init__(self, path: Path | None, period: float, k: int, paths: int) -> None:
+        self._path, self._spool = path, None
+        self._fates: Counter[str] = Counter()
+        self._round_trips, self._start = Histogram(), math.nan
+        if path:
+            try:
+                self._file = path.open("wb", buffering=0)
+            except OSError as error:
+                raise self._unwritten(error.strerror) from None
+            self._spool = Spool(partial(write_all, self._file.fileno()))
+            self._spool.put(link_file.heading(period, k, paths).encode())
+
+    def add(self, trip: Trip) -> None:
+        self._start = trip.sent if math.isnan(self._start) else self._start
+        self._fates[trip.fate] += 1
+        taken = ""
+        if trip.back is not None:
+            self._round_trips.add([round((trip.back - trip.sent) * 1e9)])
+            taken = f"{(trip.back - trip.sent) * 1000:.3f}"
+        if self._spool and self._spool.backlog < _LARGEST_BACKLOG:
+            sent = trip.sent - self._start
+            self._spool.put(
+                f"{trip.step},{trip.description + 1},{sent:.6f},{taken},{trip.fate}\n".encode()
+            )
+
+    def close(self, patience: float) -> None:
+        if self._spool:
+            if not self._spool.flush(patience) or self._spool.error:
+                raise self._unwritten(self._spool.error.strerror if self._spool.error else None)
+            self._file.close()
+
+    def totals(self) -> LinkTotals:
+        return LinkTotals(
+            packets=self._fates.total(),
+            lost_out=self._fates["lost_out"],
+            lost_back=self._fates["lost_back"],
+            lost_either_way=self._fates["lost"],
+            round_trip_us=self._round_trips.microseconds(),
+        )
+
+    def _unwritten(self, cause: str | None) -> RunError:
+        return RunError(
+            f"cannot write {self._path}: {cause or 'the disk does not keep up'}; make "
+            "room, or name "
+            "another place"
+        )

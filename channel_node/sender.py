@@ -1,0 +1,182 @@
+"""Sends descriptions to echoes, each as a datagram of its own, and takes the answers."""
+
+import contextlib
+import ipaddress
+import secrets
+import select
+import socket
+import struct
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from channel_node.ledger import LATEST, Ledger, Trip
+from common.addresses import parse_address
+from common.datagrams import ANSWER, LARGEST_DATAGRAM, RateLimit, pack_datagram, unpack_datagram
+from common.errors import InputError, RunError
+from common.messages import Dropped
+
+MOST_RATE = 5000  # datagrams a second
+GREETING = 3.0  # seconds for every echo to answer
+_LINGER = 1.0  # seconds at the end, to learn of the last packets
+_ASK_EVERY = 0.02  # seconds, while there is nothing else to send
+_TIMESTAMP, _TIMEVAL = 29, struct.Struct("@ll")  # Linux's SO_TIMESTAMP
+
+
+class _Route:
+    def __init__(self, text: str, latest: float) -> None:
+        self.name = text.removeprefix("tcp://")
+        self.socket = _connect(self.name)
+        self.ledger = Ledger(secrets.randbits(32), latest)
+        self.trouble = ""  # the system's last complaint
+
+
+class Sender:
+    """`on_closed` gets each packet once its fate is final."""
+
+    def __init__(
+        self,
+        addresses: Sequence[str],
+        key: bytes | None,
+        on_closed: Callable[[Trip], None],
+        deadline: float = 0.0,
+    ) -> None:
+        self._routes = [_Route(text, max(LATEST, deadline)) for text in addresses]
+        self._key, self._on_closed, self._limit = key, on_closed, RateLimit(1.1 * MOST_RATE)
+        self.dropped: Counter[str] = Counter()
+        self.heard = time.monotonic()  # when the last answer came
+
+    def greet(self) -> list[float]:
+        """The least round trip to each echo, of a few. Raises RunError if one does not answer."""
+        trips: list[list[Trip]] = [[] for _ in self._routes]
+        end = time.monotonic() + GREETING
+        while time.monotonic() < end and min(len(_round_trips(each)) for each in trips) < 5:
+            for j, each in enumerate(trips):
+                each.append(self.send(-1, j, b""))
+            self.listen(time.monotonic() + _ASK_EVERY)
+        if silent := [
+            r for r, each in zip(self._routes, trips, strict=True) if not _round_trips(each)
+        ]:
+            raise RunError(_silence(silent, GREETING))
+        return [min(_round_trips(each)) for each in trips]
+
+    def send(self, step: int, description: int, payload: bytes) -> Trip:
+        """One that cannot be sent is lost, as it would be a hop later."""
+        route = self._routes[description % len(self._routes)]
+        trip = Trip(step, description, payload, time.monotonic())
+        data = pack_datagram(route.ledger.question(trip), self._key)
+        if not self._limit.allows(trip.sent):
+            self.dropped["over_the_rate"] += 1
+            return trip
+        # The first try may only report that an earlier datagram was refused.
+        for _ in range(2):
+            try:
+                route.socket.send(data)
+                break
+            except OSError as error:
+                route.trouble = error.strerror or ""
+        return trip
+
+    def listen(self, until: float, enough: Callable[[], bool] = lambda: False) -> None:
+        """Takes the answers that have come, and waits for more until then."""
+        sockets = [route.socket for route in self._routes]
+        while True:
+            for route in self._routes:
+                self._take_answers(route)
+            if enough() or (left := until - time.monotonic()) <= 0:
+                return
+            select.select(sockets, [], [], left)
+
+    def close_old(self, patience: float) -> None:
+        """Raises RunError if no echo has answered for so many seconds."""
+        now = time.monotonic()
+        for route in self._routes:
+            for trip in route.ledger.closed(now):
+                self._on_closed(trip)
+        if now - self.heard > patience:
+            raise RunError(_silence(self._routes, patience))
+
+    def finish(self) -> None:
+        end = time.monotonic() + _LINGER
+        while time.monotonic() < end and any(route.ledger.has_doubts for route in self._routes):
+            for j in range(len(self._routes)):
+                self.send(-1, j, b"")
+            self.listen(time.monotonic() + _ASK_EVERY)
+        for route in self._routes:
+            route.socket.close()
+            for trip in route.ledger.closed(None):
+                self._on_closed(trip)
+
+    def _take_answers(self, route: _Route) -> None:
+        for _ in range(256):  # so that a flood cannot hold up the step
+            try:
+                data, ancillary, _, _ = route.socket.recvmsg(LARGEST_DATAGRAM, 64)
+                now = _arrival(ancillary)
+                route.ledger.hear(unpack_datagram(data, ANSWER, self._key), now)
+                self.heard, route.trouble = max(self.heard, now), ""
+            except BlockingIOError:
+                return
+            except OSError as error:
+                route.trouble = error.strerror or ""
+            except Dropped as reason:
+                self.dropped[str(reason)] += 1
+
+
+def check_traffic(addresses: Sequence[str], k: int, period: float) -> None:
+    if len(addresses) not in (1, k):
+        raise InputError(
+            f"there are {len(addresses)} addresses and {k} description(s); give one "
+            "address, or one "
+            "for each"
+        )
+    for text in addresses:
+        if not parse_address(text).port:
+            raise InputError(f"{text} has the port 0; give the one at which the echo listens")
+    if k / period > MOST_RATE * (1 + 1e-9):
+        raise InputError(
+            f"this loop sends {k / period:,.0f} datagrams a second, and the limit is "
+            f"{MOST_RATE:,}; "
+            "lengthen the period"
+        )
+
+
+def _connect(text: str) -> socket.socket:
+    address = parse_address(text)
+    try:
+        family, _, _, _, peer = address.for_udp()
+        host = ipaddress.ip_address(peer[0])
+        if host.is_multicast or host.is_unspecified:
+            raise OSError(0, "that is no single host")
+        link = socket.socket(family, socket.SOCK_DGRAM)
+        link.connect(peer)
+    except OSError as error:
+        raise InputError(f"cannot send to {text}: {error.strerror}; check the address") from None
+    link.setblocking(False)
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            link.setsockopt(socket.SOL_SOCKET, _TIMESTAMP, 1)
+    return link
+
+
+def _arrival(ancillary: list[tuple[int, int, bytes]]) -> float:
+    """By the kernel's stamp, so that the time for which we were busy is not the link's."""
+    now = time.monotonic()
+    for level, kind, data in ancillary:
+        if (level, kind, len(data)) == (socket.SOL_SOCKET, _TIMESTAMP, _TIMEVAL.size):
+            seconds, micro = _TIMEVAL.unpack(data)
+            waited: float = time.time() - seconds - micro / 1e6
+            return now - max(waited, 0.0)
+    return now
+
+
+def _round_trips(trips: list[Trip]) -> list[float]:
+    return [trip.back - trip.sent for trip in trips if trip.back is not None]
+
+
+def _silence(routes: list[_Route], seconds: float) -> str:
+    names = ", ".join(r.name + (f" ({r.trouble.lower()})" if r.trouble else "") for r in routes)
+    return (
+        f"no answer from {names} for {seconds:.3g} s; start lossyloop echo there, with the same "
+        "--keys as here or none at both ends, and let its UDP port through"
+    )

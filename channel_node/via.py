@@ -1,0 +1,116 @@
+"""The channel when its way out is a real link: each description goes to an echo and back."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import structs
+
+from channel_node.ledger import Trip
+from channel_node.link_record import LinkRecord
+from channel_node.node import longest_hold
+from channel_node.sender import Sender, check_traffic
+from channel_node.step import new_channel, transmit
+from common.design_file import DesignFile
+from common.errors import InputError
+from common.keys import link_key
+from common.messages import More, Packets, Slot
+from common.node import Node
+from common.run_folder import LINK
+from common.settings import Settings
+from common.summary import LinkTotals
+from common.text import milliseconds
+
+
+def deadline_of(design: DesignFile) -> float:
+    """In seconds. One that `losses_only` leaves open ends with the latency."""
+    return min(design.link.deadline, (design.filters.latency + 1) * design.period)
+
+
+def check_link(design: DesignFile, settings: Settings) -> None:
+    """Before a run starts: every echo must answer, and some packet must be able to be in time."""
+    check_traffic(settings.via, design.code.k, design.period)
+    sender = Sender(settings.via, link_key(settings.keys), lambda trip: None)
+    try:
+        quickest = min(sender.greet())
+    finally:
+        sender.finish()
+    allowed = deadline_of(design)
+    if settings.realtime:
+        allowed = min(allowed, design.filters.latency * design.period + longest_hold(design.period))
+    if quickest > allowed:
+        raise InputError(
+            f"the round trip to {', '.join(settings.via)} takes {milliseconds(quickest)}, and this "
+            f"design waits only {milliseconds(allowed)}; record the link with lossyloop probe and "
+            "give that as --trace, or give a longer --deadline"
+        )
+
+
+class ViaNode(Node):
+    takes = Packets
+
+    def __init__(self, design: DesignFile, settings: Settings) -> None:
+        super().__init__(design)
+        self._patience, self._deadline = settings.patience, deadline_of(design)
+        self._back = new_channel(design.back)
+        self._flight: dict[int, list[Trip]] = {}  # by sample
+        self._missing: set[tuple[int, int]] = set()  # sample and description, when they were due
+        self._late = self._crowded_out = 0
+        self._sent = 0.0  # when the last sample left
+        self._sender = Sender(settings.via, link_key(settings.keys), self._close, self._deadline)
+        self._sender.dropped = self.dropped
+        self._sender.greet()
+        path = Path(settings.out, LINK) if settings.out else None
+        self._record = LinkRecord(path, design.period, design.code.k, len(settings.via))
+
+    def handle(self, message: Packets) -> Slot:
+        step, sender, sample = message.step, self._sender, message.step - self.filters.latency
+        if not self.realtime:  # the link sets the pace
+            sender.listen(self._sent + self.design.period)
+        if not self._sent:
+            sender.heard = time.monotonic()
+        self._sent = time.monotonic()
+        self._flight[step] = [
+            sender.send(step, j, bits) for j, bits in enumerate(message.bitstrings)
+        ]
+        returns, _ = transmit(self.design.back, self._back, step)
+        due = self._await(sample, message.missed)
+        more = More(erased=returns < self.design.back.k, reference=message.more.reference)
+        if sample == step:
+            return Slot(step, message.missed, due, more)
+        earlier = tuple((sample, j, bits) for j, bits in enumerate(due) if bits)
+        return Slot(step, message.missed, (b"",) * len(due), structs.replace(more, earlier=earlier))
+
+    def _await(self, sample: int, missed: int) -> tuple[bytes, ...]:
+        """The descriptions of that sample that are back by the deadline. Others are empty."""
+        trips = self._flight.pop(sample, [])
+        if len(self._flight) > self.filters.latency:  # some steps had no packets
+            self._flight = {step: each for step, each in self._flight.items() if step > sample}
+        until = trips[-1].sent + self._deadline if trips else 0.0
+        if self.realtime:
+            # After two misses a backlog is likely, which holding every slot would prolong.
+            until = min(until, self._sent + longest_hold(self.design.period) * (missed < 2))
+        self._sender.listen(until, lambda: all(trip.back is not None for trip in trips))
+        due = [b""] * self.design.code.k
+        for trip in trips:
+            if trip.back is None:
+                self._missing.add((sample, trip.description))
+            elif trip.back - trip.sent <= self._deadline:
+                due[trip.description] = trip.payload
+        return tuple(due)
+
+    def prepare(self) -> None:
+        self._sender.close_old(self._patience + self.design.period)
+
+    def _close(self, trip: Trip) -> None:
+        self._record.add(trip)
+        late = trip.back is not None and trip.back - trip.sent > self._deadline
+        self._late += late
+        if (trip.step, trip.description) in self._missing:
+            self._missing.remove((trip.step, trip.description))
+            self._crowded_out += trip.back is not None and not late
+
+    def finish(self) -> LinkTotals:
+        self._sender.finish()
+        self._record.close(self._patience)
+        return replace(self._record.totals(), late=self._late, crowded_out=self._crowded_out)

@@ -1,0 +1,30 @@
+# make check   plays the test vectors through the encoder and the decoder
+# make size    the flash that they take with this compiler
+#
+# For another processor set CC, TARGET (its flags), SIZE, LDFLAGS, and RUN (what runs a program).
+
+CFLAGS ?= -Os -Wall -Wextra -Wpedantic
+SIZE ?= size
+OBJECTS = ll_code.o ll_decoder.o ll_encoder.o ll_estimate.o ll_packet.o ll_tables.o
+HEADERS = ll.h ll_design.h ll_internal.h ll_state.h
+CHECK = check/check.c check/digest.c
+COMPILE = $(CC) -std=c99 $(TARGET) $(CFLAGS)
+
+.PHONY: all check size clean
+
+all: $(OBJECTS)
+
+%.o: %.c $(HEADERS)
+	$(COMPILE) -c $< -o $@
+
+check/check: $(CHECK) check/digest.h check/vectors.h $(OBJECTS)
+	$(COMPILE) $(CHECK) $(OBJECTS) $(LDFLAGS) -lm -o $@
+
+check: check/check
+	$(RUN) check/check
+
+size: $(OBJECTS)
+	$(SIZE) --totals $(OBJECTS)
+
+clean:
+	rm -f $(OBJECTS) check/check

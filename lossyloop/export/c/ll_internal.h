@@ -1,0 +1,104 @@
+/* What the library's files share. The order of every sum is that of lossyloop's simulator. */
+#ifndef LL_INTERNAL_H
+#define LL_INTERNAL_H
+
+/* A fused multiply-add would round otherwise, and two ends that differ in it would drift apart. */
+#if defined(__clang__)
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC optimize("fp-contract=off")
+#endif
+#ifdef __FAST_MATH__
+#error "-ffast-math changes the order of sums; compile these files without it"
+#endif
+
+#include <float.h>
+
+#include "ll.h"
+
+#if LL_REAL_BITS == 64 && DBL_MANT_DIG != 53
+#error "this compiler's double is not of 64 bits; export standalone packets with --float"
+#endif
+
+#define LL_REPETITION 0 /* LL_KIND */
+#define LL_INDEPENDENT 1
+#define LL_MD 2
+#define LL_PLAIN 3
+#define LL_ZERO 0 /* LL_ON_MISS */
+#define LL_HOLD 1
+#define LL_PREDICT 2
+
+#define LL_ALL ((1u << LL_DESCRIPTIONS) - 1u)
+#define LL_LARGEST_INDEX ((int64_t)1 << 34)
+#define LL_CELLS (LL_RATIO * LL_RATIO)
+
+/* ll_tables.c. The names are those of the design file. */
+
+extern const ll_real ll_A[LL_STATES][LL_STATES], ll_B[LL_STATES][LL_INPUTS];
+extern const ll_real ll_C[LL_OUTPUTS][LL_STATES], ll_l[LL_STATES][LL_OUTPUTS];
+extern const ll_real ll_c[LL_STREAMS][LL_STATES], ll_m[LL_LEVELS][LL_STATES][LL_STREAMS];
+extern const ll_real ll_weights[LL_LEVELS][LL_DESCRIPTIONS + 1][LL_STREAMS][LL_STREAMS];
+extern const uint8_t ll_transitions[LL_LEVELS][LL_DESCRIPTIONS + 1];
+extern const ll_real ll_K[LL_INPUTS][LL_SIZE], ll_u_max[LL_INPUTS], ll_step;
+/* The next s without r, while no sample comes; and from s to each planned input. */
+extern const ll_real ll_onward_A[LL_STATES + LL_OWN_STATES][LL_SIZE];
+extern const ll_real ll_onward_B[LL_STATES + LL_OWN_STATES][LL_INPUTS];
+extern const ll_real ll_plan_gains[LL_PLAN_STEPS][LL_INPUTS][LL_SIZE];
+#if LL_LATENCY
+extern const ll_real ll_ahead[LL_STATES][LL_STATES], ll_taps[LL_STATES][LL_PAST];
+#endif
+#if LL_SET_POINTS
+extern const uint32_t ll_corner_steps[LL_CORNERS];
+extern const ll_real ll_corner_values[LL_CORNERS][LL_SET_POINTS];
+#endif
+#if LL_KIND == LL_MD
+extern const int16_t ll_map[LL_CELLS][LL_DESCRIPTIONS];
+#endif
+#if LL_KIND != LL_PLAIN
+/* Canonical Huffman codes for -half ... half and an escape. Each is a stretch of three arrays. */
+extern const uint32_t ll_half[LL_TABLES], ll_first_count[LL_TABLES], ll_first_symbol[LL_TABLES];
+extern const uint16_t ll_counts[]; /* of the words of each length, from 1 */
+extern const uint16_t ll_ranks[];  /* by symbol */
+extern const uint16_t ll_ranked[]; /* the symbols, by rank */
+#endif
+
+/* ll_estimate.c */
+
+ll_real ll_dot(ll_real start, const ll_real *row, const ll_real *x, int size);
+void ll_copy(ll_real *to, const ll_real *from, int size);
+void ll_clear(void *bytes, size_t size);
+void ll_advance(const ll_real *x, const ll_real *u, ll_real *next);
+void ll_correct(const ll_real *x, const ll_real *y, ll_real *corrected);
+void ll_command(const ll_real *s, ll_real *u);
+void ll_move_on(ll_real *s, const ll_real *u);
+void ll_set_points(uint32_t step, const ll_real *aim, ll_real *r);
+void ll_fuse(const ll_estimate *estimate, int count, ll_outcome *outcome);
+void ll_settle(ll_estimate *estimate, int count, int taken, ll_outcome *outcome);
+
+/* ll_code.c */
+
+int ll_quantize(ll_real v, uint32_t step, int stream, int64_t *indices);
+int ll_reconstruct(const int64_t *indices, uint32_t step, int stream, unsigned used, ll_real *w);
+
+/* ll_packet.c */
+
+#define LL_HEADER 2
+#define LL_FRAME 4 /* with the check */
+
+typedef struct {
+    const uint8_t *bytes;
+    unsigned size, bit;
+} ll_reader;
+
+void ll_write_index(uint8_t *bytes, unsigned *bit, int table, int64_t index);
+int ll_read_index(ll_reader *reader, int table, int64_t *index);
+int ll_is_padding(ll_reader *reader);
+void ll_seal(ll_packet *packet, unsigned bits, uint32_t step, int description);
+int ll_unseal(const uint8_t *bytes, size_t size, uint32_t near, int *ahead, int *description);
+
+static inline int ll_first_table(int level, int stream)
+{
+    return ((LL_STANDALONE ? 0 : level * LL_STREAMS) + stream) * LL_DESCRIPTIONS;
+}
+
+#endif

@@ -1,0 +1,88 @@
+"""Writes the library under the user's prefix, beside the design's tables and test vectors."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.design_file import DesignFile
+from common.errors import InputError
+from common.estimate import STANDALONE
+from lossyloop.base.files import claim_folder, write_new
+from lossyloop.export.memory import Memory, memory_of
+from lossyloop.export.tables import constants, design_header, tables_source
+from lossyloop.export.vectors import vectors_header
+
+PREFIX = "lossyloop"
+LEAST_STEPS, MOST_STEPS = 10_000, 1_000_000  # of the test vectors
+_LIBRARY = Path(__file__).with_name("c")
+_GENERATED = "ll_design.h", "ll_tables.c", "check/vectors.h"
+_OWN_PREFIX = re.compile(r"\b(ll(?=_|\.h\b)|LL(?=_))")
+# Headers that the prefix's own would hide from a build that puts its folder on the path.
+_TAKEN = "arduino float math stddef stdint stdio stdlib string time"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exported:
+    files: list[str]
+    real_bits: int
+    memory: Memory
+    steps: int  # of the test vectors
+    digest: str | None
+    warnings: list[str]
+
+
+def export_design(
+    design: DesignFile, folder: Path, prefix: str, floats: bool, steps: int | None, force: bool
+) -> Exported:
+    _check(design, prefix, floats, steps)
+    bits = 32 if floats else 64
+    found = constants(design, bits)
+
+    def renamed(text: str) -> str:
+        return _OWN_PREFIX.sub(lambda own: prefix if own[1] == "ll" else prefix.upper(), text)
+
+    texts = {
+        path.relative_to(_LIBRARY).as_posix(): path.read_text(encoding="utf-8")
+        for path in sorted(_LIBRARY.rglob("*"))
+        if path.is_file()
+    }
+    names = [renamed(name) for name in (*texts, *_GENERATED)]
+    claim_folder(folder, (), force)
+    steps = steps or min(max(design.steps, LEAST_STEPS), MOST_STEPS)
+    vectors, summary = vectors_header(design.with_steps(steps))
+    generated = design_header(design, bits), tables_source(found), vectors
+    for name, text in zip(names, (*texts.values(), *generated), strict=True):
+        write_new(folder / name, renamed(text), force)
+    warnings = []
+    if summary.status != "ok":
+        warnings.append(
+            f"The simulation lost the loop, and the vectors end there: {summary.reason}."
+        )
+    if design.stored.prediction.stable is False:
+        warnings.append("This design is not mean-square stable on its scenario's link.")
+    return Exported(
+        files=names,
+        real_bits=bits,
+        memory=memory_of(design, found, bits),
+        steps=summary.steps,
+        digest=summary.digest,
+        warnings=warnings,
+    )
+
+
+def _check(design: DesignFile, prefix: str, floats: bool, steps: int | None) -> None:
+    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,23}", prefix):
+        raise InputError(
+            f"--prefix {prefix!r}: write a letter, and then up to 23 letters, digits or underscores"
+        )
+    if prefix.lower() in _TAKEN.split():
+        raise InputError(
+            f"--prefix {prefix}: the compiler has a header of that name; choose another"
+        )
+    if floats and design.filters.feedback != STANDALONE:
+        raise InputError(
+            "--float is for standalone packets, whose two ends need not round alike; add --set "
+            "code.standalone=true"
+        )
+    if steps is not None and not 1 <= steps <= MOST_STEPS:
+        raise InputError(f"--steps {steps}: write 1 to {MOST_STEPS:,}, for the test vectors")

@@ -1,0 +1,50 @@
+"""The flash and RAM that an export needs on a Cortex-M. Tests hold these to the compiler's."""
+
+from dataclasses import dataclass
+
+from common.design_file import DesignFile
+from common.estimate import STANDALONE
+from lossyloop.export.c_text import Constant
+from lossyloop.export.tables import own_states
+
+# Both ends, at -Os, with the routine for 64-bit division and without those for floating point.
+MOST_CODE = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memory:
+    """In bytes."""
+
+    flash: int  # at most
+    tables: int  # of that
+    encoder_ram: int  # without the stack, like the next
+    decoder_ram: int
+    largest_packet: int
+
+
+def memory_of(design: DesignFile, constants: list[Constant], bits: int) -> Memory:
+    """The fields are those of ll_state.h."""
+    filters, k, real = design.filters, design.code.k, bits // 8
+    n, inputs, streams = len(filters.A), len(filters.inputs), len(filters.streams)
+    held, rest = filters.latency + 1, own_states(design) + filters.set_points
+    payload, nominal = (62 * streams + 7) // 8, (n + rest) * filters.nominal
+    estimate = _up_to(real, real * (n + held * inputs + rest + streams * filters.hold) + 2)
+    outcome = real * (2 * n + rest + inputs + streams)
+    encoder, decoder = real * (n + nominal + 2 * filters.set_points) + 6, estimate + outcome + 8
+    decoder += real * filters.set_points + held * k * (1 + payload)
+    if filters.feedback == STANDALONE:
+        decoder += real * (n + nominal + held * len(filters.outputs) * filters.nominal)
+    else:
+        encoder += estimate + 8 * streams * k
+    tables = sum(each.values.nbytes for each in constants)
+    return Memory(
+        flash=tables + MOST_CODE,
+        tables=tables,
+        encoder_ram=_up_to(real, encoder),
+        decoder_ram=_up_to(real, decoder),
+        largest_packet=payload + 4,
+    )
+
+
+def _up_to(multiple: int, size: int) -> int:
+    return size + -size % multiple

@@ -1,0 +1,48 @@
+"""The test vectors: the plant, the fate of each step in one simulation, and what came of it."""
+
+import numpy as np
+
+from common.codes import ERASED
+from common.design_file import DesignFile
+from common.errors import InputError
+from common.summary import SimulationSummary
+from lossyloop.export.c_text import defines, integers, reals
+from lossyloop.results.result import unless_interrupted
+from lossyloop.simulation.simulator import run_simulation
+
+_HEAD = """\
+/* One simulation, as lossyloop wrote it. A fate is the descriptions that the step used, or
+ * LL_NO_COMMAND. Each row of the plant multiplies the column [x; d; u; r; 1]. */
+"""
+
+
+def vectors_header(design: DesignFile) -> tuple[str, SimulationSummary]:
+    """A simulation that loses the loop ends there, and so do the vectors."""
+    summary, signals = run_simulation(design, record=True)
+    if not (unless_interrupted(summary).steps and signals and summary.variance):
+        raise InputError(f"there is nothing to test the export with: {summary.reason or 'e is 0'}")
+    model = design.model
+    used = signals.arrived @ (1 << np.arange(design.code.k))
+    width = len(model.x0) + model.noises + len(model.inputs) + len(model.peaks) + 1
+    rows = {"dynamics": model.dynamics, "output": model.output, "error": model.error}
+    plant = {
+        name: [row + [0.0] * (width - len(row)) for row in each] for name, each in rows.items()
+    }
+    tables = [
+        *(reals(f"plant_{name}", each, 64, "double") for name, each in plant.items()),
+        reals("plant_x0", model.x0, 64, "double"),
+        reals("plant_u_max", model.u_max, 64, "double"),
+        integers("fates", np.where(signals.on_time, used, ERASED), "uint16"),
+    ]
+    macros = defines(
+        ("STEPS", f"{summary.steps}u", ""),
+        ("DIGEST", f'"{summary.digest}"', ""),
+        ("VARIANCE", repr(summary.variance), ""),
+        ("LOSES_COMMANDS", bool(design.back.k), ""),
+        ("DISTURBANCE_KEY", f"UINT64_C(0x{model.disturbance_key:016X})", ""),
+        ("PLANT_STATES", len(model.x0), ""),
+        ("PLANT_NOISES", model.noises, ""),
+        ("PLANT_ERRORS", len(model.error), ""),
+        ("PLANT_COLUMNS", width, ""),
+    )
+    return "\n".join([_HEAD, macros, *(f"static {each.definition()}" for each in tables)]), summary

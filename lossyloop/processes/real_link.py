@@ -1,0 +1,39 @@
+"""What a run over a real link adds to the plant's summary."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from channel_node.node import longest_hold
+from common.design_file import DesignFile
+from common.run_folder import SUMMARY, write_summary
+from common.summary import LinkTotals, RunSummary
+from common.text import milliseconds
+
+
+def with_link(
+    summary: RunSummary, link: LinkTotals | None, design: DesignFile, out: str | None
+) -> RunSummary:
+    """The run's folder gets the same."""
+    warnings = list(summary.warnings)
+    if not summary.predicted.fitted:
+        warnings.append(
+            "The prediction is for the scenario's link, and not the real one. Record that with "
+            "lossyloop probe, and give it as --trace."
+        )
+    if link and link.lost_either_way:
+        warnings.append(
+            f"The echo stopped answering: nothing is known of the last {link.lost_either_way:,} "
+            "datagrams sent to it. See that it still runs, and that the link is up."
+        )
+    if link and link.crowded_out > link.packets / 100:
+        room = milliseconds(design.period - longest_hold(design.period))
+        warnings.append(
+            f"{link.crowded_out:,} of {link.packets:,} descriptions were back by the deadline, but "
+            f"within the last {room}, which the other nodes need. They count as lost, and the "
+            "prediction leaves them out. Lengthen the deadline by a period, or use "
+            "--clock lockstep."
+        )
+    summary = replace(summary, link=link, trace_passes=None, warnings=warnings)
+    if out and Path(out, SUMMARY).exists():
+        write_summary(Path(out), design.version, summary)
+    return summary
