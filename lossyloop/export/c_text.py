@@ -22,9 +22,9 @@ class Constant:
     name: str
     values: NDArray[Any]
 
-    def definition(self) -> str:
+    def definition(self, qualifier: str) -> str:
         shape = "".join(f"[{size}]" for size in self.values.shape)
-        head = f"const {self.kind} {self.name}{shape} = "
+        head = f"{qualifier} {self.kind} {self.name}{shape} = "
         return f"{head}{initializer(self.values, len(head))};\n"
 
 

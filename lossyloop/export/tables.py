@@ -105,7 +105,7 @@ def tables_source(found: list[Constant]) -> str:
     head = (
         '/* The constants of this design, as lossyloop wrote them. */\n#include "ll_internal.h"\n'
     )
-    return "\n".join([head, *(each.definition() for each in found)])
+    return "\n".join([head, *(each.definition("LL_TABLE") for each in found)])
 
 
 def _huffman(tables: list[list[int]]) -> list[Constant]:

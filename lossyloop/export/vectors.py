@@ -45,4 +45,6 @@ def vectors_header(design: DesignFile) -> tuple[str, SimulationSummary]:
         ("PLANT_ERRORS", len(model.error), ""),
         ("PLANT_COLUMNS", width, ""),
     )
-    return "\n".join([_HEAD, macros, *(f"static {each.definition()}" for each in tables)]), summary
+    return "\n".join(
+        [_HEAD, macros, *(each.definition("static const") for each in tables)]
+    ), summary

@@ -1,7 +1,7 @@
 /* The filters that both ends run. */
 #include "ll_internal.h"
 
-ll_real ll_dot(ll_real start, const ll_real *row, const ll_real *x, int size)
+ll_real ll_dot(ll_real start, LL_TABLE ll_real *row, const ll_real *x, int size)
 {
     for (int i = 0; i < size; i++)
         start += row[i] * x[i];
@@ -73,7 +73,8 @@ void ll_set_points(uint32_t step, const ll_real *aim, ll_real *r)
         else
             high = middle - 1;
     }
-    ll_copy(r, aim ? aim : ll_corner_values[low], LL_SET_POINTS);
+    for (int j = 0; j < LL_SET_POINTS; j++)
+        r[j] = aim ? aim[j] : ll_corner_values[low][j];
 #if LL_CORNERS > 1
     if (!aim && low + 1 < LL_CORNERS) {
         uint32_t start = ll_corner_steps[low], length = ll_corner_steps[low + 1] - start;
@@ -113,7 +114,7 @@ void ll_fuse(const ll_estimate *estimate, int count, ll_outcome *outcome)
 #endif
     }
     for (int s = 0; s < LL_STREAMS; s++) {
-        const ll_real *row = ll_weights[estimate->level][count][s];
+        LL_TABLE ll_real *row = ll_weights[estimate->level][count][s];
         weighted[s] = ll_dot(-(ll_real)0, row, outcome->w, LL_STREAMS);
     }
     for (int i = 0; i < LL_STATES; i++)

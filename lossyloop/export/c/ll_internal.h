@@ -20,6 +20,13 @@
 #error "this compiler's double is not of 64 bits; export standalone packets with --float"
 #endif
 
+/* An AVR copies other constants into its little RAM. */
+#if defined(__FLASH) && !defined(__STRICT_ANSI__)
+#define LL_TABLE const __flash
+#else
+#define LL_TABLE const
+#endif
+
 #define LL_REPETITION 0 /* LL_KIND */
 #define LL_INDEPENDENT 1
 #define LL_MD 2
@@ -34,37 +41,37 @@
 
 /* ll_tables.c. The names are those of the design file. */
 
-extern const ll_real ll_A[LL_STATES][LL_STATES], ll_B[LL_STATES][LL_INPUTS];
-extern const ll_real ll_C[LL_OUTPUTS][LL_STATES], ll_l[LL_STATES][LL_OUTPUTS];
-extern const ll_real ll_c[LL_STREAMS][LL_STATES], ll_m[LL_LEVELS][LL_STATES][LL_STREAMS];
-extern const ll_real ll_weights[LL_LEVELS][LL_DESCRIPTIONS + 1][LL_STREAMS][LL_STREAMS];
-extern const uint8_t ll_transitions[LL_LEVELS][LL_DESCRIPTIONS + 1];
-extern const ll_real ll_K[LL_INPUTS][LL_SIZE], ll_u_max[LL_INPUTS], ll_step;
+extern LL_TABLE ll_real ll_A[LL_STATES][LL_STATES], ll_B[LL_STATES][LL_INPUTS];
+extern LL_TABLE ll_real ll_C[LL_OUTPUTS][LL_STATES], ll_l[LL_STATES][LL_OUTPUTS];
+extern LL_TABLE ll_real ll_c[LL_STREAMS][LL_STATES], ll_m[LL_LEVELS][LL_STATES][LL_STREAMS];
+extern LL_TABLE ll_real ll_weights[LL_LEVELS][LL_DESCRIPTIONS + 1][LL_STREAMS][LL_STREAMS];
+extern LL_TABLE uint8_t ll_transitions[LL_LEVELS][LL_DESCRIPTIONS + 1];
+extern LL_TABLE ll_real ll_K[LL_INPUTS][LL_SIZE], ll_u_max[LL_INPUTS], ll_step;
 /* The next s without r, while no sample comes; and from s to each planned input. */
-extern const ll_real ll_onward_A[LL_STATES + LL_OWN_STATES][LL_SIZE];
-extern const ll_real ll_onward_B[LL_STATES + LL_OWN_STATES][LL_INPUTS];
-extern const ll_real ll_plan_gains[LL_PLAN_STEPS][LL_INPUTS][LL_SIZE];
+extern LL_TABLE ll_real ll_onward_A[LL_STATES + LL_OWN_STATES][LL_SIZE];
+extern LL_TABLE ll_real ll_onward_B[LL_STATES + LL_OWN_STATES][LL_INPUTS];
+extern LL_TABLE ll_real ll_plan_gains[LL_PLAN_STEPS][LL_INPUTS][LL_SIZE];
 #if LL_LATENCY
-extern const ll_real ll_ahead[LL_STATES][LL_STATES], ll_taps[LL_STATES][LL_PAST];
+extern LL_TABLE ll_real ll_ahead[LL_STATES][LL_STATES], ll_taps[LL_STATES][LL_PAST];
 #endif
 #if LL_SET_POINTS
-extern const uint32_t ll_corner_steps[LL_CORNERS];
-extern const ll_real ll_corner_values[LL_CORNERS][LL_SET_POINTS];
+extern LL_TABLE uint32_t ll_corner_steps[LL_CORNERS];
+extern LL_TABLE ll_real ll_corner_values[LL_CORNERS][LL_SET_POINTS];
 #endif
 #if LL_KIND == LL_MD
-extern const int16_t ll_map[LL_CELLS][LL_DESCRIPTIONS];
+extern LL_TABLE int16_t ll_map[LL_CELLS][LL_DESCRIPTIONS];
 #endif
 #if LL_KIND != LL_PLAIN
 /* Canonical Huffman codes for -half ... half and an escape. Each is a stretch of three arrays. */
-extern const uint32_t ll_half[LL_TABLES], ll_first_count[LL_TABLES], ll_first_symbol[LL_TABLES];
-extern const uint16_t ll_counts[]; /* of the words of each length, from 1 */
-extern const uint16_t ll_ranks[];  /* by symbol */
-extern const uint16_t ll_ranked[]; /* the symbols, by rank */
+extern LL_TABLE uint32_t ll_half[LL_TABLES], ll_first_count[LL_TABLES], ll_first_symbol[LL_TABLES];
+extern LL_TABLE uint16_t ll_counts[]; /* of the words of each length, from 1 */
+extern LL_TABLE uint16_t ll_ranks[];  /* by symbol */
+extern LL_TABLE uint16_t ll_ranked[]; /* the symbols, by rank */
 #endif
 
 /* ll_estimate.c */
 
-ll_real ll_dot(ll_real start, const ll_real *row, const ll_real *x, int size);
+ll_real ll_dot(ll_real start, LL_TABLE ll_real *row, const ll_real *x, int size);
 void ll_copy(ll_real *to, const ll_real *from, int size);
 void ll_clear(void *bytes, size_t size);
 void ll_advance(const ll_real *x, const ll_real *u, ll_real *next);

@@ -67,7 +67,7 @@ static int digits_of(uint64_t value)
 /* An index outside the table is the escape, a sign, and the Elias delta code of its excess. */
 void ll_write_index(uint8_t *bytes, unsigned *bit, int table, int64_t index)
 {
-    const uint16_t *counts = ll_counts + ll_first_count[table];
+    LL_TABLE uint16_t *counts = ll_counts + ll_first_count[table];
     int64_t half = ll_half[table], excess = (index < 0 ? -index : index) - half;
     uint32_t symbol = (uint32_t)(excess > 0 ? 2 * half + 1 : half + index);
     uint32_t rank = ll_ranks[ll_first_symbol[table] + symbol];
@@ -89,7 +89,7 @@ void ll_write_index(uint8_t *bytes, unsigned *bit, int table, int64_t index)
 /* Returns whether it is an index that a quantizer can give. */
 int ll_read_index(ll_reader *reader, int table, int64_t *index)
 {
-    const uint16_t *counts = ll_counts + ll_first_count[table];
+    LL_TABLE uint16_t *counts = ll_counts + ll_first_count[table];
     uint32_t rank = ll_first_symbol[table], offset = (uint32_t)take(reader, 1);
     int64_t half = ll_half[table];
     int negative, zeros = 0, digits;

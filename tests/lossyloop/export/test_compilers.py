@@ -10,7 +10,10 @@ from tests.helpers import scenario
 from tests.lossyloop.export.building import (
     DESIGNS,
     HERE,
+    MOVES,
+    PID,
     SANITIZERS,
+    SERVO,
     WARNINGS,
     exported,
     figure,
@@ -111,43 +114,28 @@ def test_a_million_spoilt_packets_do_no_harm(tmp_path, name):
         assert figure(output, "accepted") > 1000 if forged else figure(output, "accepted") == 0
 
 
-SKETCH = """
-#include "left/left.h"
-#include "right/Right.h"
-static left_encoder encoder;
-static Right_decoder decoder;
-int main() {
-    left_real y[LEFT_OUTPUTS] = LEFT_Y_OP;
-    Right_real u[RIGHT_INPUTS];
-    left_packet packets[LEFT_DESCRIPTIONS];
-    left_encoder_init(&encoder, 0);
-    Right_decoder_init(&decoder, 0);
-    left_encode(&encoder, y, packets);
-    bool refused = Right_receive(&decoder, packets[0].bytes, packets[0].size) == RIGHT_CORRUPT;
-    return !refused || Right_decode(&decoder, u) != 0;
-}
-"""
-
-
 @pytest.mark.slow
-@needs("make", "g++", "avr-g++")
-def test_two_designs_in_one_program_of_c_plus_plus_and_on_an_uno(tmp_path):
+@needs("make", "g++", "avr-g++", "simavr")
+def test_two_designs_in_c_plus_plus_give_the_same_on_an_uno(tmp_path):
+    """Its int has 16 bits, and its RAM 2 KB."""
     exported(tmp_path / "left", "latency", 100, prefix="left", floats=True)
-    exported(tmp_path / "right", "plain", 100, prefix="Right", floats=True)
-    (tmp_path / "sketch.cpp").write_text(SKETCH)
-    for tools, target in (("avr-", "-mmcu=atmega328p"), ("", "")):
+    multiple = scenario(SERVO, PID, MOVES, {"code.standalone": True, "code.kind": "md"})
+    lossyloop.export_c(multiple, tmp_path / "right", prefix="Right", floats=True, steps=100)
+    uno, said = "-mmcu=atmega328p", []
+    for tools, target, emulator in (
+        ("", "", ""),
+        ("avr-", uno, "simavr -m atmega328p -f 16000000"),
+    ):
+        flags = f"-Os {target} -Wall -Wextra -Werror"
         for side in ("left", "right"):
-            make(
-                tmp_path / side,
-                "clean",
-                "all",
-                f"CC={tools}gcc",
-                f"CFLAGS=-Os {target} -Wall -Wextra -Werror",
-            )
-        flags = (
-            f"{tools}g++ -std=c++11 -Wall -Wextra -Wpedantic -Werror {target} sketch.cpp".split()
-        )
-        subprocess.run([*flags, *tmp_path.glob("*/*.o")], cwd=tmp_path, check=True)
-    assert subprocess.run(tmp_path / "a.out").returncode == 0
+            make(tmp_path / side, "clean", "all", f"CC={tools}gcc", f"CFLAGS=-std=gnu11 {flags}")
+        compiler = f"{tools}g++ -std=c++11 -Wpedantic -I. {flags}".split()
+        sources = HERE / "sketch.cpp", *tmp_path.glob("*/*.o")
+        subprocess.run([*compiler, *sources], cwd=tmp_path, check=True)
+        command = [*emulator.split(), tmp_path / "a.out"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        said.append(re.search(r"used \d+ refused \d+ hash \w+", done.stdout + done.stderr)[0])
+    assert said[0] == said[1]
+    assert said[0].startswith("used 237 refused 120")
     exported(tmp_path / "doubles", "latency", 100)
-    make(tmp_path / "doubles", "CC=avr-gcc", "TARGET=-mmcu=atmega328p", fails=True)
+    make(tmp_path / "doubles", "CC=avr-gcc", f"TARGET={uno}", fails=True)
