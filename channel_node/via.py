@@ -41,8 +41,8 @@ def check_link(design: DesignFile, settings: Settings) -> None:
     if quickest > allowed:
         raise InputError(
             f"the round trip to {', '.join(settings.via)} takes {milliseconds(quickest)}, and this "
-            f"design waits only {milliseconds(allowed)}; record the link with lossyloop probe and "
-            "give that as --trace, or give a longer --deadline"
+            f"design waits only {milliseconds(allowed)}; give a longer --deadline, or none and a "
+            "trace from lossyloop probe"
         )
 
 

@@ -80,7 +80,8 @@ def why_impossible(design: DesignFile, r: Vector) -> str | None:
     for name, value, most in zip(_names("u", design.inputs), u, design.u_max, strict=True):
         if abs(value) >= most:
             return (
-                f"holding it takes {name} = {value:.4g}, and plant.u_max is {most:.4g}; "
+                f"holding it{' under the load' if design.stored.load else ''} takes {name} = "
+                f"{value:.4g}, and plant.u_max is {most:.4g}; "
                 "ask for less"
             )
     return None

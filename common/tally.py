@@ -120,6 +120,11 @@ class Tally:
             )
         if any(self._design.model.x0):
             warnings.append("The measured figures include the recovery from plant.x0.")
+        if (last := self._design.schedule.steps[-1]) >= self._design.steps:
+            warnings.append(
+                "The run ends before the set-point's last move, at "
+                f"{last * self._design.period:g} s."
+            )
         if self._design.stored.load:
             warnings.append("The measured figures include the load, and the predicted ones do not.")
         return warnings
@@ -135,6 +140,8 @@ class Tally:
 
 def _doubts(forecast: Forecast) -> list[str]:
     tail = forecast.tail_index
+    if forecast.stable is False and tail is None:
+        return ["The loop is not mean-square stable round the plant of [actual]."]
     if forecast.stable is False:
         link = "the model fitted to the trace" if forecast.fitted else "this link"
         return [

@@ -27,11 +27,18 @@ def stored_design(source: object) -> DesignFile | None:
         return None  # reading it as a scenario gives the message
 
 
-def design_file_of(source: Runnable) -> DesignFile:
+def design_file_of(source: Runnable, real_link: bool = False) -> DesignFile:
+    """A scenario's deadline may be chosen for a `real_link` in real time."""
     if isinstance(source, DesignFile):
         return source
     if stored := stored_design(source):
         return stored
     from lossyloop.api.design import Design, design, file_of  # SciPy, which a stored design spares
 
+    if real_link and not isinstance(source, Design):
+        from lossyloop.building.deadline import blueprint_of, with_room_for_the_ring
+        from lossyloop.building.writer import write_design
+        from lossyloop.scenarios.scenario import load_scenario
+
+        return write_design(with_room_for_the_ring(blueprint_of(load_scenario(source))))
     return file_of(source if isinstance(source, Design) else design(source))

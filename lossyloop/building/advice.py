@@ -19,6 +19,10 @@ _NOT_THE_LINK = (
     "Fewer losses would not mend that, and no other weight on u did: it needs a stronger actuator, "
     "a wider plant.y_max or less disturbance."
 )
+_ONLY_A_BOUND = (
+    "No copy of the loop came near a limit in the steps tried, which are too few for a slow plant; "
+    "a longer period, or a long simulation, would say more."
+)
 _GENTLER = (
     "It needs a smaller move or a slower ramp, less load, a gentler controller or wider limits."
 )
@@ -28,7 +32,7 @@ def advise(blueprint: Blueprint, found: Assessment, worst: Finding) -> tuple[str
     if worst.status == "holds":
         return _headroom(found), None
     if worst.status == "unknown":
-        return "", None
+        return "" if worst.cause else _ONLY_A_BOUND, None
     if worst.cause == "reference":
         return _GENTLER, None
     if worst.cause != "link" and found.controller.kind != "optimal":

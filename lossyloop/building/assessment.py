@@ -143,6 +143,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         notes += _standalone_instead(blueprint)
     if blueprint.rough:
         notes.append(ROUGH)
+    rehearsal = rehearse(blueprint, file)
     return Assessment(
         inputs=titles("u", plant.inputs),
         outputs=titles("y", plant.outputs),
@@ -165,8 +166,8 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         },
         norms=blueprint.norms.total(),
         controller=assess_controller(blueprint),
-        rehearsal=rehearse(file),
-        comparison=compare(blueprint),
+        rehearsal=rehearsal,
+        comparison=compare(blueprint, rehearsal),
         code=_code(blueprint),
         latency_steps=plan.latency,
         deadline=_deadline(forward),

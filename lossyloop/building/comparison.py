@@ -8,10 +8,12 @@ from common.text import counted
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.plain import PlainBlueprint
+from lossyloop.building.rehearsal import Rehearsal
 from lossyloop.scenarios.scenario import Scenario, load_scenario
 from lossyloop.synthesis.filters import plant_and_lqg
 
-_WORTH_IT = 1.1  # times the code's variance
+_WORTH_IT = 1.1  # times the code's variance, or its bytes
+_FILTERING = 0.97  # times the variance over a perfect link
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ class Worth:
     text: str
 
 
-def compare(blueprint: Blueprint) -> Worth:
+def compare(blueprint: Blueprint, rehearsal: Rehearsal | None) -> Worth:
     specs, plain, coded = blueprint.specs, None, None
     if isinstance(blueprint, PlainBlueprint):
         plain, text = _cost(blueprint), "Remove code.kind to see what a code would gain."
@@ -47,6 +49,8 @@ def compare(blueprint: Blueprint) -> Worth:
         except InputError as error:
             text = f"The plain link was not worked out: {error}."
     floor = plant_and_lqg(specs.plant, specs.run.period, blueprint.control)[1].floor
+    if coded:
+        text = " ".join([text, *_of_the_code(coded, floor, rehearsal)])
     return Worth(
         perfect=LinkCost(stable=True, variance=floor),
         plain=plain,
@@ -110,4 +114,21 @@ def _caveats(blueprint: Blueprint) -> list[str]:
         )
     if blueprint.specs.channel.path:
         caveats.append("The plain packet takes the first path.")
+    return caveats
+
+
+def _of_the_code(coded: LinkCost, perfect: float, rehearsal: Rehearsal | None) -> list[str]:
+    caveats = []
+    if coded.variance and coded.variance < _FILTERING * perfect:
+        caveats.append(
+            "The code beats even the perfect link, because at this rate it filters y. That also "
+            "slows your controller's answer to a load; a higher loop.rate gives the loop "
+            "that you tuned."
+        )
+    if rehearsal and coded.bits and (rehearsal.sum_rate or 0) > _WORTH_IT * coded.bits:
+        caveats.append(
+            f"Those bits are at rest. Under the load or the moves the code took "
+            f"{rehearsal.sum_rate:.3g} a step, because the plant strays from its model by far more "
+            "than plant.disturbance; raise that. Without integral action the excess stays."
+        )
     return caveats

@@ -3,6 +3,9 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from channel_node.node import longest_hold
 from common.design_file import build_design
 from common.errors import InputError
 from common.stored_design import Seeds
@@ -14,6 +17,7 @@ from lossyloop.results.result import unless_interrupted
 from lossyloop.scenarios.scenario import Scenario, specs_of
 from lossyloop.synthesis.filters import delayed_lqg
 
+_CROWDED = 0.01  # of the packets
 _LEAST_STEPS = 20_000  # for which a recording is played
 _CLEARLY = 0.9  # a simulated variance overrules the predicted one if that is under this share of it
 
@@ -41,6 +45,20 @@ def blueprint_of(scenario: Scenario, sketch: bool = False) -> Blueprint:
         except InputError:  # too long for this plant or this code
             break
     return best
+
+
+def with_room_for_the_ring(blueprint: Blueprint) -> Blueprint:
+    """For a real link in real time, where the end of the last period is the other nodes'.
+
+    A deadline that was left to us gets one period more, if many packets would come in that time.
+    """
+    plan, way = blueprint.plan, blueprint.plan.forward
+    usable = plan.latency * plan.period + longest_hold(plan.period)
+    crowded, late = way.late(np.array([min(usable, way.deadline), way.deadline]))
+    if blueprint.specs.channel.deadline or not plan.chosen or crowded - late <= _CROWDED:
+        return blueprint
+    longer = f"{round((way.deadline + plan.period) * 1000, 6):.12g}ms"
+    return blueprint_of(blueprint.scenario.replace({"channel.deadline": longer}))
 
 
 def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float, float]:

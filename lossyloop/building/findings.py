@@ -157,7 +157,7 @@ def of_moves(found: Assessment) -> Finding | None:
         return Finding(
             "lost", "the load is more than the loop can hold within its limits", "reference"
         )
-    life = found.lifetime.steps if found.lifetime else math.inf
+    life = found.lifetime.steps if found.lifetime and not found.lifetime.bound else math.inf
     if played.lost_runs > 3 * played.runs * played.steps / life:
         words = (
             f"on this link the loop was lost in {played.lost_runs} of {played.runs} runs "
@@ -166,6 +166,9 @@ def of_moves(found: Assessment) -> Finding | None:
         return Finding(
             "lost" if 2 * played.lost_runs >= played.runs else "fragile", words, "reference"
         )
+    if not played.whole and (found.u_max or found.y_max):
+        words = f"only the first {played.steps:,} steps of the moves were played; simulate them all"
+        return Finding("unknown", words, "reference")
     return None
 
 

@@ -1,21 +1,23 @@
 """A design's set-points and load, played: once without noise or loss, and then on its link."""
 
+import math
 from dataclasses import dataclass, replace
 
 from common.design_file import DesignFile, build_design
-from common.moves import Moves
-from common.schedule import look_up
 from common.set_points import held_at
-from common.stored_design import Seeds
-from common.summary import Move
+from common.stored_design import ChainPath, Seeds, StoredLink
+from common.summary import Move, SimulationSummary
+from lossyloop.base.equations import radius
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.robustness import lossless
+from lossyloop.building.schedule import DEFAULT_STEPS
 from lossyloop.results.result import unless_interrupted
-from lossyloop.simulation.ring import Happened, new_ring, run_step
-from plant_node.step import is_lost
+from lossyloop.systems.filter_model import filter_model
 
-_MOST_STEPS = 20_000
-_AFTERWARDS = 500, 5000  # the least and the most steps after the last move
+_MOST_WORK = 2e8  # steps × (states + channels)², which is some seconds
+_TIME_CONSTANTS = 10  # of the loop's slowest mode, after the last move
 _FINER = 1e-3  # times the code's step
-_RUNS = 40
+_RUNS = 3, 40  # the fewest and the most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,60 +25,63 @@ class Rehearsal:
     """Round the plant that is simulated, with its limits."""
 
     steps: int
-    whole: bool  # those steps reach past the last move
+    whole: bool  # those steps see the last move through
     moves: list[Move]  # without noise or loss, like the next three
     saturated: int  # steps
     lost_at_step: int | None
     load_offset: list[float] | None  # of each output
     unheld: bool  # the load alone takes the whole range of an input or an output
-    # On the link, with noise, if there are limits:
-    runs: int
+    # On the link, with noise:
+    sum_rate: float | None  # in the scenario's own run
+    runs: int  # 0 without limits
     lost_runs: int
 
 
-def rehearse(file: DesignFile) -> Rehearsal | None:
+def rehearse(blueprint: Blueprint, file: DesignFile) -> Rehearsal | None:
     """None without a move or a load."""
     load, last = file.stored.load, file.schedule.steps[-1]
     if not (load or any(map(any, file.schedule.values))):
         return None
-    least, most = (last + each for each in _AFTERWARDS)
-    steps = min(max(file.steps, least), most, _MOST_STEPS)
-    moves, saturated, lost_at = _without_noise(file, steps)
-    runs = _RUNS if file.limited and lost_at is None else 0
+    most = int(_MOST_WORK / (len(file.filters.A) + len(file.inputs) + len(file.outputs)) ** 2)
+    slowest = radius(lossless(blueprint, filter_model(blueprint.actual)).A)
+    settling = math.ceil(_TIME_CONSTANTS / -math.log(slowest)) if 0 < slowest < 1 else 0
+    steps = min(max(last + max(settling, DEFAULT_STEPS), file.steps), most)
+    quiet = _played(_without_noise(file), steps)
+    lost = quiet.status == "diverged"
+    runs = min(max(3 * most // steps, _RUNS[0]), _RUNS[1]) if file.limited and not lost else 0
     y, u = held_at(file, [0.0] * len(file.tracked))
     return Rehearsal(
         steps=steps,
-        whole=last < steps,
-        moves=moves,
-        saturated=saturated,
-        lost_at_step=lost_at,
+        whole=last + min(max(settling, DEFAULT_STEPS), most // 2) <= steps,
+        moves=quiet.moves or [],
+        saturated=round((quiet.saturated or 0) * quiet.steps),
+        lost_at_step=max(quiet.steps - 1, 0) if lost else None,
         load_offset=load.y if load else None,
         unheld=any(abs(a) >= b for a, b in zip(y + u, file.model.y_max + file.u_max, strict=True)),
+        sum_rate=_played(file, min(file.steps, steps)).sum_rate,
         runs=runs,
-        lost_runs=sum(_is_lost_on_link(file, min(least, steps), seed) for seed in range(runs)),
+        lost_runs=sum(
+            _played(_seeded(file, seed), steps).status == "diverged" for seed in range(runs)
+        ),
     )
 
 
-def _without_noise(file: DesignFile, steps: int) -> tuple[list[Move], int, int | None]:
-    stored = file.stored
-    plant = replace(stored.plant, x0=[0.0] * len(stored.plant.x0))
-    code = replace(stored.code, step=stored.code.step * _FINER)
-    ring = new_ring(build_design(replace(stored, plant=plant, code=code)))
-    moves, saturated, quiet, u_max = Moves(file), 0, [0.0] * file.model.noises, file.u_max
-    for step in range(steps):
-        look_up(file.schedule, step, ring.r)
-        arrived = (1 << file.code.k) - 1 if step >= stored.latency else 0
-        in_range, _, square = run_step(ring, step, quiet, Happened(True, True, arrived, False))
-        if not in_range or is_lost(ring.model, square, ring.plant.y, ring.plant.allowance[0]):
-            return moves.found(), saturated, step
-        moves.add(step, ring.r, [[y] for y in ring.plant.y], [square])
-        saturated += any(abs(u) >= most for u, most in zip(ring.u, u_max, strict=True))
-    return moves.found(), saturated, None
-
-
-def _is_lost_on_link(file: DesignFile, steps: int, seed: int) -> bool:
+def _played(file: DesignFile, steps: int) -> SimulationSummary:
     from lossyloop.simulation.simulator import run_simulation  # Numba
 
-    seeds = Seeds(disturbance=seed, dither=seed, loss=seed)
-    other = build_design(replace(file.stored, steps=steps, seeds=seeds))
-    return unless_interrupted(run_simulation(other).summary).status == "diverged"
+    return unless_interrupted(run_simulation(file.with_steps(steps)).summary)
+
+
+def _seeded(file: DesignFile, seed: int) -> DesignFile:
+    return build_design(replace(file.stored, seeds=Seeds(disturbance=seed, dither=seed, loss=seed)))
+
+
+def _without_noise(file: DesignFile) -> DesignFile:
+    stored = file.stored
+    plant, zeros = stored.plant, [[0.0] * file.model.noises]
+    n, errors, outputs = len(plant.A), len(plant.C1), len(plant.C2)
+    plant = replace(plant, x0=[0.0] * n, B1=zeros * n, D11=zeros * errors, D21=zeros * outputs)
+    path = ChainPath(transitions=[[1.0]], loss=[0.0], start=[1.0])
+    link = StoredLink(shared=True, deadline=stored.period, paths=[path], traces=[])
+    code = replace(stored.code, step=stored.code.step * _FINER)
+    return build_design(replace(stored, plant=plant, code=code, link=link, back=None))

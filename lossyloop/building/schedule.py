@@ -50,7 +50,8 @@ def _set_points(
     channels = [outputs[i] for i in tracked]
     changes = sorted([*spec.steps, *spec.ramps], key=lambda change: change[:2])
     if spec.file:
-        changes = read_set_points(Path(spec.file), [each.name for each in channels], period)
+        others = [each.name for i, each in enumerate(outputs) if i not in tracked]
+        changes = read_set_points(Path(spec.file), [each.name for each in channels], period, others)
     return SetPoints(tracked, _corners(changes, channels, period))
 
 

@@ -79,8 +79,4 @@ def _assumptions(blueprint: Blueprint, found: Assessment, lifetime: Lifetime | N
         assumed.append("that the controller learns by its next step whether a command was applied")
     if blueprint.specs.reference and found.feedback == "none" and found.code.kind != "plain":
         assumed.append("that the encoder knows the set-points too")
-    if found.rehearsal and not found.rehearsal.whole:
-        assumed.append(
-            f"that no move is harder than those of the first {found.rehearsal.steps:,} steps"
-        )
     return assumed

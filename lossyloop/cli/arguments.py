@@ -148,10 +148,12 @@ def design_of(args: Arguments) -> DesignFile:
             )
         return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
     scenario = scenario_of(args)
-    from lossyloop.building.deadline import blueprint_of
+    from lossyloop.building.deadline import blueprint_of, with_room_for_the_ring
     from lossyloop.building.writer import write_design
 
     blueprint = blueprint_of(scenario)
+    if getattr(args, "via", None) and args.clock == "realtime":
+        blueprint = with_room_for_the_ring(blueprint)
     say(*blueprint.synthesis.lqg.notes)
     return write_design(blueprint)
 

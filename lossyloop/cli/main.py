@@ -55,9 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        args = build_parser().parse_args(
-            (sys.argv[1:] if arguments is None else arguments) or ["--help"]
-        )
+        args = _parse((sys.argv[1:] if arguments is None else arguments) or ["--help"])
         code: int = args.execute(args)
     except InputError as error:
         return _fail("refused", str(error))
@@ -71,6 +69,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail("failed", f"{error.filename or 'the system'}: {error.strerror or error}")
     return code
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    """A command's `targets` may also stand between its flags, which argparse does not allow."""
+    parser = build_parser()
+    args, others = parser.parse_known_args(words)
+    if "targets" in args and not any(word.startswith("-") for word in others):
+        args.targets += others
+    elif others:
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    return args
 
 
 def _terminate(_number: int, _frame: object) -> NoReturn:

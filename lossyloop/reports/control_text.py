@@ -35,7 +35,9 @@ def comparison_table(comparison: Worth) -> tuple[str, list[Cells]]:
 
 def move_table(found: Assessment) -> tuple[str, list[Cells]]:
     moves = found.rehearsal.moves if found.rehearsal else []
-    return "Moves, without noise or loss", move_rows(moves) if moves else []
+    cut = found.rehearsal and not found.rehearsal.whole and found.rehearsal.steps
+    title = "Moves, without noise or loss" + (f", in the first {cut:,} steps" if cut else "")
+    return title, move_rows(moves) if moves else []
 
 
 def controller_rows(found: Assessment) -> list[Cells]:

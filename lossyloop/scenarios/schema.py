@@ -329,6 +329,12 @@ def _unknown(prefix: str, key: str, known: list[str]) -> str:
         for section, spec in {"": RunSpec, **SECTIONS}.items()
         if key in parsers_of(spec) and section != "actual"
     ]
+    if prefix == "controller.":  # whose keys are no slip for the plant's
+        return (
+            f"{prefix}{key} is not a known key; give K; or kp, ki = kp / Ti, kd = kp Td "
+            "and tf = Td "
+            "/ N; or num and den; or A, B, C and D"
+        )
     similar = difflib.get_close_matches(key.lower(), lowered, 2, 0.7)
     close = [prefix + name for name in known if name.lower() in similar]
     guesses = " or ".join(elsewhere[:1] or close)

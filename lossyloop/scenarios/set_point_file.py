@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from common.errors import InputError
@@ -16,6 +16,7 @@ from lossyloop.traces.wording import quote
 
 _LARGEST_FILE = 1 << 25
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I | re.A)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _COUNTED = re.compile(r"(step|sample|k|n)s?", re.I)
 _IN_SECONDS = re.compile(r"t|time|seconds?|zeit|temps|tiempo", re.I)
 _EXAMPLE = 'rows such as "1.5, 0.2": a time in seconds, and the set-points'
@@ -23,8 +24,13 @@ _EXAMPLE = 'rows such as "1.5, 0.2": a time in seconds, and the set-points'
 _Line = tuple[int, list[str]]
 
 
-def read_set_points(path: Path, names: Sequence[str], period: float) -> list[Change]:
-    """Each row's values hold until the next row. `names` are those of the outputs, or empty."""
+def read_set_points(
+    path: Path, names: Sequence[str], period: float, others: Sequence[str] = ()
+) -> list[Change]:
+    """Each row's values hold until the next row.
+
+    `names` are those of the outputs that it is for, and `others` of the rest. They may be empty.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
@@ -34,13 +40,13 @@ def read_set_points(path: Path, names: Sequence[str], period: float) -> list[Cha
         raise InputError(f"{path} is over {_LARGEST_FILE >> 20} MB; keep only rows that change")
     text = decode_text(data, str(path))
     try:
-        return _changes(list(_lines(text)), names, period)
+        return _changes(_with_points(*_lines(text)), names, others, period)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    """Unless commas part the cells, they are decimal marks."""
+def _lines(text: str) -> tuple[list[_Line], str]:
+    """And the separator."""
     lines = [
         (number, line)
         for number, whole in enumerate(text.split("\n"), 1)
@@ -49,6 +55,7 @@ def _lines(text: str) -> Iterator[_Line]:
     last = lines[-1][1] if lines else ""
     spaced = "," not in last or re.search(r"\d +[-+.]*\d", last)
     separator = next((mark for mark in "\t;|" if mark in last), " " if spaced else ",")
+    found = []
     for number, line in lines:
         try:
             cells = split_cells(line, separator)
@@ -57,14 +64,37 @@ def _lines(text: str) -> Iterator[_Line]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield number, [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells]
+            found.append((number, cells))
+    return found, separator
 
 
-def _changes(lines: list[_Line], names: Sequence[str], period: float) -> list[Change]:
+def _with_points(lines: list[_Line], separator: str) -> list[_Line]:
+    """A comma between digits is a decimal mark, unless it or a point may group thousands."""
+    marked = {
+        mark: [
+            (n, cell) for n, cells in lines for cell in cells if re.search(rf"\d[{mark}]\d", cell)
+        ]
+        for mark in ".,"
+    }
+    unusual = marked["." if separator == ";" else ","]
+    doubtful = [each for each in unusual if _GROUPED.fullmatch(each[1])]
+    if unusual and (all(marked.values()) or doubtful == unusual):
+        number, cell = (doubtful or unusual)[0]
+        raise InputError(
+            f"line {number}: {quote(cell)} could be read in two ways; write numbers with "
+            "one kind of "
+            "decimal mark, and none for thousands"
+        )
+    return [(n, [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells]) for n, cells in lines]
+
+
+def _changes(
+    lines: list[_Line], names: Sequence[str], others: Sequence[str], period: float
+) -> list[Change]:
     unit, order = 1.0, list(range(1, len(names) + 1))
     if lines and not any(re.match(r"[-+.]*\d", cell) for cell in lines[0][1][:2]):
         header = _sized(lines.pop(0), len(names))
-        unit, order = _time_unit(header[0], period), _order(header, names)
+        unit, order = _time_unit(header[0], period), _order(header, names, others)
     if not lines:
         raise InputError(f"there are no set-points; write {_EXAMPLE}")
     found: list[Change] = []
@@ -100,15 +130,20 @@ def _time_unit(name: str, period: float) -> float:
     )
 
 
-def _order(header: list[str], names: Sequence[str]) -> list[int]:
-    """By the outputs' names, if the header has any of them; else as the columns come."""
-    bare = [re.sub(r"^[ry]_|\s*[(\[].*", "", cell.lower()) for cell in header[1:]]
-    wanted = [name.lower() for name in names]
-    if sorted(bare) == sorted(wanted) and all(wanted):
-        return [bare.index(name) + 1 for name in wanted]
-    for cell, name in zip(bare, wanted, strict=True):
-        if cell != name and cell in wanted:
-            raise InputError(f"the columns do not match the outputs; head them {', '.join(names)}")
+def _order(header: list[str], names: Sequence[str], others: Sequence[str]) -> list[int]:
+    """By the outputs' names, if each column has one; else as the columns come."""
+
+    def words(text: str) -> str:
+        return " {} ".format(" ".join(re.findall(r"[^\W_]+", text.lower())))
+
+    known = sorted(filter(None, [*names, *others]), key=len, reverse=True)
+    named = [
+        next((name for name in known if words(name) in words(cell)), "") for cell in header[1:]
+    ]
+    if sorted(named) == sorted(names) and all(names):
+        return [named.index(name) + 1 for name in names]
+    if any(found not in ("", name) for found, name in zip(named, names, strict=True)):
+        raise InputError(f"the columns do not match the outputs; head them {', '.join(names)}")
     return list(range(1, len(names) + 1))
 
 
@@ -118,7 +153,7 @@ def _time(line: int, cell: str, unit: float) -> float:
     except ValueError:
         time = math.nan
     if not 0 <= time < 1e8:
-        raise InputError(f"line {line}: {quote(cell)} is no time; count it from 0, at the start")
+        raise InputError(f"line {line}: {quote(cell)} is no time; write seconds since the start")
     return time
 
 

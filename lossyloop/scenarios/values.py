@@ -11,7 +11,7 @@ from lossyloop.scenarios.matlab import parse_matrix
 ValueParser = Callable[[Any], Any]
 GivenMatrix = tuple[tuple[float, ...], ...]
 
-_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6}
+_UNITS = {"min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6}
 _NUMBER = r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*"
 
 

@@ -36,6 +36,15 @@ def made_robust(base: Scenario, margin: float) -> tuple[Scenario, str]:
     return base.replace(mend.changes), f"The margin takes {keys}, which changes what e is."
 
 
+def rest_caveat(base: Scenario) -> str:
+    specs = specs_of(base)
+    if not (any((specs.actual or specs.plant).load) or (specs.actual and specs.reference)):
+        return ""
+    return (
+        "These figures are of the model at rest. Under a load or a move a run can take more bits."
+    )
+
+
 def bears(blueprint: Blueprint, margin: float, on_link: bool) -> bool:
     """Whether the loop is stable with a gain so many times too high, and as many too low."""
     if margin == 1:

@@ -30,7 +30,7 @@ from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.scenarios.schema import Table
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies.advice import why_nothing_is_stable
-from lossyloop.studies.aims import bears, by_lifetime, check_aims, made_robust
+from lossyloop.studies.aims import bears, by_lifetime, check_aims, made_robust, rest_caveat
 from lossyloop.synthesis.filters import plant_and_lqg
 from lossyloop.synthesis.lqg import Lqg
 
@@ -91,6 +91,7 @@ def tune_code(
     if specs_of(base).code.kind == "plain":
         base = base.replace({"code": None})
     base, remark = made_robust(base, least_margin) if least_margin else (base, "")
+    remark = " ".join(filter(None, [remark, rest_caveat(base)]))
     starts = [replace(each, margin=least_margin or 1.0) for each in _starts(base, max_descriptions)]
     starts = _with_best_streams(base, starts, rate)
     total = len(starts) + 2 * _FINALISTS
@@ -319,7 +320,11 @@ def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
         math.log10(4.0 ** min(rate, 14 * start.streams) / (1 + least)) + 0.5, 6 * start.streams
     )
     options = {"xatol": 0.05, "maxiter": 10}
-    optimize.minimize_scalar(variance, bounds=(-1.5, highest), method="bounded", options=options)
+    # A low SNR would filter y, and so lower the variance by detuning a user's controller.
+    lowest = math.log10((start.snr - least) / (1 + least)) if blueprint.specs.controller else -1.5
+    optimize.minimize_scalar(
+        variance, bounds=(lowest, max(highest, lowest)), method="bounded", options=options
+    )
     best = min(tried, key=lambda candidate: candidate.variance)
     return best if best.variance < 0.999 * start.variance else start
 

@@ -155,8 +155,9 @@ def _limited(system: ErrorSystem, lqg: Lqg, most: int) -> ErrorSystem:
     try:
         return thin(system, lqg, most)
     except Unsolved:
+        task = "for integral action on each input" if lqg.model.loads else "to hold this plant"
         raise InputError(
-            f"loop.streams = {most} is too few to hold this plant at this rate; raise it, to "
+            f"loop.streams = {most} is too few {task} at this rate; raise it, to "
             f"{len(system.c)} at most"
         ) from None
 

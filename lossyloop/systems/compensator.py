@@ -41,12 +41,10 @@ def state_gain(given: GivenMatrix, plant: Plant, model: FilterModel) -> Floats:
             "give the plant as A, B and C"
         )
     own, order = len(plant.own_state), len(plant.A)
-    K = np.array(given)
-    if own < order == K.size // len(plant.inputs) and not plant.from_transfer_function:
-        K = _shaped("K", given, len(plant.inputs), order, "states, with those of its delay")
-    else:
-        K = _shaped("K", given, len(plant.inputs), own, "states") @ plant.own_state
-        K = np.pad(K, ((0, 0), (0, order - own)))
+    delayed = np.size(given) == order * len(plant.inputs)  # it has the inputs on their way too
+    K = _shaped("K", given, len(plant.inputs), order if delayed else own, "states")
+    K = np.pad(K, ((0, 0), (0, order - K.shape[1])))
+    K = K @ linalg.block_diag(plant.own_state, np.eye(order - own))
     from_plant = np.asarray(model.from_plant)
     gain = least_squares(from_plant.T, K.T).T
     if not np.allclose(gain @ from_plant, K, rtol=1e-6, atol=1e-9 * np.abs(K).max()):

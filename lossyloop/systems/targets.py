@@ -22,22 +22,38 @@ class Targets:
 
 
 def targets_of(model: FilterModel, tracked: list[int], u_max: tuple[float, ...] = ()) -> Targets:
-    """x = A x + B u, with the tracked outputs nearest to r, and then the least |u / u_max|."""
+    """x = A x + B u, with the tracked outputs nearest to r.
+
+    Any freedom left keeps the other outputs nearest to 0, and then gives the least |u / u_max|.
+    """
     n, moved = len(model.A), model.A - np.eye(len(model.A))
     units = max(float(np.abs(moved).max()), 1e-6) / _sizes(model.B.T)  # of u, to be as large as x
     x, u = np.split(linalg.null_space(np.hstack([moved, model.B * units]), 1e-12), [n])
-    u, sizes = u * units[:, None], _sizes(model.C[tracked])[:, None]
-    left, values, right = np.linalg.svd(model.C[tracked] @ x / sizes)
-    rank = int(np.sum(values > _NEGLIGIBLE))
-    mix, free = right[:rank].T / values[:rank] @ left[:, :rank].T / sizes.T, right[rank:].T
-    weighted = u / np.array(u_max or [1.0])[:, None]
-    if np.abs(u / units[:, None] @ free).max(initial=0) > _NEGLIGIBLE:
-        mix = mix - free @ np.linalg.lstsq(weighted @ free, weighted @ mix, _NEGLIGIBLE)[0]
+    shown, sizes = model.C @ x / _sizes(model.C)[:, None], _sizes(model.C)[tracked]
+    inverse, free = _solved(shown[tracked])
+    mix = inverse / sizes
+    u = u * units[:, None]
+    effort = u / np.array(u_max or [1.0])[:, None]
+    for rows in (
+        np.delete(shown, tracked, axis=0),
+        effort / np.max(units / np.array(u_max or [1.0])),
+    ):
+        inverse, still_free = _solved(rows @ free)
+        mix, free = mix - free @ inverse @ rows @ mix, free @ still_free
     x, u = x @ mix, u @ mix
     # An integrator rests without input, and rounding should not say otherwise.
     largest = np.abs(np.vstack([x, u / units[:, None]])).max(axis=0) * 1e-11
     x, u = x * (np.abs(x) > largest), u * (np.abs(u / units[:, None]) > largest)
     return Targets(x, u, model.C @ x, model.E @ x + model.D @ u)
+
+
+def _solved(matrix: Floats) -> tuple[Floats, Floats]:
+    """The pseudo-inverse and the null space, of a matrix whose entries are at most about 1."""
+    if not matrix.size:
+        return matrix.T, np.eye(matrix.shape[1])
+    left, values, right = np.linalg.svd(matrix)
+    rank = int(np.sum(values > _NEGLIGIBLE))
+    return right[:rank].T / values[:rank] @ left[:, :rank].T, right[rank:].T
 
 
 def _sizes(rows: Floats) -> Floats:

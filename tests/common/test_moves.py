@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from common import single
 from common.codes import first_codeword, from_codeword
 from common.moves import MOST_MOVES, Moves
+from common.series import Series
 from tests.helpers import design_file
 
 HOLD = [2.0] * 20
@@ -72,10 +73,22 @@ def test_what_counts_as_a_move(design, r, moves):
 def test_memory_is_bounded(design):
     r = np.repeat(np.arange(1.0, 30), 10)
     assert len(followed(design, r, r).found()) == MOST_MOVES
-    moves, y = Moves(design), np.append(np.zeros(10_000), np.full(90_000, 3.0))
-    for block in np.split(y, 4):
-        moves.add(0, [2.0], [block], block)
-    assert (moves.found()[0].offset, moves.settled_variance()) == (1, 3)
+    series = Series()
+    series.add(np.arange(1e6))
+    assert len(series.spans) < 17_000
+    assert [series.spans[4095].steps, series.spans[4096].steps] == [1, 2]
+
+
+@pytest.mark.parametrize("blocks", [1, 7, 100_000])
+def test_a_slow_move_is_followed_to_its_end(design, blocks):
+    """With a time constant τ, the rise takes τ ln 9 and the settling τ ln 50."""
+    moves, y = Moves(design), 2 - 2 * np.exp(-np.arange(100_000) / 10_000)
+    for block in np.array_split(y, blocks):
+        moves.add(0, [2.0], [block if blocks != 7 else block.tolist()], block)
+    (move,) = moves.found()
+    assert [move.rise_time, move.settling_time] == pytest.approx(1e4 * np.log([9, 50]), rel=1e-3)
+    assert move.offset == pytest.approx(y[50_000:].mean() - 2, rel=3e-3)
+    assert moves.settled_variance() == pytest.approx(2 + move.offset)
 
 
 @given(st.floats(-3.39e38, 3.39e38) | st.floats(-1e-37, 1e-37) | st.floats(-2, 2))

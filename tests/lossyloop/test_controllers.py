@@ -215,8 +215,9 @@ def test_k_on_a_transfer_function_is_on_y_and_its_derivatives():
 
 
 @pytest.mark.parametrize("K", [[3, 0.2], [3, 0.2, 0.4]])
-def test_k_may_leave_out_the_states_of_a_delay(K):
-    found = lossyloop.design(servo({"controller.K": K, "plant.delay": 1})).to_dict()
+@pytest.mark.parametrize("plant", [{}, {"plant": {"preset": "servo"}}], ids=["matrices", "G"])
+def test_k_may_leave_out_the_states_of_a_delay(plant, K):
+    found = lossyloop.design(servo(plant, {"controller.K": K, "plant.delay": 1})).to_dict()
     closed = np.vstack([np.hstack([PLANT.A, PLANT.B]), -np.pad(K, (0, 3 - len(K)))])
     assert poles_of(found) == pytest.approx(np.sort_complex(np.linalg.eigvals(closed)), abs=1e-7)
 
@@ -242,6 +243,7 @@ def test_the_filters_close_the_loop_that_is_analysed(changes):
         ({"controller.K": [1, 2, 3]}, "controller.K is 1 × 3.*2 states"),
         ({"controller.kp": [1, 2]}, "controller.kp is 1 × 2.*1 outputs"),
         ({"controller": {"K": [1, 1], "kp": 1}}, "controller.K and controller.kp exclude"),
+        ({"controller.Ti": 1}, "ki = kp / Ti"),
         ({"controller.tf": "1ms"}, "holds no controller"),
         ({"controller": {"kp": 1, "domain": "z"}}, "controller.domain does not go with kp"),
         ({"controller": {"num": [1], "den": [1, 1]}}, "controller.domain is missing"),

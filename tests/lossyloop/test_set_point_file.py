@@ -33,7 +33,9 @@ def test_ways_to_write_it(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding=encoding) == [(0, 1), (1.5, -0.25)]
 
 
-@pytest.mark.parametrize("header", ["t,angle,position", "t,r_Angle [rad],y_position (m)"])
+@pytest.mark.parametrize(
+    "header", ["t,angle,position", "t,r_Angle [rad],y_position (m)", "t,angle_sp,SP position"]
+)
 def test_columns_are_found_by_the_outputs_names(tmp_path, header):
     assert read(tmp_path, f"{header}\n1,2,3", ("position", "angle")) == [(1, 3, 2)]
 
@@ -51,10 +53,13 @@ def test_columns_are_found_by_the_outputs_names(tmp_path, header):
         ("0,one\n1,1\n", "line 1: 'one'"),
         ("2,1\n1,1\n", "line 2 goes back in time"),
         ("-1,1\n", "line 1: '-1' is no time"),
-        ("1700000000,1\n", "count it from 0"),
+        ("1700000000,1\n", "write seconds since the start"),
         ("12:00:01,1\n", "is no time"),
         ("setpoint,time\n1,2\n", "the first column is 'setpoint'"),
         ("time (min),r\n1,2\n", "the first column is"),
+        ('time_ms,r\n"10,000",65\n', "line 2: '10,000' could be read in two ways"),
+        ("time_ms;r\n10.000;65\n", "'10.000' could be read in two ways"),
+        ("0;1,5\n10.000;65,5\n", "line 2: '10.000' could be read"),
         ("0,1\n\x01", "binary data"),
     ],
 )
@@ -66,6 +71,9 @@ def test_what_is_refused(tmp_path, text, words):
 def test_a_name_in_the_wrong_column_is_refused(tmp_path):
     with pytest.raises(InputError, match="head them position, angle"):
         read(tmp_path, "t,angle,x\n0,1,2", ("position", "angle"))
+    (tmp_path / "r.csv").write_text("t,angle\n0,1")
+    with pytest.raises(InputError, match="head them position"):
+        read_set_points(tmp_path / "r.csv", ["position"], 0.01, ["angle"])
 
 
 def test_a_missing_file(tmp_path):

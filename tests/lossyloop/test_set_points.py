@@ -206,7 +206,7 @@ DIFFERENTIATOR = {"plant": {"domain": "s", "num": [1, 0], "den": [1, 1, 4], "eff
         ),
         (STEP | LAG | {"plant.u_max": 0.39}, "takes u = 0.4, and plant.u_max is 0.39"),
         (STEP | LAG | {"plant.u_max": 0.45, "actual.gain": 0.8}, "takes u = 0.5,"),
-        (STEP | LAG | {"plant.u_max": 0.45, "plant.load": -0.1}, "takes u = 0.5,"),
+        (STEP | LAG | {"plant.u_max": 0.45, "plant.load": -0.1}, "under the load takes u = 0.5,"),
         (CART | {"reference.steps": [[0, 0.2, 0.1]]}, r"the nearest is \[0.2, 0\]"),
         (CART | STEP | {"reference.outputs": ["angle"]}, "no constant input holds that output"),
         (CART | STEP, r"has 1 value\(s\), for 2 outputs.*reference.outputs"),
@@ -281,6 +281,11 @@ def test_the_lifetime_has_only_the_room_that_the_set_point_leaves():
         (PID | {"loop.feedback": "none"}, "takes standalone packets"),
         (PID | {"loop.feedback": "none", "code.standalone": False}, "losses leave an offset"),
         (INTEGRAL | {"channel.back.loss": 0.1, "loop.on_miss": "zero"}, "commands leave an offset"),
+        (
+            {"reference.steps": [["1min", 1]], "steps": 6000},
+            "ends before the set-point's last move, at 60 s",
+        ),
+        ({"actual.gain": 100}, "not mean-square stable round the plant of [actual]"),
         ({"plant.load": 1}, "include the load"),
     ],
 )
@@ -350,3 +355,57 @@ def test_in_a_users_own_loop(code):
 def test_what_a_program_may_not_give(changes, reference, words):
     with pytest.raises(lossyloop.InputError, match=words):
         lossyloop.simulate(servo(changes), reference=reference)
+
+
+OVEN = {
+    "plant": {
+        "domain": "s",
+        "num": [2],
+        "den": [36000, 660, 1],
+        "disturbance": 0.01,
+        "sensor_noise": 0.01,
+    },
+    "controller": {"kp": 2, "ki": 0.01},
+    "period": "50ms",
+    "reference.steps": [["1s", 50]],
+}
+
+
+def test_a_slow_plant_is_played_until_it_has_settled():
+    s = ct.tf("s")
+    info = ct.step_info(
+        ct.feedback((2 + 0.01 / s) * ct.tf([2], [36000, 660, 1])), np.arange(0, 4000, 0.1)
+    )
+    played = lossyloop.design(servo(OVEN)).to_dict()["rehearsal"]
+    found = [played["moves"][0][key] for key in ("rise_time", "overshoot", "settling_time")]
+    assert found == pytest.approx(
+        [info["RiseTime"], info["Overshoot"] / 100, info["SettlingTime"]], rel=3e-3
+    )
+    assert played["whole"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("time", "status"), [("300s", "lost"), ("1e6s", "unknown")])
+def test_a_late_move_counts_in_the_verdict(time, status):
+    changes = {"reference.steps": [[time, 1]], "plant.y_max": 1.1, "plant.disturbance": 0.01}
+    verdict = lossyloop.design(servo(PID, changes)).to_dict()["verdict"]
+    assert (verdict["status"], verdict["limited_by"]) == (status, "reference")
+
+
+def test_an_output_without_a_set_point_stays_where_it_is_if_it_can():
+    tanks = {"domain": "s", "A": [[-5, 2], [2, -4]], "B": [[10, 0], [0, 8]], "C": "eye(2)"}
+    given = {"plant": tanks, "controller": {"kp": 2, "ki": 10}, "plant.disturbance": 1e-6}
+    found = signals(given, STEP, {"reference.outputs": [2]})
+    assert found.y[-1] == pytest.approx([0, 1], abs=1e-5)
+
+
+def test_design_says_when_a_load_costs_bits_or_the_code_filters():
+    def text(*changes):
+        return lossyloop.design(servo(*changes)).to_dict()["comparison"]["text"]
+
+    quiet, noisy = {"plant.disturbance": 0.01, "plant.sensor_noise": 0}, {"plant.sensor_noise": 1}
+    took = lossyloop.simulate(servo(quiet, {"plant.load": 0.5})).sum_rate
+    assert f"the code took {took:.3g} a step" in text(quiet, {"plant.load": 0.5})
+    assert "took" not in text(quiet, STEP)
+    assert "filters y" in text(PID, noisy, {"loop.rate": 0.3})
+    assert "filters y" not in text(PID, noisy, {"loop.rate": 8})

@@ -14,6 +14,7 @@ import pytest
 import lossyloop
 from channel_node import sender
 from common.datagrams import QUESTION, Datagram, pack_datagram
+from lossyloop.api.sources import design_file_of
 from tests.helpers import LOSSYLOOP, MILD, ROOT, design_file, finish, scenario, until
 from tests.system.relay import Relay
 
@@ -184,7 +185,7 @@ def test_an_interrupted_probe_keeps_its_trace(start, here, echo, design):
 def test_a_link_slower_than_the_deadline_is_refused(cli, echo, design):
     with Relay(echo().address, by_number(delay=0.01)) as relay:
         answer = cli("run", design, "--via", relay.address)
-    assert (answer.code, "this design waits only 2.5 ms; record the link" in answer.err) == (
+    assert (answer.code, "this design waits only 2.5 ms; give a longer" in answer.err) == (
         2,
         True,
     )
@@ -209,6 +210,19 @@ def test_a_link_slower_than_the_deadline_is_refused(cli, echo, design):
 def test_what_is_refused(cli, design, words, says):
     answer = cli(*words.split())
     assert (answer.code, says in answer.err) == (2, True), answer.err
+
+
+@pytest.mark.parametrize(
+    ("link", "latency"),
+    [
+        ({"delay": "15.9ms"}, 1),
+        ({"delay": "16.1ms"}, 2),
+        ({"delay": "17ms", "deadline": "20ms"}, 1),
+    ],
+)
+def test_a_chosen_deadline_leaves_the_ring_its_room(link, latency):
+    loop = scenario(MILD, {"period": "10ms", "channel": link})
+    assert [design_file_of(loop, real).filters.latency for real in (False, True)] == [1, latency]
 
 
 def test_a_senders_rate_is_bounded():
@@ -280,16 +294,19 @@ def test_between_two_hosts(hosts, start, here):
 
     given = pendulum, "--trace", "l.csv", "--json"
     predicted = finish(start("design", *given), 300)[1]
-    flags = "--via", via, "--keys", "keys", "--steps", 9000, "--out", "run"
-    summary = finish(inside(near, "run", *given, *flags), 300)[1]
-    batches = np.sum(lossyloop.open_run("run").signals.e ** 2, axis=1).reshape(20, -1).mean(axis=1)
+    run = "run", *given, "--via", via, "--keys", "keys"
+    # In lockstep the link is as real, but a stall of this machine loses no command.
+    for clock, steps in (("realtime", 1000), ("lockstep", 12_000)):
+        flags = "--clock", clock, "--steps", steps, "--out", clock
+        summary = finish(inside(near, *run, *flags), 400)[1]
+        assert (summary["status"], lossyloop.replay(clock)["confirmed"]) == ("ok", True)
+    batches = np.sum(lossyloop.open_run(clock).signals.e ** 2, axis=1).reshape(20, -1).mean(axis=1)
     error = batches.std(ddof=1) / 20**0.5
-    print(link, summary["link"], predicted["latency_steps"], sep="\n")
+    print(link, summary["link"], f"latency {predicted['latency_steps']}", sep="\n")
     print(
         f"predicted {predicted['variance']:.4g}, measured {summary['variance']:.4g} ± "
         f"{2.093 * error:.2g}"
     )
-    assert (summary["status"], predicted["latency_steps"] >= 1) == ("ok", True)
     # Student's 99.9% interval, since the losses have no seed and this must seldom fail by chance.
     assert summary["variance"] == pytest.approx(predicted["variance"], abs=3.883 * error)
-    assert lossyloop.replay("run")["confirmed"]
+    assert error < 0.08 * predicted["variance"]
