@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from lossyloop.scenarios.scenario import Scenario, load_scenario
     from plant_node.devices.loading import Device
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Decoder",

@@ -35,6 +35,10 @@ JSON_COMMANDS = [
     "tune scenarios/md.toml --rate=7 --max-descriptions=2",
     "sweep scenarios/md.toml --over=channel.loss=0.1 --steps=1000",
     "reproduce --out=paper --steps=1000",
+    "design scenarios/pid.toml",
+    "simulate runs/pid/design.json",
+    "export runs/pid/design.json --out=c --steps=100",
+    "echo --listen=127.0.0.1:0 --seconds=0.01",
 ]
 
 _DEVICE = """
@@ -55,7 +59,7 @@ def leaves(value, path=""):
     """Every value in nested JSON, by a path such as `.code.snr_by_count[0]`."""
     if isinstance(value, dict):
         parts = [leaves(item, f"{path}.{key}") for key, item in value.items()]
-    elif isinstance(value, list):
+    elif isinstance(value, list | tuple):
         parts = [leaves(item, f"{path}[{i}]") for i, item in enumerate(value)]
     else:
         return {path: value}
@@ -138,6 +142,8 @@ def record(folder):
             short = lossyloop.load_scenario(scenario, {"steps": 100})
             lossyloop.run(short, clock="lockstep", out=out)
         (out / "report.html").unlink()
+        for file in (out / "scenario.toml", out / "design.json"):
+            file.write_text(file.read_text().replace(f"{Path.cwd()}/", ""))
         designs[scenario.stem] = lossyloop.design(scenario).to_dict()
         command = [LOSSYLOOP, "simulate", out / "design.json", f"--steps={LONG}", "--json"]
         simulations[scenario.stem] = json.loads(subprocess.run(command, stdout=-1).stdout)

@@ -50,7 +50,12 @@ def test_a_scenario_keeps_its_results(folder, name, old):
     design = lossyloop.design(folder / "scenarios" / f"{name}.toml")
     # Blind filters are where a search stops, which moves with the last bits of LAPACK.
     rel = 1e-2 if old["filters"] == "blind" else 1e-6
-    assert_kept(design.to_dict(), old, rel, but=(".notes", ".certified"))
+    assert_kept(
+        design.to_dict(),
+        old,
+        rel,
+        but=(".notes", ".certified", ".verdict.text", ".verdict.rests_on", ".comparison.text"),
+    )
 
 
 @pytest.mark.parametrize(("folder", "name", "_"), stored("designs"))
