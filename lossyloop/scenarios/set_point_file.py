@@ -17,6 +17,7 @@ from lossyloop.traces.wording import quote
 _LARGEST_FILE = 1 << 25
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I | re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
 _COUNTED = re.compile(r"(step|sample|k|n)s?", re.I)
 _IN_SECONDS = re.compile(r"t|time|seconds?|zeit|temps|tiempo", re.I)
 _EXAMPLE = 'rows such as "1.5, 0.2": a time in seconds, and the set-points'
@@ -50,7 +51,8 @@ def _lines(text: str) -> tuple[list[_Line], str]:
     lines = [
         (number, line)
         for number, whole in enumerate(text.split("\n"), 1)
-        if (line := whole.partition("#")[0].strip()) and not line.lower().startswith("sep=")
+        if (line := _COMMENT.sub("", whole).replace("−", "-").strip())
+        and not line.lower().startswith("sep=")
     ]
     last = lines[-1][1] if lines else ""
     spaced = "," not in last or re.search(r"\d +[-+.]*\d", last)
@@ -91,60 +93,68 @@ def _with_points(lines: list[_Line], separator: str) -> list[_Line]:
 def _changes(
     lines: list[_Line], names: Sequence[str], others: Sequence[str], period: float
 ) -> list[Change]:
-    unit, order = 1.0, list(range(1, len(names) + 1))
+    unit, order, width = 1.0, list(range(len(names) + 1)), len(names) + 1
     if lines and not any(re.match(r"[-+.]*\d", cell) for cell in lines[0][1][:2]):
-        header = _sized(lines.pop(0), len(names))
-        unit, order = _time_unit(header[0], period), _order(header, names, others)
+        header = lines.pop(0)[1]
+        (place, unit), width = _time_column(header, period), len(header)
+        order = [place, *_value_columns(header, place, names, others)]
     if not lines:
         raise InputError(f"there are no set-points; write {_EXAMPLE}")
     found: list[Change] = []
-    for line in lines:
-        cells = _sized(line, len(names))
-        time = _time(line[0], cells[0], unit)
+    for number, cells in lines:
+        if not max(order) < len(cells) <= width:
+            raise InputError(
+                f"line {number} has {len(cells)} cell(s), where a time and {len(names)} "
+                "set-point(s) "
+                "belong; correct it, or name the outputs that it is for in reference.outputs"
+            )
+        time = _time(number, cells[order[0]], unit)
         if found and time < found[-1].start:
-            raise InputError(f"line {line[0]} goes back in time; put the rows in order")
-        found.append(Change(time, time, tuple(_number(line[0], cells[i]) for i in order)))
+            raise InputError(f"line {number} goes back in time; put the rows in order")
+        found.append(Change(time, time, tuple(_number(number, cells[i]) for i in order[1:])))
     return found
 
 
-def _sized(line: _Line, count: int) -> list[str]:
-    number, cells = line
-    if len(cells) != count + 1:
-        raise InputError(
-            f"line {number} has {len(cells)} cell(s), where a time and {count} set-point(s) "
-            "belong; correct it, or name the outputs that it is for in reference.outputs"
-        )
-    return cells
-
-
-def _time_unit(name: str, period: float) -> float:
-    if unit := unit_of(name):
-        return 1 / UNITS_PER_SECOND[unit]
-    if _COUNTED.fullmatch(name):
-        return period
-    if _IN_SECONDS.fullmatch(name):
-        return 1.0
+def _time_column(header: list[str], period: float) -> tuple[int, float]:
+    """Its place, and its unit in seconds."""
+    for place, name in enumerate(header):
+        unit = unit_of(name)
+        if unit and (place == 0 or _IN_SECONDS.fullmatch(_words(name).split()[0])):
+            return place, 1 / UNITS_PER_SECOND[unit]
+        if _IN_SECONDS.fullmatch(name):
+            return place, 1.0
+    if _COUNTED.fullmatch(header[0]):
+        return 0, period
     raise InputError(
-        f'the first column is {quote(name)}; put the times there, under "time_s", '
-        '"time_ms" or "step"'
+        f'the header begins {quote(header[0])}, and has no times; head those "time_s", '
+        '"time_ms" or '
+        '"step", and put # before any title'
     )
 
 
-def _order(header: list[str], names: Sequence[str], others: Sequence[str]) -> list[int]:
-    """By the outputs' names, if each column has one; else as the columns come."""
-
-    def words(text: str) -> str:
-        return " {} ".format(" ".join(re.findall(r"[^\W_]+", text.lower())))
-
+def _value_columns(
+    header: list[str], time: int, names: Sequence[str], others: Sequence[str]
+) -> list[int]:
+    """By the outputs' names, if each has one column; else as the columns come."""
+    places = [place for place in range(len(header)) if place != time]
     known = sorted(filter(None, [*names, *others]), key=len, reverse=True)
-    named = [
-        next((name for name in known if words(name) in words(cell)), "") for cell in header[1:]
-    ]
-    if sorted(named) == sorted(names) and all(names):
-        return [named.index(name) + 1 for name in names]
-    if any(found not in ("", name) for found, name in zip(named, names, strict=True)):
-        raise InputError(f"the columns do not match the outputs; head them {', '.join(names)}")
-    return list(range(1, len(names) + 1))
+    named = [next((n for n in known if _words(n) in _words(header[i])), None) for i in places]
+    if all(named.count(name) == 1 for name in names):
+        return [places[named.index(name)] for name in names]
+    if len(places) != len(names) or any(
+        found not in (None, name) for found, name in zip(named, names, strict=True)
+    ):
+        mend = (
+            f"head them {', '.join(names)}"
+            if all(names)
+            else f"keep the time and {len(names)} more"
+        )
+        raise InputError(f"the columns do not match the outputs; {mend}")
+    return places
+
+
+def _words(text: str) -> str:
+    return " {} ".format(" ".join(re.findall(r"[^\W_]+", text.lower())))
 
 
 def _time(line: int, cell: str, unit: float) -> float:

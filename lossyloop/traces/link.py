@@ -19,7 +19,7 @@ _FACTS = re.compile(
     rf"version=(\d{{1,9}})(?: period_s=({_NUMBER}) descriptions=([1-8]) paths=([1-8]))?", re.A
 )
 _ROW = re.compile(
-    rf"(\d{{1,12}}),([1-8]),-?{_NUMBER},(?:({_NUMBER}),ok|,(lost_out|lost_back|lost))", re.A | re.I
+    rf"(\d{{1,12}}),([1-8]),-?{_NUMBER},(?:({_NUMBER}),ok|,(lost_out|lost_back|lost))", re.A
 )
 
 
@@ -74,8 +74,8 @@ def _rows(lines: list[str], k: int, notes: Notes) -> Times:
     """Each packet's place, fate and round trip."""
     rows = []
     for number, whole in enumerate(lines, 1):
-        line = whole.replace('"', "").replace(" ", "").strip()
-        if not line.strip(",") or line.startswith("#") or line == link_file.COLUMNS:
+        line = _as_written(whole)
+        if not line or line.startswith("#") or line == link_file.COLUMNS:
             continue
         found = _ROW.fullmatch(line)
         seconds = float(found[3] or "nan") / 1000 if found else math.nan
@@ -87,10 +87,18 @@ def _rows(lines: list[str], k: int, notes: Notes) -> Times:
                 f"line {number}: {quote(whole)} is no row of {link_file.COLUMNS}; restore it"
             )
         else:
-            fate = link_file.FATES.index((found[4] or "ok").lower())
+            fate = link_file.FATES.index(found[4] or "ok")
             rows.append((int(found[1]) * k + int(found[2]) - 1, fate, seconds))
     check_packets(len(rows))
     return np.array(rows, float).reshape(-1, 3)
+
+
+def _as_written(line: str) -> str:
+    """After a spreadsheet has saved it in its own way."""
+    line = re.sub('[" ]', "", line).lower().strip()
+    if re.search("[;\t]", line):
+        line = re.sub("[;\t]", ",", line.replace(",", "."))
+    return line.rstrip(",")
 
 
 def _by_step(rows: Times, k: int) -> tuple[Times, Times, Times]:

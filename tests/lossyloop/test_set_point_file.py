@@ -25,6 +25,7 @@ def read(folder, text, names=("",), encoding="utf-8"):
         '"0","1"\n"1,5","-0,25"\n',
         "0 1\n1.5   -0.25\n",
         "0 1\n1,5 -0,25\n",
+        "setpoint,time [ms]\n1,0\n−0.25,1500\n",
         "0s,+1\n1500ms,-.25\n",
     ],
 )
@@ -55,8 +56,9 @@ def test_columns_are_found_by_the_outputs_names(tmp_path, header):
         ("-1,1\n", "line 1: '-1' is no time"),
         ("1700000000,1\n", "write seconds since the start"),
         ("12:00:01,1\n", "is no time"),
-        ("setpoint,time\n1,2\n", "the first column is 'setpoint'"),
-        ("time (min),r\n1,2\n", "the first column is"),
+        ("t,a,b\n1,2,3\n", "keep the time and 1 more"),
+        ("#DIV/0!,1\n1,2\n", "line 1: '#DIV/0!' is no time"),
+        ("time (min),r\n1,2\n", "has no times"),
         ('time_ms,r\n"10,000",65\n', "line 2: '10,000' could be read in two ways"),
         ("time_ms;r\n10.000;65\n", "'10.000' could be read in two ways"),
         ("0;1,5\n10.000;65,5\n", "line 2: '10.000' could be read"),
@@ -66,6 +68,10 @@ def test_columns_are_found_by_the_outputs_names(tmp_path, header):
 def test_what_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=f"r.csv: .*{words}"):
         read(tmp_path, text)
+
+
+def test_other_columns_are_passed_over_if_the_names_are_there(tmp_path):
+    assert read(tmp_path, ",t,angle,remark\n0,1,2,up\n1,3,4", ["angle"]) == [(1, 2), (3, 4)]
 
 
 def test_a_name_in_the_wrong_column_is_refused(tmp_path):

@@ -42,8 +42,9 @@ def test_one_path(read, where, delays, times):
     assert ("unknown direction" in " ".join(trace.warnings)) == bool(where)
 
 
-def test_a_path_for_each_description(read):
-    trace = read(HEAD.format(2) + ROWS)
+@pytest.mark.parametrize("marks", [",.", ";,", "\t."])
+def test_a_path_for_each_description(read, marks):
+    trace = read(HEAD.format(2) + ROWS.translate(str.maketrans(",.", marks)))
     assert trace.lost.tolist() == [[False, True], [True, False], [False, True]]
     assert trace.times == pytest.approx([0, 0.01, 0.03])
 
