@@ -161,11 +161,12 @@ def _connect(text: str) -> socket.socket:
 
 def _arrival(ancillary: list[tuple[int, int, bytes]]) -> float:
     """By the kernel's stamp, so that the time for which we were busy is not the link's."""
-    now = time.monotonic()
+    # In this order, a stall between the two cannot make a packet seem quicker than it was.
+    wall, now = time.time(), time.monotonic()
     for level, kind, data in ancillary:
         if (level, kind, len(data)) == (socket.SOL_SOCKET, _TIMESTAMP, _TIMEVAL.size):
             seconds, micro = _TIMEVAL.unpack(data)
-            waited: float = time.time() - seconds - micro / 1e6
+            waited: float = wall - seconds - micro / 1e6
             return now - max(waited, 0.0)
     return now
 

@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = "common", "plant_node", "encoder_node", "channel_node", "decoder_node", "lossyloop"
 IN_PROCESSES = *PACKAGES[:-1], "lossyloop/processes", "lossyloop/cli", "lossyloop/simulation"
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow"]
-LONGEST = 600  # seconds; a mutant that hangs the tests is caught
+SPARE = 180  # seconds, beyond thrice what its tests should take; a mutant that hangs them is caught
 
 _PAIRS = [
     (ast.Add, ast.Sub),
@@ -107,7 +108,14 @@ def all_mutants(root):
 
 def survey(root):
     """Run the tests once, noting the lines that each reaches. Returns the seconds of each."""
-    flags = ["-n2", "--cov-context=test", "--cov-report=", "--durations=0", "--durations-min=0"]
+    flags = [
+        "-n2",
+        "--dist=worksteal",
+        "--cov-context=test",
+        "--cov-report=",
+        "--durations=0",
+        "--durations-min=0",
+    ]
     flags += [f"--cov={package}" for package in PACKAGES]
     done = subprocess.run([*PYTEST, *flags], cwd=root, capture_output=True, text=True)
     if done.returncode:
@@ -135,22 +143,23 @@ def tests_for(mutant, root, seconds):
     )
 
 
-def first_failure(tree, tests):
+def first_failure(tree, tests, seconds):
     """The test that fails first, or the exit code of a hang or a broken import, or None."""
-    command = ["timeout", "--signal=INT", "--kill-after=10", str(LONGEST), *PYTEST, "-x", *tests]
+    longest = round(SPARE + 3 * sum(map(seconds.get, tests)))
+    command = ["timeout", "--signal=INT", "--kill-after=10", str(longest), *PYTEST, "-x", *tests]
     done = subprocess.run(command, cwd=tree, capture_output=True, text=True)
     failed = re.search(r"^(?:FAILED|ERROR) ([^\s[]+)", done.stdout, re.M)
     return failed[1] if failed else done.returncode or None
 
 
-def judge(mutant, root, tests):
+def judge(mutant, tests, root, seconds):
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(root, Path(scratch, "tree"))
         old, new = mutant.apply(copy)
-        by = first_failure(copy, tests)
-        while by in tests and not first_failure(copy, [by]):
+        by = first_failure(copy, tests, seconds)
+        while by in tests and not first_failure(copy, [by], seconds):
             tests = tests[tests.index(by) + 1 :]
-            by = first_failure(copy, tests) if tests else None
+            by = first_failure(copy, tests, seconds) if tests else None
     verdict = f"caught by {by}" if by else "SURVIVED"
     print(f"{mutant.path}:{mutant.line} {verdict}\n    - {old}\n    + {new}", flush=True)
     return bool(by)
@@ -169,7 +178,7 @@ def main():
         mutants = random.Random(args.seed).sample(places, args.count)
         chosen = [tests_for(mutant, root, seconds) for mutant in mutants]
         with ThreadPoolExecutor(2) as pool:
-            caught = sum(pool.map(judge, mutants, [root] * args.count, chosen))
+            caught = sum(pool.map(partial(judge, root=root, seconds=seconds), mutants, chosen))
     print(f"seed {args.seed}: {caught} of {args.count} caught, from {len(places):,} places")
 
 

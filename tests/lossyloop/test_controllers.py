@@ -153,6 +153,7 @@ BURSTS = {"channel.loss": 0.2, "channel.burst": 3, "steps": 10**6}
     ],
     ids=str,
 )
+@pytest.mark.thorough
 def test_prediction_and_simulation_agree(changes):
     design = lossyloop.design(servo(changes, BURSTS))
     found = lossyloop.simulate(design, record=False).summary

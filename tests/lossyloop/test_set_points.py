@@ -120,6 +120,7 @@ def test_integral_action_adds_nothing_to_a_move_that_saturates():
 
 @pytest.mark.parametrize("way", ["channel", "channel.back"])
 @pytest.mark.parametrize("name", ["optimal", "PID"])
+@pytest.mark.thorough
 def test_no_wind_up_through_an_outage(tmp_path, name, way):
     """The set-point moves while the link is down for three seconds."""
     (tmp_path / "down.txt").write_text("0\n" * 5 + "1\n" * 300 + "0\n" * 700)

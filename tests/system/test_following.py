@@ -39,6 +39,7 @@ def test_lockstep_the_simulator_and_a_replay_give_one_digest(here, changes):
     assert lossyloop.replay("run")["confirmed"]
 
 
+@pytest.mark.thorough
 def test_a_function_gives_the_set_points_in_lockstep(here):
     scenario = servo(PID, LATE, LOSSY, {"reference": {}})
     run = lossyloop.run(scenario, clock="lockstep", out="run", reference=np.sin)
@@ -49,6 +50,7 @@ def test_a_function_gives_the_set_points_in_lockstep(here):
     assert lossyloop.replay("run")["confirmed"]
 
 
+@pytest.mark.thorough
 def test_in_real_time_a_slow_function_holds_nothing_up(here):
     asked = []
 
@@ -64,6 +66,7 @@ def test_in_real_time_a_slow_function_holds_nothing_up(here):
     assert lossyloop.replay("run")["confirmed"]
 
 
+@pytest.mark.thorough
 def test_an_error_in_the_function_ends_the_run_and_is_raised(here):
     with pytest.raises(ZeroDivisionError):
         lossyloop.run(servo(STEP), clock="lockstep", out="run", reference=lambda t: 1 / (t < 0.5))
@@ -73,6 +76,7 @@ def test_an_error_in_the_function_ends_the_run_and_is_raised(here):
         lossyloop.run(servo(STEP), external=["plant"], reference=np.sin)
 
 
+@pytest.mark.thorough
 def test_a_device_follows_and_its_e_is_taken_from_the_set_point(here):
     pendulum = {"reference.steps": [["0.5s", 0.3]], "reference.integral": True, "steps": 1500}
     scenario = lossyloop.load_scenario(ROOT / "examples/pendulum.toml", pendulum)

@@ -102,6 +102,7 @@ def test_a_run_over_a_link_replays_and_keeps_its_trace(here, echo, clock):
         assert np.diff(rows["sent_s"][::3]).min() > 0.0049  # paced, though the plant is not
 
 
+@pytest.mark.thorough
 def test_what_is_back_after_the_deadline_is_erased_and_each_description_has_its_path(here, echo):
     address, loop = echo().address, scenario(QUICK, SLOW_LINK, {"steps": 60})
     with (
@@ -116,6 +117,7 @@ def test_what_is_back_after_the_deadline_is_erased_and_each_description_has_its_
     assert lossyloop.read_trace("run/link.csv").lost.mean(axis=0).tolist() == [0, 0, 1]
 
 
+@pytest.mark.thorough
 def test_spoilt_and_repeated_answers_are_counted_and_change_nothing(echo):
     def treat(way, _, data):
         if way == "out" or len(data) == 20:
@@ -133,6 +135,7 @@ def test_spoilt_and_repeated_answers_are_counted_and_change_nothing(echo):
     assert min(dropped.values()) >= 3 * (80 - 29) - 1
 
 
+@pytest.mark.thorough
 def test_a_wrong_key_gets_no_answer(cli, here, echo, design, monkeypatch):
     monkeypatch.setattr(sender, "GREETING", 0.3)
     cli("keys", "right")
@@ -154,6 +157,7 @@ def test_a_wrong_key_gets_no_answer(cli, here, echo, design, monkeypatch):
     assert (run.status, run.summary["loss"]) == ("ok", 0)
 
 
+@pytest.mark.thorough
 def test_a_sender_stops_when_the_echo_does(cli, echo, design):
     def for_a_while(way, number, data):
         return [(0, data)] * (number < 150)
@@ -172,6 +176,7 @@ def test_a_sender_stops_when_the_echo_does(cli, echo, design):
     assert "The echo stopped answering" in str(run)
 
 
+@pytest.mark.thorough
 def test_an_interrupted_probe_keeps_its_trace(start, here, echo, design):
     probe = start("probe", echo().address, design, "--seconds", 60, "--out", "l.csv", "--json")
     until((here / "l.csv").exists)

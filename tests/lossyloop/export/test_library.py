@@ -12,7 +12,7 @@ import lossyloop
 from tests.helpers import design_file, scenario
 from tests.lossyloop.export.building import DESIGNS, exported, make, needs
 
-pytestmark = needs("make", "cc")
+pytestmark = [needs("make", "cc"), pytest.mark.thorough]
 OK, OUT_OF_RANGE, CORRUPT, DUPLICATE, LATE, EARLY = range(6)
 NO_COMMAND = 256
 
