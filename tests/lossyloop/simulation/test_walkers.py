@@ -1,0 +1,170 @@
+"""The swarm's parts, uncompiled: no expected weight changes, and each walker's marks are right."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from common.codes import ERASED
+from lossyloop.links.arrivals import arrivals_of
+from lossyloop.links.chain import independent
+from lossyloop.links.commands import Commands
+from lossyloop.simulation import lifetime
+from lossyloop.simulation import swarm as s
+from lossyloop.simulation.compiled import as_arrays, compiled_swarm, in_one_array
+from lossyloop.simulation.ring import new_ring
+from lossyloop.simulation.score import score_rows
+from tests.helpers import design_file
+
+MATRICES = {"domain": "z", "A": 3, "B": 0.5, "C": 2, "effort": 1, "u_max": 8, "y_max": 10}
+LOOP = {
+    "plant": MATRICES,
+    "loop": {"limit": 1e9},
+    "code": {"kind": "independent", "descriptions": 2},
+}
+
+
+def test_the_score_is_the_limit_now_and_later_and_the_point_of_no_return():
+    """Beyond x = 0.5 × 8 / (3 - 1) no input brings the plant back."""
+    S = linalg.solve_discrete_are(3, 0.5, 4, 1).item()
+    closed = 3 / (1 + 0.25 * S)
+    expected = [0.2 * closed**steps for steps in (0, 2, 6, 16)] + [1 / 2]
+    expected = [each for each in expected if each > 0.5e-9]
+    assert np.abs(score_rows(design_file(LOOP))).ravel() == pytest.approx(expected)
+
+
+def test_a_stable_plant_has_no_such_point_and_e_counts_where_its_limit_is_near():
+    rows = score_rows(design_file(LOOP, {"plant.A": 0.9, "loop.limit": 4}))
+    assert rows[:2].ravel() == pytest.approx([0.2, 0.5])
+    assert np.abs(rows[2:]).max() < 0.1
+
+
+def arrays(loss=0.3, recorded=None, changes=None):
+    design = design_file(LOOP, changes or {})
+    names = "plant", "encoder", "decoder", "flight"
+    ring, state = in_one_array(as_arrays(new_ring(design), scalar=False), names)
+    fates = lifetime._fates(arrivals_of([independent(loss)], 2), 2, recorded)
+    return ring, fates, lifetime._swarm(design, state)
+
+
+def parts(loss=0.3, recorded=None, changes=None):
+    """For plain Python, whose integers the random numbers need. Only the plant's x is kept."""
+    _, fates, swarm = arrays(loss, recorded, changes)
+    ring = new_ring(design_file(LOOP, changes or {}))
+    marks, states = np.zeros((200, 5), object), np.zeros((200, 1))
+    own = {"state": ring.plant.x, "rest": np.zeros(1), "counters": swarm.counters.tolist()}
+    return ring, fates, swarm._replace(marks=marks, states=states, **own)
+
+
+def test_the_links_moves_begin_with_its_outages():
+    arrivals = Commands(independent(0.5), "predict").join(arrivals_of([independent(0.2)], 2))
+    fates = lifetime._fates(arrivals, 2, 7)
+    assert np.diff(fates.cumulative[0], prepend=0) == pytest.approx([0.02, 0.5, 0.16, 0.32])
+    assert (fates.outage[0], list(fates.counts), fates.recorded) == (
+        pytest.approx(0.52),
+        [0, 3, 1, 2],
+        7,
+    )
+    picked = [[s._pick(fates.sets[count], draw) for draw in (0.25, 0.75)] for count in range(4)]
+    assert picked == [[0, 0], [1, 2], [3, 3], [ERASED] * 2]
+
+
+def test_a_draw_picks_the_first_sum_that_passes_it():
+    draws = 0, 0.24, 0.25, 0.5, 0.99, 1
+    assert [s._pick([0.25, 0.25, 0.5, 1.0], draw) for draw in draws] == [0, 0, 2, 3, 3, 3]
+
+
+def weighed(weights, bins):
+    _, _, swarm = parts()
+    swarm.counters[s.ALIVE], swarm.counters[s.WANTED] = len(weights), 100
+    swarm.weights[: len(weights)], swarm.marks[: len(weights), s.BIN] = weights, bins
+    share = s._weigh(swarm)
+    assert swarm.visits.tolist() == swarm.masses.tolist()
+    assert swarm.masses[: max(bins) + 1].tolist() == pytest.approx(
+        np.bincount(bins, swarm.weights[: len(weights)])
+    )
+    return swarm.weights[: len(weights)].tolist(), share
+
+
+def test_only_heavy_bins_make_up_the_total():
+    assert weighed([1.0, 0.7, 0.1, 0.01], [0, 0, 1, 2]) == (
+        pytest.approx([0.55, 0.385, 0.055, 0.01]),
+        0.03,
+    )
+
+
+def test_all_do_if_the_light_ones_are_half_or_no_bin_is_heavy():
+    assert weighed([1.5] + [1 / 16] * 8, list(range(9)))[0] == [0.75] + [1 / 32] * 8
+    assert weighed([1 / 16] * 4, [0, 1, 2, 3])[0] == [0.25] * 4
+    assert weighed([1 / 64] * 64, list(range(64)))[1] == 0.5
+
+
+@pytest.mark.parametrize("noises", [1, 2])
+def test_the_bulk_and_the_tail_make_up_the_gaussian(noises):
+    _, _, swarm = parts(changes={"plant.sensor_noise": noises - 1})
+    moments = np.zeros(3)
+    for far in (False, True):
+        for _ in range(4000):
+            weight = s._disturb(swarm, True, far)
+            assert (np.abs(swarm.d).max() >= 2.5) == far
+            moments += weight / 4000 * np.array([1, swarm.d[0], far])
+    tail = 1 - (1 - math.erfc(2.5 / math.sqrt(2))) ** noises
+    assert moments == pytest.approx([1, 0, tail], abs=0.05)
+    assert (moments[0], moments[2]) == (
+        pytest.approx(1, abs=0.1 * tail),
+        pytest.approx(tail, rel=0.1),
+    )
+    assert s._disturb(swarm, False, False) == 1
+
+
+@pytest.mark.parametrize(("loss", "roomy"), [(0.2, True), (0.2, False), (0.6, True)])
+def test_branching_keeps_the_expected_weight_of_an_outage(loss, roomy):
+    ring, fates, swarm = parts(loss)
+    total = out = children = 0.0
+    for _ in range(1500):
+        end = s._branch(ring, fates, swarm, 0, 100, 1.0, roomy)
+        total += swarm.weights[100:end].sum() / 1500
+        out += swarm.weights[100:end] @ swarm.marks[100:end, s.OUTAGE] / 1500
+        children += (end - 100) / 1500
+    assert (total, out) == (
+        pytest.approx(1, abs=0.02),
+        pytest.approx(loss**2, rel=0.35 if loss < 0.5 else 0.12),
+    )
+    outages = 0.25 * (loss**2 < 0.25)
+    assert children == pytest.approx((1 + outages * roomy) * (1 + 0.15 * roomy), abs=0.05)
+
+
+@pytest.mark.parametrize(("recorded", "beyond"), [(3, 0), (2, 0.5)])
+def test_a_walker_counts_its_outage_and_starts_again_when_it_is_lost(recorded, beyond):
+    """Without packets x is 0.25, 0.75 and 2.25, from which it takes four steps to pass y_max."""
+    ring, fates, swarm = parts(0.3, recorded)
+    swarm.scales[s.USUAL], swarm.d[0] = 0.01, 0.5
+    for walker, draw in enumerate([0.0, 0.0, 0.0]):
+        s._move(ring, fates, swarm, walker, walker + 1, 0.5, draw)
+        swarm.d[0] = 0
+    assert swarm.marks[3, [s.STEP, s.OUTAGE, s.WORST]].tolist() == [3, 3, 3]
+    assert swarm.surprises[3] == pytest.approx(-3 * math.log(0.09))
+    assert divmod(swarm.marks[3, s.BIN], s.LEVELS) == (3, s._level(2.25 / 2 / 0.01))
+    assert swarm.sums.tolist() == pytest.approx([0, 0, 0, 0.5 * (0.125**2 + 0.375**2 + 1)])
+    for walker in range(3, 7):
+        s._move(ring, fates, swarm, walker, walker + 1, 0.5, 0.99)
+    assert swarm.sums[:3].tolist() == [0.5, 1.5, beyond]
+    assert (swarm.states[7].tolist(), any(swarm.marks[7])) == (swarm.rest.tolist(), False)
+
+
+@pytest.mark.thorough
+def test_the_swarm_grows_to_its_size_and_keeps_its_weight():
+    ring, fates, swarm = arrays(0.1)
+    swarm.scales[s.USUAL], swarm.scales[s.FLOOR], swarm.counters[s.WANTED] = 0.2, 1e-12, 600
+    compiled_swarm()(ring, fates, swarm, 200)
+    first, alive = swarm.counters[s.FIRST], swarm.counters[s.ALIVE]
+    assert 300 < alive < 1500
+    assert float(swarm.weights[first : first + alive].sum()) == pytest.approx(1, abs=0.2)
+    assert float(swarm.visits.sum()) == pytest.approx(200)
+
+
+def test_a_bound_is_from_the_two_highest_levels_reached():
+    _, _, swarm = parts()
+    swarm.visits[[0, 1, 3, s.LEVELS + 3]] = 990, 6, 3, 1
+    assert lifetime._least_lifetime(swarm) == 100
