@@ -8,7 +8,7 @@ import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from common.datagrams import MEMORY, QUESTION, WINDOW, Datagram
+from common.datagrams import MEMORY, QUESTION, WINDOW, EchoDatagram
 from common.messages import Dropped
 
 LATEST = 3.0  # seconds, after which an answer no longer counts, unless the deadline is longer
@@ -43,16 +43,16 @@ class Ledger:
     def has_doubts(self) -> bool:
         return bool(self._doubtful)
 
-    def question(self, trip: Trip) -> Datagram:
+    def question(self, trip: Trip) -> EchoDatagram:
         number, self._next = self._next, self._next + 1
         asked = self._worth_asking(trip.sent)
         self._trips[number] = trip
         if trip.step >= 0:
             self._doubtful.append(number)
         distance = 0 if asked is None else number - asked
-        return Datagram(QUESTION, self._session, number % (1 << 32), distance, 0, trip.payload)
+        return EchoDatagram(QUESTION, self._session, number % (1 << 32), distance, 0, trip.payload)
 
-    def hear(self, answer: Datagram, now: float) -> None:
+    def hear(self, answer: EchoDatagram, now: float) -> None:
         """Raises Dropped for an answer that is of no use."""
         number = self._next - 1 - (self._next - 1 - answer.number) % (1 << 32)
         trip = self._trips.get(number)

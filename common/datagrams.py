@@ -19,7 +19,7 @@ _KEYED = 0x80
 _TAG = 12  # bytes
 
 
-class Datagram(NamedTuple):
+class EchoDatagram(NamedTuple):
     kind: int
     session: int
     number: int
@@ -28,14 +28,14 @@ class Datagram(NamedTuple):
     payload: bytes
 
 
-def pack_datagram(datagram: Datagram, key: bytes | None) -> bytes:
+def pack_datagram(datagram: EchoDatagram, key: bytes | None) -> bytes:
     kind, *fields, payload = datagram
     body = _HEADER.pack(_MAGIC, kind | (_KEYED if key else 0), *fields) + payload
     body += _tag(body, key) if key else b""
     return body + zlib.crc32(body).to_bytes(4)
 
 
-def unpack_datagram(data: bytes, kind: int, key: bytes | None) -> Datagram:
+def unpack_datagram(data: bytes, kind: int, key: bytes | None) -> EchoDatagram:
     """Raises Dropped unless it is whole, authentic and of this kind."""
     body = data[:-4]
     if len(body) < _HEADER.size or body[0] != _MAGIC or zlib.crc32(body).to_bytes(4) != data[-4:]:
@@ -49,7 +49,7 @@ def unpack_datagram(data: bytes, kind: int, key: bytes | None) -> Datagram:
     if body[1] & ~_KEYED != kind or len(body) > _HEADER.size + LARGEST_PAYLOAD:
         raise Dropped("unexpected")
     _, _, session, number, asked, seen = _HEADER.unpack_from(body)
-    return Datagram(kind, session, number, asked, seen, body[_HEADER.size :])
+    return EchoDatagram(kind, session, number, asked, seen, body[_HEADER.size :])
 
 
 def _tag(body: bytes, key: bytes) -> bytes:

@@ -28,6 +28,7 @@ PACKAGES = "common", "plant_node", "encoder_node", "channel_node", "decoder_node
 IN_PROCESSES = *PACKAGES[:-1], "lossyloop/processes", "lossyloop/cli", "lossyloop/simulation"
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow"]
 SPARE = 180  # seconds, beyond thrice what its tests should take; a mutant that hangs them is caught
+_FAILED = r"^(?:FAILED|ERROR) ([^\s[]+)"
 
 _PAIRS = [
     (ast.Add, ast.Sub),
@@ -118,7 +119,8 @@ def survey(root):
     ]
     flags += [f"--cov={package}" for package in PACKAGES]
     done = subprocess.run([*PYTEST, *flags], cwd=root, capture_output=True, text=True)
-    if done.returncode:
+    failed = re.findall(_FAILED, done.stdout, re.M)
+    if done.returncode and (not failed or subprocess.run([*PYTEST, *failed], cwd=root).returncode):
         sys.exit(
             f"the tests fail without any mutant:\n{done.stdout.rpartition('short test summary')[2]}"
         )
@@ -148,7 +150,7 @@ def first_failure(tree, tests, seconds):
     longest = round(SPARE + 3 * sum(map(seconds.get, tests)))
     command = ["timeout", "--signal=INT", "--kill-after=10", str(longest), *PYTEST, "-x", *tests]
     done = subprocess.run(command, cwd=tree, capture_output=True, text=True)
-    failed = re.search(r"^(?:FAILED|ERROR) ([^\s[]+)", done.stdout, re.M)
+    failed = re.search(_FAILED, done.stdout, re.M)
     return failed[1] if failed else done.returncode or None
 
 

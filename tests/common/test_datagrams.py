@@ -9,7 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from channel_node.ledger import Ledger, Trip
-from common.datagrams import ANSWER, QUESTION, Datagram, RateLimit, pack_datagram, unpack_datagram
+from common.datagrams import (
+    ANSWER,
+    QUESTION,
+    EchoDatagram,
+    RateLimit,
+    pack_datagram,
+    unpack_datagram,
+)
 from common.messages import Dropped
 from lossyloop.processes.echo import IDLE, MOST_SESSIONS, Echo
 
@@ -17,7 +24,7 @@ KEY = b"k" * 40
 
 
 def question(number=0, session=1, asked=0, payload=b"\x05", key=None):
-    return pack_datagram(Datagram(QUESTION, session, number, asked, 0, payload), key)
+    return pack_datagram(EchoDatagram(QUESTION, session, number, asked, 0, payload), key)
 
 
 def test_the_bytes_are_those_of_the_manual():

@@ -13,7 +13,7 @@ import pytest
 
 import lossyloop
 from channel_node import sender
-from common.datagrams import QUESTION, Datagram, pack_datagram
+from common.datagrams import QUESTION, EchoDatagram, pack_datagram
 from lossyloop.api.sources import design_file_of
 from tests.helpers import LOSSYLOOP, MILD, ROOT, design_file, finish, scenario, until
 from tests.system.relay import Relay
@@ -122,8 +122,8 @@ def test_spoilt_and_repeated_answers_are_counted_and_change_nothing(echo):
     def treat(way, _, data):
         if way == "out" or len(data) == 20:
             return [(0, data)]
-        other = pack_datagram(Datagram(1, 0, 0, 0, 0, b""), None)
-        forged = pack_datagram(Datagram(1, 0, 0, 0, 0, b""), b"k")
+        other = pack_datagram(EchoDatagram(1, 0, 0, 0, 0, b""), None)
+        forged = pack_datagram(EchoDatagram(1, 0, 0, 0, 0, b""), b"k")
         return [(0, each) for each in (data, data, data[:-1], other, forged)]
 
     loop = scenario(QUICK, SLOW_LINK, {"steps": 80})
@@ -251,7 +251,7 @@ def test_the_echo_answers_over_ipv6_and_says_what_it_did(start):
         link.settimeout(30)
         link.connect(("::1", int(line.rpartition(":")[2])))
         link.send(b"?")
-        link.send(pack_datagram(Datagram(QUESTION, 1, 0, 0, 0, b""), None))
+        link.send(pack_datagram(EchoDatagram(QUESTION, 1, 0, 0, 0, b""), None))
         assert len(link.recv(99)) == 20
     assert totals(far) == "Answered 1 datagram, and dropped 1 corrupt.\n"
 
