@@ -18,7 +18,7 @@ A code that does not adapt has a single level.
 
 from typing import NamedTuple
 
-from common.linear import Given, Matrix, Vector, add_dot, advance, clip, dot
+from common.linear import Given, Matrix, Vector, add_dot, advance, clear, clip, dot
 
 # What the encoder knows of the decoder: all of it, what it would be without loss, or nothing.
 FEEDBACKS = ("ack", "none", "standalone")
@@ -97,18 +97,13 @@ def new_estimate(filters: Filters) -> Estimate:
     )
 
 
-def restart(filters: Filters, estimate: Estimate) -> None:
+def restart(estimate: Estimate) -> None:
     """Back to rest."""
-    for i in range(len(estimate.prior)):
-        estimate.prior[i] = 0.0
-    for i in range(len(estimate.present)):
-        estimate.present[i] = 0.0
-    for j in range(len(estimate.aimed)):
-        estimate.aimed[j] = 0.0
-    for i in range(len(estimate.past)):
-        estimate.past[i] = 0.0
-    for s in filters.streams:
-        estimate.last_w[s] = 0.0
+    clear(estimate.prior)
+    clear(estimate.present)
+    clear(estimate.aimed)
+    clear(estimate.past)
+    clear(estimate.last_w)
     estimate.tracker[LEVEL] = 0
 
 

@@ -31,5 +31,10 @@ def advance(A: Matrix, B: Matrix, x: Vector, u: Vector, inputs: range, out: Vect
         out[i] = add_dot(dot(A[i], x), B[i], u, inputs)
 
 
+def clear(x: Vector) -> None:
+    for i in range(len(x)):
+        x[i] = 0.0
+
+
 def clip(value: float, most: float) -> float:
     return most if value > most else -most if value < -most else value

@@ -8,7 +8,7 @@ and was answered in time, since both ends know which those were.
 from typing import NamedTuple
 
 from common.estimate import Filters, command, copy_tail, move_on
-from common.linear import Vector, dot
+from common.linear import Vector, clear, dot
 
 
 class Nominal(NamedTuple):
@@ -31,12 +31,9 @@ def new_nominal(filters: Filters, latency: int) -> Nominal:
 
 
 def restart_nominal(nominal: Nominal) -> None:
-    for i in range(len(nominal.s)):
-        nominal.s[i] = 0.0
-    for j in range(len(nominal.aimed)):
-        nominal.aimed[j] = 0.0
-    for i in range(len(nominal.y)):
-        nominal.y[i] = 0.0
+    clear(nominal.s)
+    clear(nominal.aimed)
+    clear(nominal.y)
 
 
 def step_nominal(filters: Filters, nominal: Nominal, answered: bool) -> None:

@@ -19,7 +19,7 @@ from common.estimate import (
     restart,
     settle,
 )
-from common.linear import Given, Vector, dot
+from common.linear import Given, Vector, clear, dot
 from common.nominal import restart_nominal
 from decoder_node.standalone import Omitted, follow_input, new_omitted, subtract_known
 
@@ -56,10 +56,9 @@ def catch_up(filters: Filters, state: DecoderState, step: int, missed: int, eras
     estimate, omitted, _, last, _ = state
     skipped = step - last[STEP] - 1
     if missed > RESTART_AFTER:
-        restart(filters, estimate)
+        restart(estimate)
         restart_nominal(omitted.nominal)
-        for i in range(len(omitted.r)):
-            omitted.r[i] = 0.0
+        clear(omitted.r)
     else:
         for passed in range(0 if last[STEP] >= 0 else 1, skipped + 1):
             answered = not passed and missed == skipped

@@ -21,7 +21,7 @@ from common.estimate import (
     restart,
     settle,
 )
-from common.linear import Given, Vector, add_dot, advance, dot
+from common.linear import Given, Vector, add_dot, advance, clear, dot
 from common.nominal import Nominal, new_nominal, restart_nominal, step_nominal
 
 
@@ -67,10 +67,9 @@ def catch_up(
     """Close the steps before this one, by what its Sample tells of them."""
     skipped = step - state.last[0] - 1
     if missed > RESTART_AFTER:
-        restart(filters, state.copy)
+        restart(state.copy)
         restart_nominal(state.nominal)
-        for i in range(len(state.prior)):
-            state.prior[i] = 0.0
+        clear(state.prior)
     elif filters.feedback == STANDALONE:
         _filter_on(filters, state, skipped, missed == skipped)
     else:

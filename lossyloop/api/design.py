@@ -76,8 +76,8 @@ class Design:
         else:
             raise InputError(f'library = {library!r}: write "scipy" or "control"')
         systems = self._blueprint.transfer_functions()
-        if any(part.any() for part in self._blueprint.synthesis.lqg.law.compensator):
-            systems["C"] = self._blueprint.synthesis.lqg.law.compensator
+        if (law := self._blueprint.synthesis.lqg.law).compensates:
+            systems["C"] = law.compensator
         return {name: StateSpace(*system, dt=self._file.period) for name, system in systems.items()}
 
     def write(self, path: str | os.PathLike[str], force: bool = False) -> None:

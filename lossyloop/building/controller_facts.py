@@ -25,5 +25,5 @@ def assess_controller(blueprint: Blueprint) -> ControllerAssessment:
         kind=kind,
         poles=as_pairs(closed_loop_poles(law)),
         integral=has_integral_action(blueprint.specs),
-        sampled=sampled if any(part.any() for part in law.compensator) else None,
+        sampled=sampled if law.compensates else None,
     )

@@ -42,7 +42,7 @@ def stored_controller(blueprint: Blueprint, tracked: list[int]) -> StoredControl
     order = [*estimated(model), *model.own]
     whole = np.hstack([K[:, order], rounded(to_u)])
     M = rounded(model.push[model.own])
-    meant = rounded(np.hstack([(model.F + 0 * model.A)[:, order], to_state])[model.own])
+    meant = rounded(np.hstack([model.F[:, order], to_state])[model.own])
     return StoredController(
         K=whole[:, len(estimated(model)) :].tolist(), A=(meant - M @ whole).tolist(), B=M.tolist()
     )

@@ -17,7 +17,7 @@ from lossyloop.analysis.coded_loop import CodedLoop, reduced
 from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.analysis.prediction import Prediction, SteadyState, steady_state
 from lossyloop.base.arrays import Floats
-from lossyloop.base.equations import Unsolved, gramian_factor, radius, rounded
+from lossyloop.base.equations import Unsolved, radius, rounded
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tracker import fixed_tracker
@@ -52,13 +52,11 @@ class PlainBlueprint(Blueprint):
     @cached_property
     def lossless_variance(self) -> float:
         """Infinite if the latency alone makes the loop unstable."""
-        loop = self.with_input
-        parts = loop.closed(self.stack.gains.m, 1.0)
-        (A, B), (C, D) = (np.hsplit(each, [len(loop.advance)]) for each in parts)
-        if radius(A) > 1 - MARGIN:
+        loop, m = self.with_input, self.stack.gains.m
+        if radius(loop.closed(m, 1.0)[0][:, : len(loop.advance)]) > 1 - MARGIN:
             return math.inf
         try:
-            return float(np.sum((C @ gramian_factor(A, B)) ** 2) + np.sum(D**2))
+            return loop.variance(m)
         except Unsolved:
             raise InputError(
                 "this loop is too ill-conditioned to analyse over a plain link; add "

@@ -2,16 +2,12 @@
 
 A controller of y gets the estimate of a model whose state holds the sensors' noise. Without loss
 and at a high rate that is y itself, so the loop is the one that its user tuned.
-
-For integral action the model has a constant load at the inputs, which the filters take to drift.
-Their errors then have no mean under a real load or a wrong gain, whatever the link loses.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from common.errors import InputError
 from common.text import root_text
@@ -20,24 +16,22 @@ from lossyloop.base.equations import gramian_factor, radius, rounded, stabilizin
 from lossyloop.base.state_space import System
 from lossyloop.scenarios.scenario import Control
 from lossyloop.scenarios.schema import ControllerSpec
+from lossyloop.synthesis.loads import drifting, load_times, with_load
 from lossyloop.synthesis.lqg import (
     Lqg,
     check_modes,
     design_lqg,
     filter_errors,
+    floor_of,
     kalman_gain,
     least_snr,
-    perfect_variance,
 )
 from lossyloop.systems.compensator import compensator, kind_of, state_gain, static
 from lossyloop.systems.filter_model import MARGIN, FilterModel, filter_model
 from lossyloop.systems.law import Law
 from lossyloop.systems.plant import Plant
 
-_LOAD_TIME = 4.0  # times the loop's response time: how long the load's estimate takes
-_OUTAGES = 8  # and at least so many outages, through which a wrong estimate drives the plant
-_MOST_COST = 1.25  # times the variance without integral action; beyond that it is made slower
-_TRACKING_TIME = 0.5  # times the same: how long the controller takes to follow a clipped input
+_TRACKING_TIME = 0.5  # times the loop's response time, to follow a clipped input
 
 
 def design_control(plant: Plant, period: float, control: Control) -> Lqg:
@@ -48,23 +42,17 @@ def design_control(plant: Plant, period: float, control: Control) -> Lqg:
     base, drift = law.estimated, np.zeros((len(law.l), 0))
     law = replace(law, M=_tracking_gain(law.compensator, max(_TRACKING_TIME * steps, 1.0)))
     if control.estimates_load and (control.integral or integrates):
-        tried = [
-            max(_LOAD_TIME * steps, _OUTAGES * max(control.outage, 1)) * 2**i for i in range(8)
-        ]
-        if control.integral_time:
-            tried = [max(control.integral_time / period, 1.0)]
-        law, drift = _with_load_at_little_cost(law, tried, cancelled=not integrates)
+        given = control.integral_time and control.integral_time / period
+        law, drift = with_load(law, load_times(steps, control.outage, given), not integrates)
     model, K = law.coded()
     l, K = np.pad(law.l, ((0, len(model.own)), (0, 0))), rounded(K)
     return Lqg(
         model=model,
         K=K,
         l=l,
-        floor=_floor(law),
-        news=l @ filter_errors(_drifting(law.estimated, drift), law.l)[1],
-        theta=_weight_on_errors(
-            model, K, control.outage if any(map(np.any, law.compensator)) else 0
-        ),
+        floor=floor_of(law),
+        news=l @ filter_errors(drifting(law.estimated, drift), law.l)[1],
+        theta=_weight_on_errors(model, K, control.outage if law.compensates else 0),
         effort=model.D,
         min_snr=least_snr(plant),
         notes=(*plant.notes, *kalman_gain(base)[1]),
@@ -84,11 +72,6 @@ def closed_loop_poles(law: Law) -> list[complex]:
 def _closed(law: Law) -> Floats:
     model, K = law.coded()
     return model.closed(K)
-
-
-def _floor(law: Law) -> float:
-    model, K = law.coded()
-    return perfect_variance(model, np.pad(law.l, ((0, len(model.own)), (0, 0))), K, 0)
 
 
 def _given_law(plant: Plant, period: float, spec: ControllerSpec) -> Law:
@@ -152,68 +135,6 @@ def _tracking_gain(system: System, steps: float) -> Floats:
         return 0 * C.T
     M: Floats = -stabilizing_gain(A.T / edge, (C / sizes).T / edge, 1e-10).T / sizes.T
     return M
-
-
-def _with_load_at_little_cost(law: Law, times: list[float], cancelled: bool) -> tuple[Law, Floats]:
-    """At the first of these times that costs little variance, or else the last."""
-    most = _MOST_COST * _floor(law)
-    for steps in times:
-        loaded, drift = _with_load(law, steps, cancelled)
-        if _floor(loaded) <= most:
-            break
-    return loaded, drift
-
-
-def _with_load(law: Law, steps: float, cancelled: bool) -> tuple[Law, Floats]:
-    """The law with loads in its model, and a drift that has them estimated in so many steps.
-
-    A load b gives the innovation the mean W b, in units of its own noise. A drift of W⁺ / steps
-    then puts the estimate's poles near 1 - 1 / steps. Loads that y cannot tell apart are one.
-    """
-    model, n = law.estimated, len(law.l)
-    filtered = model.A - model.A @ law.l @ model.C
-    noise = filter_errors(model, law.l)[1]
-    sizes = np.linalg.norm(noise, axis=1, keepdims=True) + 1e-300
-    whitened = np.linalg.pinv(noise / sizes, 1e-7) @ (model.C / sizes)
-    W = whitened @ np.linalg.solve(np.eye(n) - filtered, model.B)
-    pulses = _energies(filtered, model.B, whitened)
-    count = int(np.linalg.matrix_rank(W / pulses, 1e-6))
-    if not count:
-        raise InputError(
-            "integral action is impossible: no constant input moves y for good, since the plant "
-            "has a zero at s = 0 (z = 1); remove reference.integral"
-        )
-    # Where several inputs would do, the load is put at those that disturb e least.
-    whole, K = law.coded()
-    costs = np.hypot(
-        _energies(whole.closed(K), whole.B, whole.E + whole.D @ K), np.linalg.norm(model.D, axis=0)
-    )
-    _, values, right = np.linalg.svd(W / costs)
-    directions = (right[:count] / costs / values[:count, None]).T
-    units = np.linalg.norm(model.B @ directions, axis=0) * steps  # that keep A well scaled
-    directions = rounded(directions / units)
-    A = linalg.block_diag(model.A, np.eye(count))
-    A[:n, n:] = model.B @ directions
-    loaded = replace(model.padded(count), A=A, loads=range(n, n + count))
-    drift = np.vstack([np.zeros((n, count)), np.diag(units) / steps])
-    law = replace(
-        law,
-        estimated=loaded,
-        l=kalman_gain(_drifting(loaded, drift))[0],
-        K=np.hstack([law.K, -directions * cancelled]),
-        feedforward=law.feedforward or cancelled,
-    )
-    return law, drift
-
-
-def _energies(A: Floats, B: Floats, C: Floats) -> Floats:
-    """The H2 norm from each input; never quite 0."""
-    return np.array([np.linalg.norm(C @ gramian_factor(A, b)) + 1e-150 for b in B.T])
-
-
-def _drifting(model: FilterModel, drift: Floats) -> FilterModel:
-    more = (0, 0), (0, drift.shape[1])
-    return replace(model, G=np.hstack([model.G, drift]), H=np.pad(model.H, more))
 
 
 def _weight_on_errors(model: FilterModel, K: Floats, outage: int) -> Floats:

@@ -68,8 +68,12 @@ def perfect_variance(model: FilterModel, l: Floats, K: Floats, latency: int) -> 
     """Of e, when the decoder has xe itself."""
     identity = np.eye(len(l))
     loop = whole_loop(model, Gains(l, identity, identity, K), True, latency)
-    following, e = (np.hsplit(each, [len(loop.advance)]) for each in loop.closed(identity, 1.0))
-    return float(np.sum((e[0] @ gramian_factor(*following)) ** 2) + np.sum(e[1] ** 2))
+    return loop.variance(identity)
+
+
+def floor_of(law: Law) -> float:
+    model, K = law.coded()
+    return perfect_variance(model, np.pad(law.l, ((0, len(model.own)), (0, 0))), K, 0)
 
 
 def design_lqg(plant: Plant) -> Lqg:

@@ -36,12 +36,12 @@ class FilterModel:
     D: Floats
     J: Floats
     x0: Floats
+    F: Floats
+    M: Floats
     from_plant: Floats | None = None  # x = this × the plant's state, until states are added
     optimal: bool = True  # the variance of e is the floor plus E|θ ε|²
     loads: range = range(0)
     own: range = range(0)
-    F: Floats | float = 0.0
-    M: Floats | float = 0.0
 
     def closed(self, K: Floats) -> Floats:
         """The decoder's state under u = K x. The load's rows are 0: see `loop.without_load`."""
@@ -70,8 +70,8 @@ class FilterModel:
             E=np.pad(self.E, right),
             x0=np.pad(self.x0, below[0]),
             from_plant=None,
-            F=np.pad(self.F + 0 * self.A, (0, extra)),
-            M=np.pad(self.M + 0 * self.B, below),
+            F=np.pad(self.F, (0, extra)),
+            M=np.pad(self.M, below),
         )
 
 
@@ -102,6 +102,8 @@ def filter_model(plant: Plant, with_sensor_noise: bool = False) -> FilterModel:
         D=plant.D12,
         J=plant.D11 * ~held,
         x0=np.pad(plant.x0, (0, extra)) / scale,
+        F=np.zeros_like(A),
+        M=np.zeros_like(B),
         from_plant=np.eye(len(A), len(plant.A)) / down,
     )
     return _without_hidden_drift(model)
@@ -122,6 +124,8 @@ def _without_hidden_drift(model: FilterModel) -> FilterModel:
                     C=model.C @ rest,
                     E=model.E @ rest,
                     x0=rest.T @ model.x0,
+                    F=rest.T @ model.F @ rest,
+                    M=rest.T @ model.M,
                     from_plant=rest.T @ np.asarray(model.from_plant),
                 )
                 return _without_hidden_drift(smaller)

@@ -25,6 +25,11 @@ class Law:
     M: Floats
     feedforward: bool  # the part in brackets
 
+    @property
+    def compensates(self) -> bool:
+        """Whether any part of it acts on r - y."""
+        return any(part.any() for part in self.compensator)
+
     def coded(self) -> tuple[FilterModel, Floats]:
         """The model with z after its own states, and the gain on them all."""
         return self._beside(self.estimated, self.K)
@@ -47,10 +52,12 @@ class Law:
             D=np.zeros((0, inputs)),
             J=np.zeros((0, 0)),
             x0=np.zeros(outputs),
+            F=0 * I,
+            M=np.zeros((outputs, inputs)),
         ).padded(n)
         corrected = np.hstack([self.l, np.eye(len(self.l), n) - self.l @ source.C[:, :n]])
         model, K = self._beside(held, self.K @ corrected)
-        F, M, own = np.array(model.F), np.array(model.M), slice(outputs, outputs + n)
+        F, M, own = model.F.copy(), model.M.copy(), slice(outputs, outputs + n)
         F[own], M[own] = (source.B @ K)[:n], source.B[:n]
         F[own, : outputs + n] += (source.A @ corrected)[:n]
         model = replace(model, F=F, M=M, own=range(outputs, len(F)))
@@ -59,7 +66,7 @@ class Law:
     def _beside(self, model: FilterModel, K: Floats) -> tuple[FilterModel, Floats]:
         A, B, C, D = self.compensator
         wider, n = model.padded(len(A)), len(model.A)
-        F, M = np.array(wider.F), np.array(wider.M)
+        F, M = wider.F.copy(), wider.M.copy()
         F[n:], M[n:] = np.hstack([-B @ model.C, A]), self.M
         whole = replace(wider, F=F, M=M, own=range(n, len(F)), optimal=False)
         return whole, np.hstack([K - D @ model.C, C])
@@ -69,6 +76,6 @@ def set_point_gains(
     model: FilterModel, K: Floats, state: Floats, u: Floats
 ) -> tuple[Floats, Floats]:
     """Those of r in u and in the next state, for a decoder that rests at `state` and gives `u`."""
-    entry = state - (model.F + 0 * model.A) @ state
+    entry = state - model.F @ state
     entry[[i for i in range(len(state)) if i not in model.own]] = 0
     return u - K @ state, entry

@@ -63,6 +63,11 @@ class Loop:
         e[:, order:] += self.direct
         return following, e
 
+    def variance(self, m: Floats) -> float:
+        """Of e, when w = v. Raises Unsolved if that loop is unstable."""
+        (A, B), (C, D) = (np.hsplit(each, [len(self.advance)]) for each in self.closed(m, 1.0))
+        return float(np.sum((C @ gramian_factor(A, B)) ** 2) + np.sum(D**2))
+
     def of_input(self) -> "Loop":
         """The same loop, with the input applied as its e."""
         if not (steering := self.steering):

@@ -41,7 +41,7 @@ class Around:
 
 def loop_around(plant: FilterModel, stack: Stack, blind: bool, latency: int) -> Around:
     model, gains = stack.model, stack.gains
-    A, B, C, F, M = model.A, model.B, model.C, model.F + 0 * model.A, model.M + 0 * model.B
+    A, B, C, F, M = model.A, model.B, model.C, model.F, model.M
     n, inputs = B.shape
     # Each of these picks its part out of ξ, and its transpose puts one in.
     ends = np.cumsum([len(plant.A), n, n * blind, n, latency * inputs])

@@ -60,7 +60,7 @@ def _standalone_decoder(model: FilterModel, gains: Gains, latency: int) -> Syste
     past = np.vstack([past, u])
     driven = B @ past[:inputs]
     following = [
-        A @ posterior + driven + (model.F + 0 * A) @ present,
+        A @ posterior + driven + model.F @ present,
         unseen @ (A @ r + driven),
         flight[streams:],
         past[inputs:],
