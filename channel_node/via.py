@@ -28,11 +28,11 @@ def deadline_of(design: DesignFile) -> float:
 
 
 def check_link(design: DesignFile, settings: Settings) -> None:
-    """Before a run starts: every echo must answer, and some packet must be able to be in time."""
+    """Before a run starts: every echo must answer, and each path must be able to be in time."""
     check_traffic(settings.via, design.code.k, design.period)
     sender = Sender(settings.via, link_key(settings.keys), lambda trip: None)
     try:
-        quickest = min(sender.greet())
+        quickest, slow = max(zip(sender.greet(), settings.via, strict=True))
     finally:
         sender.finish()
     allowed = deadline_of(design)
@@ -40,9 +40,9 @@ def check_link(design: DesignFile, settings: Settings) -> None:
         allowed = min(allowed, design.filters.latency * design.period + longest_hold(design.period))
     if quickest > allowed:
         raise InputError(
-            f"the round trip to {', '.join(settings.via)} takes {milliseconds(quickest)}, and this "
+            f"the round trip to {slow} takes {milliseconds(quickest)}, and this "
             f"design waits only {milliseconds(allowed)}; give a longer --deadline, or none and a "
-            "trace from lossyloop probe"
+            "trace of round trips from lossyloop probe"
         )
 
 

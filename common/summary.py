@@ -59,6 +59,15 @@ class LinkTotals:
     late: Count = 0  # in a run: back, but past the deadline
     crowded_out: Count = 0  # back by the deadline, but too late for the rest of the ring
 
+    @property
+    def doubts(self) -> list[str]:
+        if not self.lost_either_way:
+            return []
+        return [
+            f"The echo stopped answering: the last {self.lost_either_way:,} datagrams sent to it "
+            "stand in the trace as lost. See whether it was the echo that ended, or the link."
+        ]
+
 
 @dataclass(frozen=True, kw_only=True)
 class SafeInput:

@@ -135,11 +135,12 @@ def _run_details(summary: RunSummary) -> dict[str, str]:
 def link_details(link: LinkTotals) -> dict[str, str]:
     """The loss on the way back is of the datagrams that reached the echo."""
     reached, trip = link.packets - link.lost_out - link.lost_either_way, link.round_trip_us
+    unknown = f"{link.lost_either_way / link.packets:.2%}" if link.lost_either_way else ""
     rows = {
         "datagrams": f"{link.packets:,}",
         "lost on the way out": f"{link.lost_out / max(link.packets, 1):.2%}",
         "lost on the way back": f"{link.lost_back / max(reached, 1):.2%}",
-        "lost one way or the other": f"{link.lost_either_way:,}" if link.lost_either_way else "",
+        "lost one way or the other": unknown,
         "back too late": f"{link.late + link.crowded_out:,}"
         if link.late or link.crowded_out
         else "",

@@ -87,13 +87,13 @@ def _cost(blueprint: Blueprint) -> LinkCost:
 def _worth(plain: LinkCost, coded: LinkCost) -> str:
     if not (coded.variance and coded.wire_bytes and plain.wire_bytes):
         return (
-            "The plain link holds this loop, and this code does not."
+            "The loop is mean-square stable over the plain link, and not with this code."
             if plain.stable
-            else ("Neither the plain link nor this code holds the loop.")
+            else ("Neither the plain link nor this code makes the loop mean-square stable.")
         )
     price = f"{coded.wire_bytes / plain.wire_bytes:.2g} times the bytes on the wire"
     if not plain.variance:
-        return f"The plain link loses this loop. The code holds it, for {price}."
+        return f"Only the code makes the loop mean-square stable, for {price}."
     gain = plain.variance / coded.variance
     if gain > _WORTH_IT:
         return f"The plain link has {gain:.3g} times the variance of the code, which takes {price}."

@@ -47,13 +47,13 @@ def against_loss(blueprint: Blueprint, file: DesignFile, limit: float | None) ->
 def against_bits(blueprint: Blueprint) -> list[tuple[float, float]]:
     """The bits and the variance of this code at other rates, where none is better in both."""
     least, streams = rate(blueprint.synthesis.lqg.min_snr), len(blueprint.gains.c)
+    quantizer = blueprint.quantizer
     code = {
         "code.step": None,
         "code.needed": None,
-        "code.kind": "independent"
-        if blueprint.quantizer.kind == "plain"
-        else blueprint.quantizer.kind,
-        "code.ratio": blueprint.quantizer.ratio,
+        "code.kind": "independent" if quantizer.kind == "plain" else quantizer.kind,
+        "code.descriptions": quantizer.k,
+        "code.ratio": quantizer.ratio,
     }
     points = []
     for extra in _EXTRA_BITS:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import re
 from pathlib import Path
 
@@ -102,7 +101,7 @@ def _probe(args: Arguments) -> int:
     from lossyloop.processes.probe import probe_link
     from lossyloop.reports.field_text import probe_text
 
-    files = [each for each in args.targets if not re.search(r":\d*$", each) and _is_file(each)]
+    files = [each for each in args.targets if ":" not in each and not _looks_like_a_host(each)]
     addresses = arguments.listed([each for each in args.targets if each not in files])
     if len(files) > 1 or not addresses:
         raise InputError("give the HOST:PORT of an echo, and at most one scenario")
@@ -114,14 +113,16 @@ def _probe(args: Arguments) -> int:
     with progress_bar("probing") as progress:
         found = probe_link(design, addresses, key, args.seconds, args.out, args.patience, progress)
     show(to_json(found), lambda: probe_text(found), args.json)
+    say(*(f"Warning: {doubt}" for doubt in found.link.doubts))
     if found.status != "ok":
         say(f"lossyloop: {found.reason}")
     say(f"The trace is in {args.out}; give it to any command with --trace.")
     return EXIT_CODES[found.status]
 
 
-def _is_file(text: str) -> bool:
-    return text.lower().endswith((".toml", ".json")) or os.path.isfile(text)  # noqa: PTH113
+def _looks_like_a_host(text: str) -> bool:
+    """One whose port was left out, which gets an address's error and not a missing file's."""
+    return bool(re.fullmatch(r"[\d.]+|localhost", text))
 
 
 def _declare_export(parser: Parser) -> None:

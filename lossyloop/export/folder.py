@@ -17,8 +17,8 @@ LEAST_STEPS, MOST_STEPS = 10_000, 1_000_000  # of the test vectors
 _LIBRARY = Path(__file__).with_name("c")
 _GENERATED = "ll_design.h", "ll_tables.c", "check/vectors.h"
 _OWN_PREFIX = re.compile(r"\b(ll(?=_|\.h\b)|LL(?=_))")
-# Headers that the prefix's own would hide from a build that puts its folder on the path.
-_TAKEN = "arduino float math stddef stdint stdio stdlib string time"
+# The check's own, and headers that ours would hide from a build that has its folder on the path.
+_TAKEN = "simulated arduino float math stddef stdint stdio stdlib string time"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,11 @@ def export_design(
     generated = design_header(design, bits), tables_source(found), vectors
     for name, text in zip(names, (*texts.values(), *generated), strict=True):
         write_new(folder / name, renamed(text), force)
-    warnings = []
+    warnings = [
+        f"{path.name} and its files are of another export; delete them if that is outdated."
+        for path in sorted(folder.glob("*_tables.c"))
+        if path.name not in names
+    ]
     if summary.status != "ok":
         warnings.append(
             f"The simulation lost the loop, and the vectors end there: {summary.reason}."
@@ -76,9 +80,7 @@ def _check(design: DesignFile, prefix: str, floats: bool, steps: int | None) -> 
             f"--prefix {prefix!r}: write a letter, and then up to 23 letters, digits or underscores"
         )
     if prefix.lower() in _TAKEN.split():
-        raise InputError(
-            f"--prefix {prefix}: the compiler has a header of that name; choose another"
-        )
+        raise InputError(f"--prefix {prefix}: that name is taken; choose another")
     if floats and design.filters.feedback != STANDALONE:
         raise InputError(
             "--float is for standalone packets, whose two ends need not round alike; add --set "

@@ -30,7 +30,8 @@ def design_id(design: DesignFile) -> int:
     """Of all that the two ends must share."""
     shared = {"filters", "code", "controller", "dither seed", "latency", "period"}
     parts = {name: part for name, part in design.fingerprint().items() if name in shared}
-    return int.from_bytes(hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()[:2])
+    text = json.dumps([parts, design.schedule, design.filters.on_miss], sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:2])
 
 
 def design_header(design: DesignFile, bits: int) -> str:

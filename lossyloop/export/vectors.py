@@ -29,9 +29,9 @@ def vectors_header(design: DesignFile) -> tuple[str, SimulationSummary]:
         name: [row + [0.0] * (width - len(row)) for row in each] for name, each in rows.items()
     }
     tables = [
-        *(reals(f"plant_{name}", each, 64, "double") for name, each in plant.items()),
-        reals("plant_x0", model.x0, 64, "double"),
-        reals("plant_u_max", model.u_max, 64, "double"),
+        *(reals(f"simulated_{name}", each, 64, "double") for name, each in plant.items()),
+        reals("simulated_x0", model.x0, 64, "double"),
+        reals("simulated_u_max", model.u_max, 64, "double"),
         integers("fates", np.where(signals.on_time, used, ERASED), "uint16"),
     ]
     macros = defines(
@@ -40,10 +40,10 @@ def vectors_header(design: DesignFile) -> tuple[str, SimulationSummary]:
         ("VARIANCE", repr(summary.variance), ""),
         ("LOSES_COMMANDS", bool(design.back.k), ""),
         ("DISTURBANCE_KEY", f"UINT64_C(0x{model.disturbance_key:016X})", ""),
-        ("PLANT_STATES", len(model.x0), ""),
-        ("PLANT_NOISES", model.noises, ""),
-        ("PLANT_ERRORS", len(model.error), ""),
-        ("PLANT_COLUMNS", width, ""),
+        ("SIMULATED_STATES", len(model.x0), ""),
+        ("SIMULATED_NOISES", model.noises, ""),
+        ("SIMULATED_ERRORS", len(model.error), ""),
+        ("SIMULATED_COLUMNS", width, ""),
     )
     return "\n".join(
         [_HEAD, macros, *(each.definition("static const") for each in tables)]

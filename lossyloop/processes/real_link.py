@@ -20,11 +20,7 @@ def with_link(
             "The prediction is for the scenario's link, and not the real one. Record that with "
             "lossyloop probe, and give it as --trace."
         )
-    if link and link.lost_either_way:
-        warnings.append(
-            f"The echo stopped answering: nothing is known of the last {link.lost_either_way:,} "
-            "datagrams sent to it. See that it still runs, and that the link is up."
-        )
+    warnings += link.doubts if link else []
     if link and link.crowded_out > link.packets / 100:
         room = milliseconds(design.period - longest_hold(design.period))
         warnings.append(

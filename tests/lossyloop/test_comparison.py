@@ -48,7 +48,7 @@ def test_the_three_figures():
     [
         ({}, "Coding is not worth it here: it takes 2.7 times the bytes"),
         ({"channel.overhead": 0, "code.descriptions": 1}, "gains only bytes: it takes 0.25 times"),
-        ({"channel.loss": 0.9}, "The plain link loses this loop. The code holds it"),
+        ({"channel.loss": 0.9}, "Only the code makes the loop mean-square stable"),
         ({"channel.loss": "100%"}, "Neither the plain link nor this code"),
         ({"channel.loss": 0.1, "channel.burst": 3}, "3 packets a step also make them end sooner"),
         ({"channel.path": [{"loss": 0.1}] * 3}, "takes the first path"),

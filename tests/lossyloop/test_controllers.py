@@ -308,3 +308,13 @@ def test_the_lifetime_with_a_pid_is_that_of_brute_force(code):
         seeds = Seeds(disturbance=seed, dither=seed, loss=seed)
         lives.append(run_simulation(build_design(replace(stored, seeds=seeds))).summary.steps)
     assert design.to_dict()["lifetime"]["steps"] == pytest.approx(np.mean(lives), rel=0.25)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("code", [{}, PLAIN], ids=["coded", "plain"])
+def test_the_design_page_has_the_comparison_and_the_moves(tmp_path, code):
+    design = lossyloop.design(servo(PID, STEP, code, {"channel.loss": 0.1}))
+    page, found = design.report(tmp_path / "design.html").read_text(), design.to_dict()
+    plain, (move,) = found["comparison"]["plain"], found["rehearsal"]["moves"]
+    assert f"held on a loss</th><td>{plain['variance']:.4g} (" in page
+    assert f"<td>{move['overshoot']:.1%}</td>" in page

@@ -106,7 +106,7 @@ def test_a_run_over_a_link_replays_and_keeps_its_trace(here, echo, clock):
 def test_what_is_back_after_the_deadline_is_erased_and_each_description_has_its_path(here, echo):
     address, loop = echo().address, scenario(QUICK, SLOW_LINK, {"steps": 60})
     with (
-        Relay(address, by_number(delay=0.1)) as slow,
+        Relay(address, lambda way, _, data: [(0.1 * (len(data) > 20), data)]) as slow,
         Relay(address, by_number(out=range(10))) as dead,
     ):
         run = lossyloop.run(
@@ -167,7 +167,7 @@ def test_a_sender_stops_when_the_echo_does(cli, echo, design):
             "probe", relay.address, design, "--seconds", 60, "--patience", 0.3, "--out", "l.csv"
         )
     assert (answer.code, "no answer from" in answer.err) == (1, True)
-    assert "lost one way or the other" in answer.out
+    assert "Warning: The echo stopped answering" in answer.err
     assert lossyloop.read_trace("l.csv").lost[-30:].all()
     with Relay(echo().address, for_a_while) as relay:
         loop = scenario(QUICK, SLOW_LINK, {"steps": 10_000})
@@ -188,8 +188,8 @@ def test_an_interrupted_probe_keeps_its_trace(start, here, echo, design):
 
 
 def test_a_link_slower_than_the_deadline_is_refused(cli, echo, design):
-    with Relay(echo().address, by_number(delay=0.01)) as relay:
-        answer = cli("run", design, "--via", relay.address)
+    with Relay(far := echo().address, by_number(delay=0.01)) as relay:
+        answer = cli("run", design, "--via", f"{far},{relay.address},{far}")
     assert (answer.code, "this design waits only 2.5 ms; give a longer" in answer.err) == (
         2,
         True,
@@ -204,6 +204,7 @@ def test_a_link_slower_than_the_deadline_is_refused(cli, echo, design):
         ("echo --keys absent", "cannot read the key"),
         ("probe 127.0.0.1 --out l", "is not an address"),
         ("probe 127.0.0.1:0 quick.json --out l", "has the port 0"),
+        ("probe 127.0.0.1:0 quick.jsn --out l", "cannot read the scenario quick.jsn"),
         ("probe quick.json --out l", "give the HOST:PORT"),
         ("probe 127.0.0.1:0 --out l --steps 5", "give --seconds"),
         ("probe 127.0.0.1:0 --out quick.json", "exists"),

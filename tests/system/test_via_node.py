@@ -91,7 +91,7 @@ def test_the_loss_back_is_of_those_that_got_out():
         "datagrams": "1,000",
         "lost on the way out": "19.00%",
         "lost on the way back": "10.00%",
-        "lost one way or the other": "10",
+        "lost one way or the other": "1.00%",
         "back too late": "5",
         "link's round trip": "median 1.5 ms, 99% 20 ms, worst 31 ms",
     }

@@ -38,7 +38,7 @@ typedef enum {
     LL_CORRUPT,      /* or of another design, or from an encoder over 4,095 steps away */
     LL_DUPLICATE,
     LL_LATE,         /* its step has been decoded */
-    LL_EARLY         /* the encoder is ahead: decode the step under way first */
+    LL_EARLY         /* the encoder is ahead: decode this step, and give the packet again */
 } ll_status;
 
 #include "ll_state.h" /* ll_encoder and ll_decoder, whose fields are private */
@@ -55,7 +55,7 @@ ll_status ll_encode(ll_encoder *encoder, const ll_real y[LL_OUTPUTS],
  * LL_NO_COMMAND, or do not call. Unless LL_ACKNOWLEDGED is 1, this does nothing. */
 void ll_acknowledge(ll_encoder *encoder, unsigned used, const ll_real applied[LL_INPUTS]);
 
-/* Takes any bytes, in any order, and holds a good packet until its step is decoded. */
+/* Takes any bytes, in any order, and holds a packet until its step is decoded, if that is LL_OK. */
 ll_status ll_receive(ll_decoder *decoder, const uint8_t *bytes, size_t size);
 
 /* Ends a step, even one in which nothing came. It uses the sample of LL_LATENCY steps ago, and
@@ -70,9 +70,10 @@ void ll_plan(const ll_decoder *decoder, ll_real plan[LL_PLAN_STEPS][LL_INPUTS]);
 void ll_command_lost(ll_decoder *decoder);
 
 #if LL_SET_POINTS
-/* Replace the design's set-points from the next step on. Give both ends the same in one step. */
-void ll_encoder_aim(ll_encoder *encoder, const ll_real r[LL_SET_POINTS]);
-void ll_decoder_aim(ll_decoder *decoder, const ll_real r[LL_SET_POINTS]);
+/* Replace the design's set-points from the next step on. Give both ends the same in one step:
+ * if they differ, y goes astray and no call fails. What is no number is refused. */
+ll_status ll_encoder_aim(ll_encoder *encoder, const ll_real r[LL_SET_POINTS]);
+ll_status ll_decoder_aim(ll_decoder *decoder, const ll_real r[LL_SET_POINTS]);
 #endif
 
 #ifdef __cplusplus

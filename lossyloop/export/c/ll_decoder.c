@@ -8,10 +8,9 @@ void ll_decoder_init(ll_decoder *decoder, uint32_t step)
 }
 
 #if LL_SET_POINTS
-void ll_decoder_aim(ll_decoder *decoder, const ll_real r[LL_SET_POINTS])
+ll_status ll_decoder_aim(ll_decoder *decoder, const ll_real r[LL_SET_POINTS])
 {
-    ll_copy(decoder->aim, r, LL_SET_POINTS);
-    decoder->aimed = 1;
+    return ll_aim(r, decoder->aim, &decoder->aimed);
 }
 #endif
 

@@ -12,10 +12,9 @@ void ll_encoder_init(ll_encoder *encoder, uint32_t step)
 }
 
 #if LL_SET_POINTS
-void ll_encoder_aim(ll_encoder *encoder, const ll_real r[LL_SET_POINTS])
+ll_status ll_encoder_aim(ll_encoder *encoder, const ll_real r[LL_SET_POINTS])
 {
-    ll_copy(encoder->aim, r, LL_SET_POINTS);
-    encoder->aimed = 1;
+    return ll_aim(r, encoder->aim, &encoder->aimed);
 }
 #endif
 

@@ -62,6 +62,16 @@ void ll_move_on(ll_real *s, const ll_real *u)
 }
 
 #if LL_SET_POINTS
+ll_status ll_aim(const ll_real *r, ll_real *aim, uint8_t *aimed)
+{
+    for (int j = 0; j < LL_SET_POINTS; j++)
+        if (!(r[j] < (ll_real)1e30 && r[j] > (ll_real)-1e30))
+            return LL_OUT_OF_RANGE;
+    ll_copy(aim, r, LL_SET_POINTS);
+    *aimed = 1;
+    return LL_OK;
+}
+
 /* `aim` if there is one. Otherwise the design's, which run straight from corner to corner. */
 void ll_set_points(uint32_t step, const ll_real *aim, ll_real *r)
 {

@@ -8,8 +8,8 @@
 #elif defined(__GNUC__)
 #pragma GCC optimize("fp-contract=off")
 #endif
-#ifdef __FAST_MATH__
-#error "-ffast-math changes the order of sums; compile these files without it"
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
+#error "-ffast-math and its kin change the order of sums; compile these files without them"
 #endif
 
 #include <float.h>
@@ -18,6 +18,9 @@
 
 #if LL_REAL_BITS == 64 && DBL_MANT_DIG != 53
 #error "this compiler's double is not of 64 bits; export standalone packets with --float"
+#endif
+#if LL_REAL_BITS == 64 && FLT_EVAL_METHOD == 2
+#error "the x87 unit rounds otherwise; compile with -msse2 -mfpmath=sse"
 #endif
 
 /* An AVR copies other constants into its little RAM. */
@@ -78,6 +81,7 @@ void ll_advance(const ll_real *x, const ll_real *u, ll_real *next);
 void ll_correct(const ll_real *x, const ll_real *y, ll_real *corrected);
 void ll_command(const ll_real *s, ll_real *u);
 void ll_move_on(ll_real *s, const ll_real *u);
+ll_status ll_aim(const ll_real *r, ll_real *aim, uint8_t *aimed);
 void ll_set_points(uint32_t step, const ll_real *aim, ll_real *r);
 void ll_fuse(const ll_estimate *estimate, int count, ll_outcome *outcome);
 void ll_settle(ll_estimate *estimate, int count, int taken, ll_outcome *outcome);

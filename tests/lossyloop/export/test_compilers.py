@@ -74,7 +74,7 @@ def test_no_flags_short_of_fast_math_change_the_digest(tmp_path, compiler):
     """GNU C fuses multiplies and adds where the processor can."""
     exported(tmp_path, "pid", 3000)
     make(tmp_path, "check", f"CC={compiler}", f"CFLAGS=-std=gnu17 -O3 -march=native {WARNINGS}")
-    make(tmp_path, "clean", "check", f"CC={compiler}", "CFLAGS=-ffast-math", fails=True)
+    make(tmp_path, "clean", "all", f"CC={compiler}", "CFLAGS=-ffast-math", fails=True)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import lossyloop
+from lossyloop.export.tables import design_id
 from tests.helpers import design_file, scenario
 from tests.lossyloop.export.building import DESIGNS, exported, make, needs
 
@@ -149,6 +150,7 @@ def test_set_points_from_the_firmware(library):
         if moved:
             ends.c.ll_encoder_aim(ends.encoder, number(0.25))
             ends.c.ll_decoder_aim(ends.decoder, number(0.25))
+        assert ends.c.ll_decoder_aim(ends.decoder, number(np.nan)) == OUT_OF_RANGE
         u = decoder.decode(encoder.encode(step / 100, **moved), **moved)
         encoder.acknowledge(decoder.used, u)
         assert ends.step(step / 100)[2] == u
@@ -156,18 +158,19 @@ def test_set_points_from_the_firmware(library):
 
 def test_the_command(cli, here):
     names = "--set", 'plant.outputs=["a */ b ??/"]', "--set", "plant.y_op=2.5"
-    answer = cli("export", "--out", "c", "--prefix", "cart", "--steps", 200, *names)
+    answer = cli("export", "--out", "c", "--prefix", "plant", "--steps", 200, *names)
     assert re.search(r"flash +at most [\d,]+ bytes.*\n +RAM +\d+ bytes for the encoder", answer.out)
-    assert "#define CART_Y_OP {2.5}" in (here / "c/cart_design.h").read_text()
+    assert "#define PLANT_Y_OP {2.5}" in (here / "c/plant_design.h").read_text()
     assert not any(re.search(r"\b(ll|LL)_", file.read_text()) for file in (here / "c").rglob("*.*"))
     assert "ok: the simulator's digest" in make(here / "c", "check", "CFLAGS=-Wall -Werror")
 
-    tables = here / "c/cart_tables.c"
-    tables.write_text(re.sub(r"(cart_step = [\d.]+)", r"\g<1>00001", tables.read_text()))
+    tables = here / "c/plant_tables.c"
+    tables.write_text(re.sub(r"(plant_step = [\d.]+)", r"\g<1>00001", tables.read_text()))
     assert "FAILED" in make(here / "c", "check", "CFLAGS=", fails=True)
     assert "is not empty" in cli("export", "--out", "c").err
     assert (
-        cli("export", "--out", "c", "--prefix", "cart", "--force", "--json").json["steps"] == 10_000
+        cli("export", "--out", "c", "--prefix", "plant", "--force", "--json").json["steps"]
+        == 10_000
     )
 
 
@@ -176,7 +179,7 @@ def test_the_command(cli, here):
     [
         (["--prefix", "2fast"], "write a letter"),
         (["--prefix", "../x"], "write a letter"),
-        (["--prefix", "Math"], "has a header of that name"),
+        (["--prefix", "Math"], "that name is taken"),
         (["--float"], "is for standalone packets"),
         (["--steps", 1_000_001], "write 1 to 1,000,000"),
     ],
@@ -192,3 +195,22 @@ def test_a_loop_that_is_lost_is_exported_with_warnings(tmp_path):
     assert ["lost the loop" in found["warnings"][0], "not mean-square" in found["warnings"][1]] == [
         True
     ] * 2
+
+
+def test_files_of_another_prefix_are_named(tmp_path):
+    exported(tmp_path, "paper", 10, prefix="old")
+    assert exported(tmp_path, "paper", 10, prefix="old", force=True)["warnings"] == []
+    assert (
+        "old_tables.c and its files" in exported(tmp_path, "paper", 10, force=True)["warnings"][0]
+    )
+
+
+def test_the_id_tells_apart_all_that_the_ends_must_share():
+    others = (
+        {"reference.steps": [["1s", 3]]},
+        {"seed": 2},
+        {"controller.kp": 5},
+        {"loop.on_miss": "hold"},
+    )
+    ids = [design_id(design_file(DESIGNS["pid"], each)) for each in ({}, *others, {"steps": 7})]
+    assert (len(set(ids)), ids[0]) == (5, ids[-1])

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import linalg
 
 from common.codes import ERASED
 from lossyloop.links.arrivals import arrivals_of
@@ -14,7 +13,6 @@ from lossyloop.simulation import lifetime
 from lossyloop.simulation import swarm as s
 from lossyloop.simulation.compiled import as_arrays, compiled_swarm, in_one_array
 from lossyloop.simulation.ring import new_ring
-from lossyloop.simulation.score import score_rows
 from tests.helpers import design_file
 
 MATRICES = {"domain": "z", "A": 3, "B": 0.5, "C": 2, "effort": 1, "u_max": 8, "y_max": 10}
@@ -23,21 +21,6 @@ LOOP = {
     "loop": {"limit": 1e9},
     "code": {"kind": "independent", "descriptions": 2},
 }
-
-
-def test_the_score_is_the_limit_now_and_later_and_the_point_of_no_return():
-    """Beyond x = 0.5 × 8 / (3 - 1) no input brings the plant back."""
-    S = linalg.solve_discrete_are(3, 0.5, 4, 1).item()
-    closed = 3 / (1 + 0.25 * S)
-    expected = [0.2 * closed**steps for steps in (0, 2, 6, 16)] + [1 / 2]
-    expected = [each for each in expected if each > 0.5e-9]
-    assert np.abs(score_rows(design_file(LOOP))).ravel() == pytest.approx(expected)
-
-
-def test_a_stable_plant_has_no_such_point_and_e_counts_where_its_limit_is_near():
-    rows = score_rows(design_file(LOOP, {"plant.A": 0.9, "loop.limit": 4}))
-    assert rows[:2].ravel() == pytest.approx([0.2, 0.5])
-    assert np.abs(rows[2:]).max() < 0.1
 
 
 def arrays(loss=0.3, recorded=None, changes=None):

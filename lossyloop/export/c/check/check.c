@@ -8,13 +8,13 @@
 #include "digest.h"
 #include "vectors.h"
 
-#define FIRST_U (PLANT_STATES + PLANT_NOISES)
+#define FIRST_U (SIMULATED_STATES + SIMULATED_NOISES)
 #define MOST_COST 1.1 /* of floats: times the simulator's variance */
 
 static ll_encoder encoder;
 static ll_decoder decoder;
 static ll_packet flight[LL_LATENCY + 1][LL_DESCRIPTIONS];
-static double column[PLANT_COLUMNS]; /* [x; d; u; r; 1] */
+static double column[SIMULATED_COLUMNS]; /* [x; d; u; r; 1] */
 static double bytes_sent;
 
 static uint64_t random_word(uint64_t key, uint64_t counter)
@@ -48,23 +48,23 @@ static double gaussian(uint64_t counter)
 static double of_column(const double *row)
 {
     double total = 0;
-    for (int i = 0; i < PLANT_COLUMNS; i++)
+    for (int i = 0; i < SIMULATED_COLUMNS; i++)
         total += row[i] * column[i];
     return total;
 }
 
 static void measure(uint32_t step, ll_real *y)
 {
-    for (int j = 0; j < PLANT_NOISES; j++)
-        column[PLANT_STATES + j] = gaussian((uint64_t)step * PLANT_NOISES + (uint64_t)j);
+    for (int j = 0; j < SIMULATED_NOISES; j++)
+        column[SIMULATED_STATES + j] = gaussian((uint64_t)step * SIMULATED_NOISES + (uint64_t)j);
     for (int j = 0; j < LL_OUTPUTS; j++)
-        y[j] = (ll_real)of_column(plant_output[j]);
+        y[j] = (ll_real)of_column(simulated_output[j]);
 }
 
 /* Returns |e|^2. */
 static double actuate(uint32_t step, const ll_real *u)
 {
-    double x[PLANT_STATES], square = 0;
+    double x[SIMULATED_STATES], square = 0;
     for (int j = 0; j < LL_INPUTS; j++)
         column[FIRST_U + j] = (double)u[j];
 #if LL_SET_POINTS
@@ -74,11 +74,11 @@ static double actuate(uint32_t step, const ll_real *u)
         column[FIRST_U + LL_INPUTS + j] = (double)r[j];
 #endif
     (void)step;
-    for (int i = 0; i < PLANT_ERRORS; i++)
-        square += of_column(plant_error[i]) * of_column(plant_error[i]);
-    for (int i = 0; i < PLANT_STATES; i++)
-        x[i] = of_column(plant_dynamics[i]);
-    for (int i = 0; i < PLANT_STATES; i++)
+    for (int i = 0; i < SIMULATED_ERRORS; i++)
+        square += of_column(simulated_error[i]) * of_column(simulated_error[i]);
+    for (int i = 0; i < SIMULATED_STATES; i++)
+        x[i] = of_column(simulated_dynamics[i]);
+    for (int i = 0; i < SIMULATED_STATES; i++)
         column[i] = x[i];
     return square;
 }
@@ -121,8 +121,8 @@ static int control(uint32_t step, const ll_real *y, ll_real *u)
         idle = 0;
     }
     for (int j = 0; j < LL_INPUTS; j++)
-        if (fabs((double)u[j]) > plant_u_max[j])
-            u[j] = (ll_real)copysign(plant_u_max[j], (double)u[j]);
+        if (fabs((double)u[j]) > simulated_u_max[j])
+            u[j] = (ll_real)copysign(simulated_u_max[j], (double)u[j]);
     ll_acknowledge(&encoder, used, u);
     return 1;
 }
@@ -135,9 +135,9 @@ int main(void)
     uint32_t step;
     int same = 1;
 
-    for (int i = 0; i < PLANT_STATES; i++)
-        column[i] = plant_x0[i];
-    column[PLANT_COLUMNS - 1] = 1;
+    for (int i = 0; i < SIMULATED_STATES; i++)
+        column[i] = simulated_x0[i];
+    column[SIMULATED_COLUMNS - 1] = 1;
     ll_encoder_init(&encoder, 0);
     ll_decoder_init(&decoder, 0);
     digest_start(&hash);

@@ -1,0 +1,66 @@
+"""The rows that say how near a plant is to being lost."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from lossyloop.simulation.score import score_rows
+
+
+def rows_of(A, B, *, y_max=np.inf, limit=np.inf, u_max=np.inf, effort=0.0):
+    """Of a plant with one input, whose y is its first state and whose e is y and effort × u."""
+    first = np.eye(1, len(A))
+    plant = SimpleNamespace(A=A, B2=B, C1=np.vstack([first, 0 * first]), C2=first)
+    plant.D12 = [[0.0], [effort]]
+    model = SimpleNamespace(y_max=[y_max], limit=limit)
+    design = SimpleNamespace(stored=SimpleNamespace(plant=plant), model=model, u_max=[u_max])
+    return score_rows(design)
+
+
+def test_y_and_e_are_each_over_their_own_limit():
+    assert rows_of([[0.5]], [[1.0]], y_max=4, limit=50).ravel() == pytest.approx([1 / 4, 1 / 50])
+
+
+@pytest.mark.parametrize(("limit", "count"), [(3999, 2), (4000, 1)])
+def test_a_limit_a_thousand_times_further_than_another_is_left_out(limit, count):
+    assert len(rows_of([[0.5]], [[1.0]], y_max=4, limit=limit)) == count
+
+
+def test_later_values_are_those_of_the_best_regulator_until_they_are_negligible():
+    a, b, effort = 0.9, 2.0, 10.0
+    cost = linalg.solve_discrete_are([[a]], [[b]], [[1.0]], [[effort**2]]).item()
+    pole = a * effort**2 / (effort**2 + b * b * cost)
+    assert pole**100 < 1e-9 < pole**40
+    rows = rows_of([[a]], [[b]], y_max=1e-3, effort=effort)
+    assert rows.ravel() == pytest.approx([1000 * pole**steps for steps in (0, 2, 6, 16, 40)])
+
+
+@pytest.mark.parametrize(("pole", "gain"), [(1.5, 2.0), (4.0, -0.25), (-3.0, 5.0)])
+def test_it_is_1_where_the_largest_input_can_only_hold_the_state(pole, gain):
+    _, (row,) = rows_of([[pole]], [[gain]], y_max=1000, u_max=6)
+    edge = 1 / abs(row)
+    assert min(abs(pole * edge + gain * u) for u in (-6, 6)) == pytest.approx(edge)
+
+
+def test_an_unstable_oscillation_is_scored_whatever_its_phase():
+    """Its radius grows by a quarter, and u takes at most 2 off it: 8 is the edge."""
+    rows = rows_of([[0.75, -1.0], [1.0, 0.75]], [[0.0], [1.0]], y_max=1000, u_max=2)
+    for phase in (0, 1, 2):
+        state = 8 * np.array([np.cos(phase), np.sin(phase)])
+        assert np.linalg.norm(rows[-2:] @ state) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("pole", "count"), [(0.5, 1), (1.0, 1), (1 + 1e-6, 1), (1 + 2e-6, 2)])
+def test_only_a_mode_that_is_clearly_unstable_has_a_row(pole, count):
+    assert len(rows_of([[pole]], [[1.0]], y_max=1, u_max=1e-6)) == count
+
+
+def test_a_plant_that_no_input_reaches_is_scored_by_its_output_alone():
+    assert rows_of([[2.0]], [[0.0]], y_max=4, u_max=1).tolist() == [[0.25]]
+
+
+def test_an_output_counts_even_if_it_misses_a_state():
+    rows = rows_of([[0.5, 1.0], [0.0, 0.5]], [[0.0], [1.0]], y_max=4)
+    assert rows[0].tolist() == [0.25, 0]
