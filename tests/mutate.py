@@ -1,7 +1,8 @@
 """How many random one-line bugs the tests catch: `make mutants`. It takes about an hour.
 
 Each mutant is one change, drawn evenly from every place in the source where one can be made. It
-runs in a copy of the tree, against the tests that reach its line, quickest first.
+runs in a copy of the tree, against the tests that reach its line, quickest first. Those that take
+long wait for a second round, so that a run cut short has still tried every mutant.
 The tests marked slow are left out. Tests of real processes cannot be followed by
 line, so they are added for the code that those run. A test counts only if it fails twice, since a
 busy machine can fail one by itself.
@@ -18,6 +19,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +29,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = "common", "plant_node", "encoder_node", "channel_node", "decoder_node", "lossyloop"
 IN_PROCESSES = *PACKAGES[:-1], "lossyloop/processes", "lossyloop/cli", "lossyloop/simulation"
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not slow"]
+FIRST_ROUND = 60  # seconds of tests
 SPARE = 180  # seconds, beyond thrice what its tests should take; a mutant that hangs them is caught
 _FAILED = r"^(?:FAILED|ERROR) ([^\s[]+)"
 
@@ -145,6 +148,11 @@ def tests_for(mutant, root, seconds):
     )
 
 
+def in_rounds(tests, seconds):
+    quick = sum(total <= FIRST_ROUND for total in accumulate(map(seconds.get, tests))) or 1
+    return tests[:quick], tests[quick:]
+
+
 def first_failure(tree, tests, seconds):
     """The test that fails first, or the exit code of a hang or a broken import, or None."""
     longest = round(SPARE + 3 * sum(map(seconds.get, tests)))
@@ -155,6 +163,8 @@ def first_failure(tree, tests, seconds):
 
 
 def judge(mutant, tests, root, seconds):
+    if not tests:
+        return False
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(root, Path(scratch, "tree"))
         old, new = mutant.apply(copy)
@@ -162,7 +172,7 @@ def judge(mutant, tests, root, seconds):
         while by in tests and not first_failure(copy, [by], seconds):
             tests = tests[tests.index(by) + 1 :]
             by = first_failure(copy, tests, seconds) if tests else None
-    verdict = f"caught by {by}" if by else "SURVIVED"
+    verdict = f"caught by {by}" if by else "survived this round"
     print(f"{mutant.path}:{mutant.line} {verdict}\n    - {old}\n    + {new}", flush=True)
     return bool(by)
 
@@ -179,8 +189,14 @@ def main():
         places, seconds = all_mutants(root), survey(root)
         mutants = random.Random(args.seed).sample(places, args.count)
         chosen = [tests_for(mutant, root, seconds) for mutant in mutants]
-        with ThreadPoolExecutor(2) as pool:
-            caught = sum(pool.map(partial(judge, root=root, seconds=seconds), mutants, chosen))
+        left = dict(zip(mutants, (in_rounds(tests, seconds) for tests in chosen), strict=True))
+        for turn in range(2):
+            with ThreadPoolExecutor(2) as pool:
+                tests = [rounds[turn] for rounds in left.values()]
+                found = list(pool.map(partial(judge, root=root, seconds=seconds), left, tests))
+            left = {each: left[each] for each, by in zip(left, found, strict=True) if not by}
+            print(f"seed {args.seed}, after round {turn + 1}: {len(left)} left", flush=True)
+    caught = args.count - len(left)
     print(f"seed {args.seed}: {caught} of {args.count} caught, from {len(places):,} places")
 
 

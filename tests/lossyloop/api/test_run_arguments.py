@@ -16,7 +16,7 @@ STORED = read_run(ROOT / "tests/stored/run-1")
 def launched(monkeypatch):
     def call(**arguments):
         given, module = [], importlib.import_module("lossyloop.api.run")
-        monkeypatch.setattr(module, "design_file_of", lambda _: STORED.design)
+        monkeypatch.setattr(module, "design_file_of", lambda _, real_link: STORED.design)
         monkeypatch.setattr(module, "launch", lambda _, how: given.append(how) or STORED.summary)
         lossyloop.run(**arguments)
         return given[0]

@@ -1,5 +1,6 @@
 """What the flags are taken to mean, without running anything."""
 
+import importlib
 import tomllib
 
 import pytest
@@ -58,6 +59,7 @@ def test_a_flag_that_names_nothing_is_refused(flag, words):
     ],
 )
 def test_tune_warns_that_blind_filters_take_long(cli, monkeypatch, settings, warned):
+    importlib.import_module("lossyloop.api.tune")  # first, or it would keep the stand-in for good
     monkeypatch.setattr(tune, "tune_code", lambda *_: tune.Tuned(None, [], "why"))
     answer = cli("tune", "--rate=7", *(f"--set={each}" for each in settings))
     assert (answer.code, answer.out, "can take minutes" in answer.err) == (1, "why\n", warned)
