@@ -8,7 +8,7 @@ from lossyloop.export.c_text import Constant
 from lossyloop.export.tables import own_states
 
 # Both ends, at -Os, with the routine for 64-bit division and without those for floating point.
-MOST_CODE = 5000
+MOST_CODE = 5600  # the richest designs, standalone with limits and set-points, take 5,300
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,6 +87,7 @@ def test_the_tail_index_with_feedback():
 
 
 @pytest.mark.parametrize("loss", [0.015, 0.025])
+@pytest.mark.thorough
 def test_the_sampled_tail_index_passes_4_where_the_fourth_moment_fails(loss):
     blueprint = designed(BLIND, FINE, {"loop.design_loss": 0, "channel.loss": loss})._blueprint
     lost, arrived = (blueprint.whole.closed(blueprint.gains.m, w)[0][:6, :6] for w in (0, 1))
@@ -126,6 +127,7 @@ def test_the_sampled_tail_index_passes_4_where_the_fourth_moment_fails(loss):
     ],
     ids=str,
 )
+@pytest.mark.thorough
 def test_prediction_and_simulation_agree(changes):
     found = simulated(changes, {"steps": 2_000_000})
     predicted = found["predicted"]

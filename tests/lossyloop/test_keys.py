@@ -278,6 +278,7 @@ def test_the_default_snr_is_the_papers_headroom():
 
 
 @moves("loop.feedback", "loop.design_loss")
+@pytest.mark.thorough
 def test_feedback_and_the_loss_designed_for():
     paper = {"plant.preset": "paper", "loop.snr": 133, "loop.feedback": "none"}
     reused = assess(paper | {"channel.loss": 0.04, "loop.design_loss": 0})

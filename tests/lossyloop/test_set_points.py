@@ -49,6 +49,7 @@ def mean_error(*changes):
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("name", CONTROLLERS)
+@pytest.mark.thorough
 def test_no_offset_under_a_wrong_gain_a_load_and_loss(name, link):
     mean, error = mean_error(CONTROLLERS[name], LINKS[link])
     assert abs(mean) < 4 * error < 1e-4

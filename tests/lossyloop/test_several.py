@@ -166,6 +166,7 @@ MODES = [
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
+@pytest.mark.thorough
 def test_every_mode_is_predicted_and_gives_one_digest(mode):
     design = lossyloop.design(reactor(COARSE, mode, {"steps": 10**6}))
     found, result = design.to_dict(), lossyloop.simulate(design, record=False)

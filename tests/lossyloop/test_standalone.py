@@ -124,6 +124,7 @@ def test_the_cost_of_a_fixed_gain_has_its_closed_form():
     assert predictor._cost(error, p) == pytest.approx(P - 1, rel=5e-3)
 
 
+@pytest.mark.thorough
 def test_design_points_to_them_where_blind_filters_fail():
     def pointed(loss):
         notes = designed(

@@ -46,6 +46,7 @@ def test_an_edited_cell_is_refused_by_its_line(run, column, text):
             read("r")
 
 
+@pytest.mark.thorough
 def test_an_input_that_was_changed_draws_a_warning_and_any_size_can_be_drawn(run, cli):
     for line, column, text in (
         (3, "u", "1.7e308"),

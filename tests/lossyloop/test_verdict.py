@@ -89,6 +89,7 @@ def test_tune_is_held_to_a_margin_by_whichever_weight_there_is(weights, keys):
     assert made_robust(mended, 1.5) == (mended, "")
 
 
+@pytest.mark.thorough
 def test_tuning_within_a_margin(cli):
     flags = "--rate=6", "--max-descriptions=1", "--least-margin=1.5"
     answer = cli("tune", CASES / "gain-error.toml", *flags, "--write=t.toml")
@@ -270,6 +271,7 @@ def test_no_preset_but_the_papers_is_fragile(preset):
         assert (found["verdict"]["status"], bool(found["u_max"] and found["y_max"])) == expected
 
 
+@pytest.mark.thorough
 def test_the_page(cli, here):
     flags = "--set=plant.num=[1]", "--set=plant.den=[1,-0.9]", '--set=plant.outputs=["<b>$x$"]'
     answer = cli("design", *flags, "--out=d.html")

@@ -74,6 +74,7 @@ def test_the_fallback_alone_can_be_what_is_unstable():
     assert found["tail_index"] < 2
 
 
+@pytest.mark.thorough
 def test_a_plan_is_better_than_either():
     back = {"channel.back.loss": 0.2, "channel.back.burst": 3}
     found = [
@@ -96,6 +97,7 @@ def test_lost_commands_are_counted_only_where_plans_can_run_out():
 
 @pytest.mark.parametrize("loop", LOOPS)
 @pytest.mark.parametrize("on_miss", ["hold", "predict"])
+@pytest.mark.thorough
 def test_the_nodes_give_the_simulators_digest_and_replay_through_any_misses(
     tmp_path, loop, on_miss
 ):

@@ -27,6 +27,8 @@ REACTOR = PENDULUM | {"plant": {"preset": "batch-reactor"}}
 PID = {"controller": {"kp": 4, "ki": 4, "kd": 0.1}}
 MOVES = {"reference": {"steps": [["1s", 2], ["9s", 0]], "ramps": [["4s", "7s", -1]]}}
 BACK = {"channel.back.loss": 0.2, "channel.back.burst": 6}
+# Shorter bursts: with so little actuator to spare, 40 commands lost in a row can end the reactor.
+AT_LIMIT = {"plant.u_max": 12, "channel.back.burst": 3}
 LATE = {"channel.netem": "delay 25ms 10ms loss 10%", "channel.deadline": "40ms"}
 DESIGNS = {
     "paper": {},
@@ -41,7 +43,7 @@ DESIGNS = {
     "several": REACTOR | BACK | {"code.adaptive": True, "code.kind": "independent"},
     "escapes": {"plant.x0": [1e6], "loop.limit": 1e12},
     "pid": SERVO | PID | MOVES | BACK | {"actual.gain": 0.8, "actual.load": 1},
-    "set-points": REACTOR | LATE | BACK | {"reference.steps": [["1s", 1, 2]], "plant.u_max": 12},
+    "set-points": REACTOR | LATE | BACK | AT_LIMIT | {"reference.steps": [["1s", 1, 2]]},
     "plain": SERVO | PID | MOVES | BACK | {"code.kind": "plain"},
 }
 
