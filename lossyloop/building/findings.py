@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from common.set_points import held_at
 from common.summary import HOPELESS
 from common.text import DAY, YEAR, counted, duration_text, milliseconds
 from lossyloop.analysis.margins import GainRange
@@ -12,6 +13,7 @@ from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.notes import SHORT
 from lossyloop.building.recorded import TraceAssessment
 from lossyloop.building.robustness import Wanted
+from lossyloop.building.writer import write_design
 from lossyloop.results.studies import Lifetime
 
 Outcome = Literal["holds", "unknown", "fragile", "lost"]
@@ -202,4 +204,18 @@ def of_evidence(blueprint: Blueprint) -> Finding | None:
     if blueprint.rough:
         words = "this code is too coarse to predict; simulate it, or make code.step finer"
         return Finding("unknown", words, "evidence")
+    if plan.back and blueprint.specs.loop.on_miss != "hold" and _needs_steady_u(blueprint):
+        words = (
+            "a long loss of commands drops u to zero, far from the u that holds the set-point or "
+            "the load, and the lifetime leaves that out; simulate it for as long as it must last"
+        )
+        return Finding("unknown", words, "reference")
     return None
+
+
+def _needs_steady_u(blueprint: Blueprint) -> bool:
+    """Whether a loop with limits needs some u to stay where it is. A lifetime is found at rest."""
+    file = write_design(blueprint)
+    if not (file.limited and (file.tracked or file.stored.load)):
+        return False
+    return any(abs(u) > 1e-9 for r in file.schedule.values for u in held_at(file, r)[1])

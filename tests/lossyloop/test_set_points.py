@@ -269,6 +269,25 @@ def test_a_move_that_the_link_spoils_is_in_the_verdict():
 
 
 @pytest.mark.thorough
+def test_a_lifetime_at_rest_is_not_trusted_where_lost_commands_drop_a_steady_u():
+    reactor = {
+        "plant": {"preset": "batch-reactor", "u_max": 12},
+        "period": "10ms",
+        "code": {},
+        "loop": {},
+        "channel.netem": "delay 25ms 10ms loss 10%",
+        "channel.deadline": "40ms",
+        "channel.back": {"loss": 0.2, "burst": 6},
+        "reference.steps": [["1s", 1, 2]],
+    }
+    long = lossyloop.load_scenario(None, reactor | {"steps": 10**6})
+    assert lossyloop.simulate(long, record=False).summary["status"] == "diverged"
+    verdict = lossyloop.design(lossyloop.load_scenario(None, reactor)).to_dict()["verdict"]
+    assert verdict["status"] != "holds"
+    assert "drops u to zero" in verdict["text"]
+
+
+@pytest.mark.thorough
 def test_the_lifetime_has_only_the_room_that_the_set_point_leaves():
     def life(*changes):
         return lossyloop.design(servo(*changes)).to_dict()["lifetime"]["steps"]
