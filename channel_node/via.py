@@ -69,10 +69,10 @@ class ViaNode(Node):
             sender.listen(self._sent + self.design.period)
         if not self._sent:
             sender.heard = time.monotonic()
-        self._sent = time.monotonic()
         self._flight[step] = [
             sender.send(step, j, bits) for j, bits in enumerate(message.bitstrings)
         ]
+        self._sent = self._flight[step][0].sent
         returns, _ = transmit(self.design.back, self._back, step)
         due = self._await(sample, message.missed)
         more = More(erased=returns < self.design.back.k, reference=message.more.reference)

@@ -25,6 +25,7 @@ class Link:
 
     def __init__(self, round_trips):
         self.now, self.round_trips, self.trips = 8.0, round_trips, []
+        self.stall = 0  # before the next datagram leaves
 
     def __call__(self, addresses, key, on_closed, deadline):
         self.on_closed = on_closed
@@ -34,6 +35,7 @@ class Link:
         pass
 
     def send(self, step, j, payload):
+        self.now, self.stall = self.now + self.stall, 0
         self.trips.append(Trip(step, j, payload, self.now))
         return self.trips[-1]
 
@@ -53,6 +55,23 @@ class Link:
             self.on_closed(trip)
 
 
+def node_on(link, monkeypatch, realtime):
+    monkeypatch.setattr(via, "Sender", link)
+    monkeypatch.setattr(via, "time", SimpleNamespace(monotonic=lambda: link.now))
+    node = via.ViaNode(design_file(LOOP), Settings(via=["echo"]))
+    node.realtime = realtime
+    return node
+
+
+def test_in_lockstep_samples_leave_a_period_apart_even_after_a_stall(monkeypatch):
+    link = Link((0.125,) * 3)
+    node = node_on(link, monkeypatch, realtime=False)
+    for step, stall in enumerate((0, 0.5, 0, 0)):
+        link.stall = stall
+        node.handle(Packets(step, 0, (b"a", b"b", b"c")))
+    assert [trip.sent for trip in link.trips[::3]] == [8, 9.5, 10.5, 11.5]
+
+
 @pytest.mark.parametrize(
     ("round_trips", "realtime", "missed", "kept", "waited", "late", "crowded"),
     [
@@ -66,10 +85,7 @@ def test_how_long_a_slot_is_held(
     monkeypatch, round_trips, realtime, missed, kept, waited, late, crowded
 ):
     link = Link(round_trips)
-    monkeypatch.setattr(via, "Sender", link)
-    monkeypatch.setattr(via, "time", SimpleNamespace(monotonic=lambda: link.now))
-    node = via.ViaNode(design_file(LOOP), Settings(via=["echo"]))
-    node.realtime = realtime
+    node = node_on(link, monkeypatch, realtime)
     slot = node.handle(Packets(0, missed, (b"a", b"b", b"c")))
     assert b"".join(bits or b"-" for bits in slot.bitstrings).decode() == kept
     assert (link.now - 8, slot.more.erased) == (pytest.approx(waited), False)
