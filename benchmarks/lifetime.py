@@ -1,19 +1,34 @@
 """The lifetime's estimate beside a renewal equation and beside brute force."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
 import lossyloop
-from common.design_file import build_design
-from common.stored_design import Seeds
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
 from lossyloop.results.studies import Lifetime
 
 SEEDS = 20
+# Each holds a set-point that takes a steady u, and loses commands in bursts.
+LEANING = {
+    "plant": {"preset": "pendulum", "u_max": 10, "y_max": 1, "disturbance": 0.1},
+    "code": {},
+    "channel": {"back": {"loss": 0.1, "burst": 4}},
+    "reference": {"ramps": [[0, "2s", 0.3]]},
+}
+REACTOR = {
+    "plant": {"preset": "batch-reactor", "u_max": 12},
+    "period": "10ms",
+    "loop": {},
+    "channel": {
+        "netem": "delay 25ms 10ms loss 10%",
+        "deadline": "40ms",
+        "back": {"loss": 0.2, "burst": 6},
+    },
+    "reference": {"steps": [["1s", 1, 2]]},
+}
 
 
 def first_order(u_max: float, outage: float) -> lossyloop.Scenario:
@@ -25,20 +40,17 @@ def first_order(u_max: float, outage: float) -> lossyloop.Scenario:
 def estimate(scenario: lossyloop.Scenario, seed: int) -> tuple[Lifetime, float]:
     blueprint = blueprint_of(scenario.replace({"seed": seed}))
     design, started = write_design(blueprint), time.perf_counter()
-    found = lifetime_on(blueprint.plan, design)
+    found = lifetime_on(blueprint, design)
     assert found
     return found, time.perf_counter() - started
 
 
-def brute_force(scenario: lossyloop.Scenario, runs: int = 2000) -> tuple[float, float]:
+def brute_force(scenario: lossyloop.Scenario, runs: int) -> tuple[float, float]:
     """The mean steps of so many runs from rest, and the seconds that they took."""
-    stored = write_design(blueprint_of(scenario.replace({"steps": 10**9}))).stored
+    file = write_design(blueprint_of(scenario.replace({"steps": 10**9})))
     started, steps = time.perf_counter(), []
     for seed in range(1000, 1000 + runs):
-        design = build_design(
-            replace(stored, seeds=Seeds(disturbance=seed, dither=seed, loss=seed))
-        )
-        steps.append(lossyloop.simulate(design, record=False).summary["steps"])
+        steps.append(lossyloop.simulate(file.with_seed(seed), record=False).summary["steps"])
     return float(np.mean(steps)), time.perf_counter() - started
 
 
@@ -70,7 +82,10 @@ if __name__ == "__main__":
         ("pendulum, 96% loss", "pendulum", {"channel.loss": 0.96, "channel.burst": None}),
         ("pendulum, bursts of 40", "pendulum", {"channel.burst": 40}),
         ("cart-pole, a strong wind", "cart-pole", {"plant.disturbance": 12}),
+        ("pendulum, leaning", "pendulum", LEANING),
+        ("the same, blind", "pendulum", LEANING | {"loop.feedback": "none"}),
+        ("reactor, at set-points", "batch-reactor", REACTOR),
     ):
         scenario = lossyloop.load_scenario(f"examples/{example}.toml", changes)
-        truth, seconds = brute_force(scenario)
+        truth, seconds = brute_force(scenario, 300 if "reference" in changes else 2000)
         compare(name, scenario, truth, SEEDS, f"brute force {seconds:.0f} s")

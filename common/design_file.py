@@ -23,9 +23,7 @@ from common.plant_model import PlantModel
 from common.records import Json, from_json, to_json
 from common.schedule import Schedule, look_up
 from common.sizes import require, within
-from common.stored_design import (
-    StoredDesign,
-)
+from common.stored_design import Seeds, StoredDesign
 
 FORMAT = "lossyloop-design"
 VERSION = 3
@@ -113,6 +111,10 @@ class DesignFile:
 
     def with_steps(self, steps: int) -> "DesignFile":
         return replace(self, stored=replace(self.stored, steps=steps))
+
+    def with_seed(self, seed: int) -> "DesignFile":
+        seeds = Seeds(disturbance=seed, dither=seed, loss=seed)
+        return build_design(replace(self.stored, seeds=seeds))
 
     @property
     def plans(self) -> bool:

@@ -71,7 +71,7 @@ class Moves:
         names = titles("y", design.outputs)
         self._outputs = {i: _Follower(names[i], design.period) for i in design.tracked}
         self._peaks = design.model.peaks
-        self._r, self._squares = [0.0] * len(self._outputs), Series()
+        self.r, self._squares = [0.0] * len(self._outputs), Series()
         self.allowance = 0.0  # as the plant has it
         self.moved = False
 
@@ -79,8 +79,8 @@ class Moves:
         self, step: int, r: Sequence[float], y: Sequence[Sequence[float]], squares: Sequence[float]
     ) -> None:
         """Some steps from this one on, with the same set-points. y has a row for each output."""
-        if list(r) != self._r:
-            self._r, self._squares, self.moved = list(r), Series(), True
+        if list(r) != self.r:
+            self.r, self._squares, self.moved = list(r), Series(), True
             allowance = sum(peak * abs(each) for peak, each in zip(self._peaks, r, strict=True))
             self.allowance = max(self.allowance, allowance)
         if self.moved:

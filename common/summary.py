@@ -27,8 +27,8 @@ class Forecast:
     """What the analysis expects of a design. None where it has no figure."""
 
     stable: bool | None = None
-    variance: Size | None = None
-    sum_rate: Size | None = None
+    variance: Size | None = None  # at the last set-point, under the load
+    sum_rate: Size | None = None  # at rest
     loss: Size | None = None
     tail_index: float | None = None
     fitted: bool = False  # of a model fitted to a trace, and not of the trace

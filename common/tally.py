@@ -125,8 +125,18 @@ class Tally:
                 "The run ends before the set-point's last move, at "
                 f"{last * self._design.period:g} s."
             )
+        elif (
+            self.moves.moved and self.steps > last and self.moves.r != self._design.scheduled(last)
+        ):
+            warnings.append(
+                "The predicted variance is for the scenario's last set-point, and not "
+                "the one given."
+            )
         if self._design.stored.load:
-            warnings.append("The measured figures include the load, and the predicted ones do not.")
+            warnings.append(
+                "The measured figures include the load's onset. The predicted bits leave "
+                "the load out."
+            )
         return warnings
 
     def _trace_passes(self) -> float | None:

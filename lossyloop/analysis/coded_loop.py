@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossyloop.analysis.jump import JumpSystem
+from lossyloop.analysis.jump import JumpSystem, Offsets
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import Unsolved
 from lossyloop.coding.quantizer import Quantizer
@@ -36,7 +36,11 @@ class CodedLoop:
     sent: Loop | None = None  # for standalone packets: the loop whose e is the signal coded
 
     def on(
-        self, arrivals: Arrivals, variances: Floats | None = None, loop: Loop | None = None
+        self,
+        arrivals: Arrivals,
+        variances: Floats | None = None,
+        loop: Loop | None = None,
+        offsets: Offsets | None = None,
     ) -> JumpSystem:
         """The jump system, for v of these variances by level and stream. Without, for very large v.
 
@@ -48,7 +52,7 @@ class CodedLoop:
             arrivals = (commands if loop.steering else replace(commands, counted=False)).join(
                 arrivals
             )
-        return JumpSystem(loop, self.tracker, self.hold, arrivals, *noise)
+        return JumpSystem(loop, self.tracker, self.hold, arrivals, *noise, offsets)
 
     def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
         """The slopes and the variances of q, each of shape (levels, k + 1, streams).

@@ -18,6 +18,14 @@ loop is mean-square stable when the spectral radius of T is under 1. Then X = (I
 With a way back, each thing that the plant may do on a lost command is one more value of c. The
 decoder then has no w, and the tracker moves as for c = 0.
 
+Away from rest, ξ counts from the equilibrium without loss. A loss then also withholds a constant v,
+or drops a constant u, so n has one more entry, which is always 1. With b and d its columns of B and
+D, the mean μ[ℓ, s] = E[ξ 1{ℓ, s}] obeys
+
+    μ'[ℓ', s'] = Σ kernel[c, s, s'] (A[ℓ, c] μ[ℓ, s] + π[ℓ, s] b[ℓ, c]).
+
+Each term of Q gains A μ b' and its transpose, and each term of E|e|² gains 2 d' C μ.
+
 Shapes: A is (levels, k + 1, N, N) and X is (levels, link states, N, N), where N is the order of ξ.
 """
 
@@ -57,6 +65,15 @@ class Moments:
         return float(self.powers.sum())
 
 
+@dataclass(frozen=True)
+class Offsets:
+    """The signals at an equilibrium."""
+
+    v: Floats
+    u: Floats
+    e: Floats
+
+
 class JumpSystem:
     """The decoder gets w = slopes × v + q, where q has the variance `noise`.
 
@@ -72,6 +89,7 @@ class JumpSystem:
         arrivals: Arrivals,
         slopes: Floats,
         noise: Floats,
+        offsets: Offsets | None = None,
     ) -> None:
         k, misses, steering = tracker.transitions.shape[1] - 1, arrivals.misses, loop.steering
         counts = [*range(k + 1), *[0] * len(misses)]
@@ -82,11 +100,13 @@ class JumpSystem:
         held, identity = streams if hold else 0, np.eye(streams)
         kept = len(steering.command) if steering and "hold" in misses else 0
         self.order = N = order + held + kept
-        # Each signal below is a matrix that multiplies [ξ; the plant's noise; q_all; q_rest].
+        # Each signal below is a matrix that multiplies [ξ; the plant's noise; 1; q_all; q_rest].
         # q_all is the noise that remains with all k descriptions, which a blind encoder knows.
         measure = np.insert(loop.measure, [order] * (held + kept), 0, axis=1)
-        measure = np.pad(measure, ((0, 0), (0, 2 * streams)))
-        self.v = loop.signal @ measure
+        measure = np.pad(measure, ((0, 0), (0, bool(offsets) + 2 * streams)))
+        self.v, one = loop.signal @ measure, N + width - order
+        if offsets:
+            self.v[:, one] = offsets.v
         w = slopes[..., None] * self.v
         common = np.minimum(noise[:, 1:], noise[:, -1:])
         w[:, 1:, :, -2 * streams : -streams] = np.sqrt(common)[..., None] * identity
@@ -96,9 +116,11 @@ class JumpSystem:
             w[:, 0, :, order : order + held] = identity
         decoder = (loop.decoder @ tracker.m)[:, None] @ tracker.weights[:, counts]
         after = measure + decoder @ w + (loop.encoder @ tracker.m)[:, None] @ w[:, k : k + 1]
+        if offsets:
+            after[..., one] -= (loop.decoder + loop.encoder) @ tracker.settled() @ offsets.v
         following, e = loop.advance @ after, loop.output @ after
-        following[..., N : N + width - order] += loop.drive
-        e[..., N : N + width - order] += loop.direct
+        following[..., N:one] += loop.drive
+        e[..., N:one] += loop.direct
         remembered = [w] if hold else []
         if steering:
             meant = steering.command @ after
@@ -106,12 +128,18 @@ class JumpSystem:
             for count, miss in enumerate(misses, k + 1):
                 if miss != "predict":
                     u[:, count] = np.eye(u.shape[2], u.shape[3], N - kept) * (miss == "hold")
+                if miss == "zero" and offsets:
+                    u[:, count, :, one] = -offsets.u
             following += steering.push @ (u - meant)
             e += steering.push_e @ (u - meant)
             remembered += [u] if kept else []
         following = np.concatenate([following, *remembered], axis=2)
         self.A, self.B = following[..., :N], following[..., N:]
         self.C, self.D = e[..., :N], e[..., N:]
+        self._constants = None  # b and d
+        if offsets:
+            e[..., one] += offsets.e
+            self._constants = following[..., one], e[..., one]
         self._BB = self.B @ self.B.mT
         self._shape = len(tracker.m), len(arrivals.states), N, N
         self._size = int(np.prod(self._shape))
@@ -144,11 +172,19 @@ class JumpSystem:
     def moments(self) -> Moments | None:
         """None if the loop is not mean-square stable."""
         shares = self._shares
-        Q = self._spread(self._BB[:, :, None] * shares[:, None, :, None, None])
-        if not self.is_stable() or (X := self._solve(Q)) is None:
+        if not self.is_stable():
             return None
         C, counts = self.C, self.arrivals.kernel.sum(axis=2)  # P(c | s)
-        powers = np.einsum("lcij,lsjk,lcik,cs->i", C, X, C, counts, optimize=self.order > 6)
+        inflow, powers = self._BB[:, :, None] * shares[:, None, :, None, None], np.zeros(C.shape[2])
+        if self._constants:
+            b, d = self._constants
+            means = self._means(b)
+            cross = np.einsum("lcij,lsj->lcsi", self.A, means)[..., None] * b[:, :, None, None]
+            inflow += cross + cross.mT
+            powers += 2 * np.einsum("lci,lcij,lsj,cs->i", d, C, means, counts)
+        if (X := self._solve(self._spread(inflow))) is None:
+            return None
+        powers += np.einsum("lcij,lsjk,lcik,cs->i", C, X, C, counts, optimize=self.order > 6)
         powers += np.einsum("lci,ls,cs->i", np.sum(self.D**2, axis=3), shares, counts)
         return Moments(X, shares, powers)
 
@@ -176,6 +212,20 @@ class JumpSystem:
             tails.append((np.outer(shares.sum(axis=1), alike), self.signal_power(X, shares)))
         probability, power = -np.diff(tails, axis=0, append=0).transpose(1, 2, 3, 0)
         return np.maximum(probability, 0), np.maximum(power, 0)
+
+    def _means(self, b: Floats) -> Floats:
+        """μ, of shape (levels, link states, N). The loop must be stable."""
+        inflow = self._spread(b[:, :, None] * self._shares[:, None, :, None])
+
+        def less_carried(means: Floats) -> Floats:
+            carried = means.reshape(inflow.shape)[:, None] @ self.A.mT
+            return means - self._spread(carried).ravel()
+
+        operator = sparse.LinearOperator((inflow.size, inflow.size), less_carried, dtype=float)
+        means = sparse.gmres(operator, inflow.ravel(), rtol=1e-11, restart=400, maxiter=3)[0]
+        if np.linalg.norm(operator @ means - inflow.ravel()) > 1e-7 * np.linalg.norm(inflow):
+            raise _too_large()
+        return np.reshape(means, inflow.shape)
 
     def _carry(self, X: Floats) -> Floats:
         """A X A', by level, count and link state."""

@@ -8,7 +8,8 @@ where A(i) is the jump system's matrix at step i. g(2) is the logarithm of its s
 """
 
 import math
-from functools import partial
+from functools import cache, partial
+from itertools import dropwhile, takewhile
 
 import numpy as np
 from scipy import optimize
@@ -18,7 +19,7 @@ from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import radius
 from lossyloop.links.arrivals import Arrivals
 
-_HIGHEST_MOMENT = 16.0
+_MOMENTS = 3.0, 4.5, 7.0, 11.0, 16.0
 _PARTICLES, _STEPS, _SETTLING = 400, 120, 30
 
 
@@ -40,17 +41,19 @@ def sampled_tail_index(system: JumpSystem) -> float | None:
 
     An estimate, good to a few percent. None above 16.
     """
-    sampled = partial(_moment_growth, _foresighted(system), system.arrivals)
+    sampled = cache(partial(_moment_growth, _foresighted(system), system.arrivals))
     # Slow modes bias the sample in proportion to α. At α = 2 the growth is known, and so the bias.
     bias = (sampled(2.0) - math.log(max(system.spectral_radius(), 1e-12))) / 2
 
     def growth(alpha: float) -> float:
         return sampled(alpha) - bias * alpha
 
-    low, high = (2.0, _HIGHEST_MOMENT) if growth(2.0) < 0 else (0.05, 2.0)
-    if growth(high) < 0:
+    low, highs = (2.0, _MOMENTS) if growth(2.0) < 0 else (0.05, (2.0,))
+    # g is convex, so a sample that falls again has missed the growth of the higher moments.
+    growing = list(takewhile(lambda a: growth(a) >= 0, dropwhile(lambda a: growth(a) < 0, highs)))
+    if not growing:
         return None
-    return 0.0 if growth(low) > 0 else float(optimize.brentq(growth, low, high, rtol=5e-3))
+    return 0.0 if growth(low) > 0 else float(optimize.brentq(growth, low, growing[-1], rtol=5e-3))
 
 
 def _foresighted(system: JumpSystem) -> Floats:

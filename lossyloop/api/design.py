@@ -31,15 +31,18 @@ class Design:
     @property
     def stable(self) -> bool:
         """Whether the loop is mean-square stable on its link."""
-        return self.variance is not None
+        return self._file.stored.prediction.stable or self.variance is not None
 
     @property
     def variance(self) -> float | None:
-        """The predicted mean square of e; None if the loop is unstable. [actual] counts."""
-        if not self._blueprint.specs.actual:
-            return self._blueprint.prediction.variance
-        if (forecast := self._file.stored.prediction).stable is None:
-            raise InputError("the loop round [actual] is too large to analyse; simulate it")
+        """The predicted mean square of e; None if the loop is unstable.
+
+        It is that round [actual], once the loop has settled at its last set-point under its load.
+        """
+        forecast = self._file.stored.prediction
+        if forecast.variance is None and forecast.stable is not False:
+            loop = "round [actual]" if self._blueprint.specs.actual else "away from rest"
+            raise InputError(f"the loop {loop} is too large to analyse; simulate it")
         return forecast.variance
 
     @property

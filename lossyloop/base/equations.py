@@ -1,5 +1,6 @@
 """Lyapunov and Riccati equations, in forms that stay sound when they are singular."""
 
+import math
 import warnings
 
 import numpy as np
@@ -61,6 +62,12 @@ def noise_over(steps: int, C: Floats, A: Floats, B: Floats) -> Floats:
         parts.append(C @ response)
         response = A @ response
     return square_root(np.hstack(parts).T).T
+
+
+def decay_steps(A: Floats, time_constants: float) -> float:
+    """So many time constants of the slowest mode. Infinite if that does not decay."""
+    slowest = radius(A)
+    return time_constants / -math.log(max(slowest, 1e-300)) if slowest < 1 else math.inf
 
 
 def whitening(reached: Floats, seen: Floats, negligible: float) -> tuple[Floats, Floats]:

@@ -20,8 +20,9 @@ _NOT_THE_LINK = (
     "a wider plant.y_max or less disturbance."
 )
 _ONLY_A_BOUND = (
-    "No copy of the loop came near a limit in the steps tried, which are too few for a slow plant; "
-    "a longer period, or a long simulation, would say more."
+    "No copy of the loop was lost in the steps tried. They are too few for a slow "
+    "plant, or for one "
+    "that outages take nearly to a limit; a longer period, or a long simulation, would say more."
 )
 _GENTLER = (
     "It needs a smaller move or a slower ramp, less load, a gentler controller or wider limits."

@@ -105,8 +105,9 @@ class Assessment:
     total_loss: float
     stable: bool
     spectral_radius: float
-    variance: float | None
+    variance: float | None  # of the model at rest
     variance_db: float | None
+    settled_variance: float | None  # as simulated, at the last set-point; None without a rehearsal
     sum_rate: float | None
     signal_variance: float | None
     usual: float  # the size of e without loss
@@ -167,7 +168,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         norms=blueprint.norms.total(),
         controller=assess_controller(blueprint),
         rehearsal=rehearsal,
-        comparison=compare(blueprint, rehearsal),
+        comparison=compare(blueprint, file, rehearsal),
         code=_code(blueprint),
         latency_steps=plan.latency,
         deadline=_deadline(forward),
@@ -180,6 +181,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         spectral_radius=spectral_radius(blueprint, forward.arrivals),
         variance=prediction.variance,
         variance_db=decibels(prediction.variance),
+        settled_variance=file.stored.prediction.variance if rehearsal else None,
         sum_rate=prediction.sum_rate,
         signal_variance=None if signals is None else float(signals.sum()),
         loss_limit=iid_limit if alike else limits.loss_limit(blueprint.coded, forward.chains),
@@ -189,7 +191,7 @@ def assess(blueprint: Blueprint, file: DesignFile) -> Assessment:
         y_max=list(blueprint.actual.y_max) or None,
         margins=margins(blueprint),
         unmodelled_delay=plan.unmodelled_delay,
-        lifetime=lifetime_on(plan, file),
+        lifetime=lifetime_on(blueprint, file),
         actual=_actual(blueprint, file) if blueprint.specs.actual else None,
         iid_loss_limit=iid_limit,
         tail_index=blueprint.tail_index,

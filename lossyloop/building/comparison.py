@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from common.design_file import DesignFile
 from common.errors import InputError
 from common.text import counted
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.plain import PlainBlueprint
 from lossyloop.building.rehearsal import Rehearsal
+from lossyloop.building.writer import write_design
 from lossyloop.scenarios.scenario import Scenario, load_scenario
 from lossyloop.synthesis.filters import plant_and_lqg
 
@@ -18,7 +20,7 @@ _FILTERING = 0.97  # times the variance over a perfect link
 
 @dataclass(frozen=True, kw_only=True)
 class LinkCost:
-    """Of one step, for the model, without limits. A perfect link has only a variance."""
+    """Of one step, for the model at rest, without limits. A perfect link has only a variance."""
 
     stable: bool
     variance: float | None
@@ -37,15 +39,16 @@ class Worth:
     text: str
 
 
-def compare(blueprint: Blueprint, rehearsal: Rehearsal | None) -> Worth:
+def compare(blueprint: Blueprint, file: DesignFile, rehearsal: Rehearsal | None) -> Worth:
     specs, plain, coded = blueprint.specs, None, None
     if isinstance(blueprint, PlainBlueprint):
         plain, text = _cost(blueprint), "Remove code.kind to see what a code would gain."
     else:
         coded = _cost(blueprint)
         try:
-            plain = _cost(blueprint_of(_made_plain(blueprint.scenario)))
-            text = " ".join([_worth(plain, coded), *_caveats(blueprint)])
+            other = blueprint_of(_made_plain(blueprint.scenario))
+            plain, away = _cost(other), _away_from_rest(blueprint, file, other) if rehearsal else []
+            text = " ".join([_worth(plain, coded), *away, *_caveats(blueprint)])
         except InputError as error:
             text = f"The plain link was not worked out: {error}."
     floor = plant_and_lqg(specs.plant, specs.run.period, blueprint.control)[1].floor
@@ -102,6 +105,36 @@ def _worth(plain: LinkCost, coded: LinkCost) -> str:
             f"The code gains only bytes: it takes {price}, for {1 / gain:.3g} times the variance."
         )
     return f"Coding is not worth it here: it takes {price}, for {1 / gain:.3g} times the variance."
+
+
+def _away_from_rest(blueprint: Blueprint, file: DesignFile, plain: Blueprint) -> list[str]:
+    """Where holding the set-point or the load changes either variance."""
+    forecasts = write_design(plain).stored.prediction, file.stored.prediction
+    at_rest = plain.prediction.variance, blueprint.prediction.variance
+    if not any(
+        rest and (each.variance or math.inf) > _WORTH_IT * rest
+        for each, rest in zip(forecasts, at_rest, strict=True)
+    ):
+        return []
+    first, second = (
+        f"{each.variance:.3g}"
+        if each.variance
+        else "unbounded"
+        if each.stable is False
+        else "not known"
+        for each in forecasts
+    )
+    where = (
+        "at its last set-point"
+        if any(file.schedule.values[-1])
+        else "under its load"
+        if file.stored.load
+        else "that is simulated"
+    )
+    return [
+        f"That is for the model at rest. For the plant {where}, the variance is {first} over "
+        f"the plain link, and {second} with the code."
+    ]
 
 
 def _caveats(blueprint: Blueprint) -> list[str]:

@@ -39,7 +39,7 @@ def against_loss(blueprint: Blueprint, file: DesignFile, limit: float | None) ->
             steady = None
             with contextlib.suppress(InputError):  # too near the edge to analyse
                 steady = steady_state(blueprint.coded, arrivals)
-            lifetime = None if i % 3 else lifetime_on(blueprint.plan, file, QUICK, arrivals)
+            lifetime = None if i % 3 else lifetime_on(blueprint, file, QUICK, forward=arrivals)
             found[mean] = AtLoss(mean, steady.variance if steady else None, lifetime)
     return list(found.values())
 

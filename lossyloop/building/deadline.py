@@ -8,7 +8,6 @@ import numpy as np
 from channel_node.node import longest_hold
 from common.design_file import build_design
 from common.errors import InputError
-from common.stored_design import Seeds
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.plain import PlainBlueprint
 from lossyloop.building.writer import write_design
@@ -82,8 +81,7 @@ def _on_the_recording(blueprint: Blueprint) -> float:
     at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)
     steps = max(math.ceil(max(blueprint.plan.durations)), _LEAST_STEPS)
     # The scenario's own seed would make the deadline depend on it.
-    seeds = Seeds(disturbance=0, dither=0, loss=0)
-    design = build_design(replace(stored, plant=at_rest, steps=steps, seeds=seeds))
+    design = build_design(replace(stored, plant=at_rest, steps=steps)).with_seed(0)
     summary = unless_interrupted(run_simulation(design).summary)
     return (summary.variance or 0.0) if summary.status == "ok" else math.inf
 

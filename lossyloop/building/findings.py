@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from common.set_points import held_at
 from common.summary import HOPELESS
 from common.text import DAY, YEAR, counted, duration_text, milliseconds
 from lossyloop.analysis.margins import GainRange
@@ -13,12 +12,12 @@ from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.notes import SHORT
 from lossyloop.building.recorded import TraceAssessment
 from lossyloop.building.robustness import Wanted
-from lossyloop.building.writer import write_design
 from lossyloop.results.studies import Lifetime
 
 Outcome = Literal["holds", "unknown", "fragile", "lost"]
 Cause = Literal["link", "actuator", "gain", "phase", "delay", "actual", "reference", "evidence"]
 FROM_BEST = ("holds", "unknown", "fragile", "lost")
+_VAGUE = 3  # a lifetime over the low end of its interval
 _DOUBTFUL = 30  # times its usual size: whether a plant bears such an e depends on its limits
 
 
@@ -113,7 +112,7 @@ def _swing(found: Assessment, trace: TraceAssessment) -> float:
     """The largest e on the recording over its usual size. Its worst outage may meet other noise."""
     outage = trace.worst_outage
     expected = (outage.excursion or math.inf) if outage else 0.0
-    return max(trace.peak or 0.0, expected) / found.usual
+    return max((trace.peak or 0.0) / (found.usual + trace.allowance), expected / found.usual)
 
 
 def _by_lifetime(lifetime: Lifetime) -> Finding:
@@ -125,6 +124,14 @@ def _by_lifetime(lifetime: Lifetime) -> Finding:
         words += f", after an outage of about {counted(outage, 'step')}"
     else:
         words += ", through the disturbance alone"
+    least = lifetime.interval[0] / lifetime.steps * seconds
+    if least < YEAR <= seconds and least < seconds / _VAGUE:
+        return Finding(
+            "unknown",
+            f"{words}, but the interval reaches down to {duration_text(least)}",
+            "evidence",
+            seconds,
+        )
     status: Outcome = "lost" if seconds < DAY else "fragile" if seconds < YEAR else "holds"
     return Finding(status, words, "link" if outage else "actuator", seconds)
 
@@ -145,7 +152,7 @@ def of_actual(found: Assessment) -> Finding | None:
 
 
 def of_moves(found: Assessment) -> Finding | None:
-    """Unless the loop is as bad at rest."""
+    """Unless the loop is as bad once it has settled."""
     if not (played := found.rehearsal) or not found.stable or of_actual(found):
         return None
     what = "a move of the set-point" if played.load_offset is None else "its load and set-points"
@@ -204,18 +211,4 @@ def of_evidence(blueprint: Blueprint) -> Finding | None:
     if blueprint.rough:
         words = "this code is too coarse to predict; simulate it, or make code.step finer"
         return Finding("unknown", words, "evidence")
-    if plan.back and blueprint.specs.loop.on_miss != "hold" and _needs_steady_u(blueprint):
-        words = (
-            "a long loss of commands drops u to zero, far from the u that holds the set-point or "
-            "the load, and the lifetime leaves that out; simulate it for as long as it must last"
-        )
-        return Finding("unknown", words, "reference")
     return None
-
-
-def _needs_steady_u(blueprint: Blueprint) -> bool:
-    """Whether a loop with limits needs some u to stay where it is. A lifetime is found at rest."""
-    file = write_design(blueprint)
-    if not (file.limited and (file.tracked or file.stored.load)):
-        return False
-    return any(abs(u) > 1e-9 for r in file.schedule.values for u in held_at(file, r)[1])

@@ -85,10 +85,11 @@ def for_survival(
             if other.plan.played:
                 trace = played_once(other, other.plan, file)
                 if trace.lost_in_pass or (
-                    not file.limited and (trace.peak or 0) > HOPELESS * other.usual
+                    not file.limited
+                    and (trace.peak or 0) > HOPELESS * (other.usual + trace.allowance)
                 ):
                     continue
-            lifetime = lifetime_on(other.plan, file, QUICK)
+            lifetime = lifetime_on(other, file, QUICK)
             mend = Mend(paced | changes, other.prediction.variance, lifetime=lifetime)
             if not lifetime or lifetime.seconds > max(YEAR, 10 * seconds):
                 return mend

@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.design_file import DesignFile, build_design
+from common.summary import SimulationSummary
 from lossyloop.analysis.prediction import steady_state
 from lossyloop.base.arrays import runs
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.survival import at_hardest, lifetime_on
+from lossyloop.building.holding import allowance, hardest
+from lossyloop.building.survival import lifetime_on
 from lossyloop.links.pace import TooLong
 from lossyloop.links.plan import LinkPlan, link_plans
 from lossyloop.results.result import unless_interrupted
 from lossyloop.results.studies import Lifetime
+from lossyloop.systems.equilibrium import Equilibrium
 
 _MOST_PASSES, _MOST_STEPS = 100, 1_000_000
 _AFTERMATH = 50  # steps after one pass of a trace, to see the last outage through
@@ -28,7 +31,7 @@ class Outage:
 
 @dataclass(frozen=True, kw_only=True)
 class TraceAssessment:
-    """The recording itself, played once through the compiled loop."""
+    """The recording itself, played once through the compiled loop, at the worst set-point."""
 
     steps: int
     lost_at_step: int | None
@@ -39,6 +42,7 @@ class TraceAssessment:
     # With limits it is played again and again, under new noise:
     passes: int
     lost_in_pass: int | None
+    allowance: float = 0.0  # what that set-point adds to the usual size of e
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,15 +57,35 @@ class OtherPace:
 
 
 def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> TraceAssessment:
+    # Without limits e is judged against its usual size, which is least at rest.
+    files = [file] if file.limited or file.at_rest() is file else [file.at_rest(), file]
+    found = [
+        _played_at(blueprint, plan, each, point)
+        for each in files
+        for point in hardest(blueprint, each)
+    ]
+
+    def badness(trace: TraceAssessment) -> tuple[float, float, float]:
+        swing = (trace.peak or 0.0) / (blueprint.usual + trace.allowance)
+        return -(trace.lost_in_pass or math.inf), -(trace.lost_at_step or 0), swing
+
+    return max(found, key=badness)
+
+
+def _played_at(
+    blueprint: Blueprint, plan: LinkPlan, file: DesignFile, point: Equilibrium
+) -> TraceAssessment:
     from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
 
-    steps, file = math.ceil(max(plan.durations)), at_hardest(file)
-    longer = file.with_steps(steps + plan.latency + _AFTERMATH)
-    played = unless_interrupted(run_simulation(longer).summary)
+    def play(steps: int) -> SimulationSummary:
+        return unless_interrupted(run_simulation(file.with_steps(steps), held=point).summary)
+
+    steps = math.ceil(max(plan.durations))
+    played = play(steps + plan.latency + _AFTERMATH)
     lost = played.status == "diverged"
     passes, lost_in_pass = 1, 1 if lost else None
     if file.limited and not lost and (passes := min(_MOST_PASSES, _MOST_STEPS // steps + 1)) > 1:
-        again = unless_interrupted(run_simulation(file.with_steps(passes * steps)).summary)
+        again = play(passes * steps)
         lost_in_pass = (again.steps - 1) // steps + 1 if again.status == "diverged" else None
     return TraceAssessment(
         passes=passes,
@@ -70,7 +94,8 @@ def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> Trace
         lost_at_step=played.steps - 1 if lost else None,
         peak=played.peak,
         variance=None if lost else played.variance,
-        limit=file.model.limit,
+        limit=file.model.limit + allowance(file, point),
+        allowance=allowance(file, point),
         worst_outage=_worst_outage(blueprint, plan, steps),
     )
 
@@ -97,7 +122,7 @@ def at_other_pace(blueprint: Blueprint, file: DesignFile, notes: list[str]) -> O
         stable=steady is not None,
         variance=steady.variance if steady else None,
         trace=played_once(blueprint, plan, moved),
-        lifetime=lifetime_on(plan, moved),
+        lifetime=lifetime_on(blueprint, moved, plan=plan),
     )
 
 

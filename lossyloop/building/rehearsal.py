@@ -5,17 +5,14 @@ from dataclasses import dataclass, replace
 
 from common.design_file import DesignFile, build_design
 from common.set_points import held_at
-from common.stored_design import ChainPath, Seeds, StoredLink
+from common.stored_design import ChainPath, StoredLink
 from common.summary import Move, SimulationSummary
-from lossyloop.base.equations import radius
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.robustness import lossless
+from lossyloop.building.holding import settling_steps
 from lossyloop.building.schedule import DEFAULT_STEPS
 from lossyloop.results.result import unless_interrupted
-from lossyloop.systems.filter_model import filter_model
 
 _MOST_WORK = 2e8  # steps × (states + channels)², which is some seconds
-_TIME_CONSTANTS = 10  # of the loop's slowest mode, after the last move
 _FINER = 1e-3  # times the code's step
 _RUNS = 3, 40  # the fewest and the most
 
@@ -43,8 +40,8 @@ def rehearse(blueprint: Blueprint, file: DesignFile) -> Rehearsal | None:
     if not (load or any(map(any, file.schedule.values))):
         return None
     most = int(_MOST_WORK / (len(file.filters.A) + len(file.inputs) + len(file.outputs)) ** 2)
-    slowest = radius(lossless(blueprint, filter_model(blueprint.actual)).A)
-    settling = math.ceil(_TIME_CONSTANTS / -math.log(slowest)) if 0 < slowest < 1 else 0
+    settling = settling_steps(blueprint)
+    settling = math.ceil(settling) if settling < math.inf else 0
     steps = min(max(last + max(settling, DEFAULT_STEPS), file.steps), most)
     quiet = _played(_without_noise(file), steps)
     lost = quiet.status == "diverged"
@@ -61,7 +58,7 @@ def rehearse(blueprint: Blueprint, file: DesignFile) -> Rehearsal | None:
         sum_rate=_played(file, min(file.steps, steps)).sum_rate,
         runs=runs,
         lost_runs=sum(
-            _played(_seeded(file, seed), steps).status == "diverged" for seed in range(runs)
+            _played(file.with_seed(seed), steps).status == "diverged" for seed in range(runs)
         ),
     )
 
@@ -70,10 +67,6 @@ def _played(file: DesignFile, steps: int) -> SimulationSummary:
     from lossyloop.simulation.simulator import run_simulation  # Numba
 
     return unless_interrupted(run_simulation(file.with_steps(steps)).summary)
-
-
-def _seeded(file: DesignFile, seed: int) -> DesignFile:
-    return build_design(replace(file.stored, seeds=Seeds(disturbance=seed, dither=seed, loss=seed)))
 
 
 def _without_noise(file: DesignFile) -> DesignFile:

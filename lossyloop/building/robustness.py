@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.errors import InputError
-from lossyloop.analysis.jump import JumpSystem
+from lossyloop.analysis.jump import JumpSystem, Offsets
 from lossyloop.analysis.margins import GainRange, Margins, margins_of, narrowed
 from lossyloop.base.equations import Unsolved, radius
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.links.commands import Commands
 from lossyloop.systems.filter_model import FilterModel, filter_model
 from lossyloop.systems.loop import Loop
 from lossyloop.systems.mismatch import Around, Lossless, loop_around
@@ -56,9 +57,12 @@ def holds_at(blueprint: Blueprint, gain: float) -> bool:
     return bool(system and system.is_stable())
 
 
-def actual_variance(blueprint: Blueprint) -> float | None:
-    """None if that loop is unstable. May raise TooLarge."""
-    system = _jumping(blueprint, _around(blueprint, filter_model(blueprint.actual)).loop)
+def actual_variance(
+    blueprint: Blueprint, offsets: Offsets | None = None, commands: Commands | None = None
+) -> float | None:
+    """None if that loop is unstable. May raise TooLarge. `commands` replaces the blueprint's."""
+    loop = _around(blueprint, filter_model(blueprint.actual)).loop
+    system = _jumping(blueprint, loop, offsets=offsets, commands=commands)
     moments = system.moments() if system else None
     return moments.variance if moments else None
 
@@ -95,9 +99,16 @@ def _around(blueprint: Blueprint, plant: FilterModel) -> Around:
     return loop_around(plant, blueprint.stack, blueprint.feedback == "none", blueprint.plan.latency)
 
 
-def _jumping(blueprint: Blueprint, loop: Loop, negligible: float = 1e-9) -> JumpSystem | None:
+def _jumping(
+    blueprint: Blueprint,
+    loop: Loop,
+    negligible: float = 1e-9,
+    offsets: Offsets | None = None,
+    commands: Commands | None = None,
+) -> JumpSystem | None:
     """None if the loop is unstable even without loss."""
-    coded, steady = blueprint.coded, blueprint.steady
+    coded = replace(blueprint.coded, commands=commands or blueprint.coded.commands)
+    steady = blueprint.steady
     loop = loop if coded.commands else replace(loop, steering=None)
     settled = coded.tracker.settled()
     if radius(loop.closed(settled, 1.0)[0][:, : len(loop.advance)]) >= 1:
@@ -106,7 +117,8 @@ def _jumping(blueprint: Blueprint, loop: Loop, negligible: float = 1e-9) -> Jump
         loop = loop.reduced(settled, list(coded.tracker.m), negligible)
     except Unsolved:
         raise TooLarge from None
-    system = coded.on(blueprint.plan.forward.arrivals, steady.fitted_to if steady else None, loop)
+    variances = steady.fitted_to if steady else None
+    system = coded.on(blueprint.plan.forward.arrivals, variances, loop, offsets)
     if len(system.A) * len(system.arrivals.states) * system.order**3 > _MOST_WORK:
         raise TooLarge
     return system

@@ -48,7 +48,7 @@ def judge(blueprint: Blueprint, found: Assessment) -> Verdict:
     sentences = [f"{worst.status.upper()}: {worst.words}."]
     if worst is not on_link and not (found.actual and found.lifetime):  # which is [actual]'s
         sentences.append(
-            f"{'At rest' if worst.cause == 'reference' else 'As modelled'}, {on_link.words}."
+            f"{'Once settled' if worst.cause == 'reference' else 'As modelled'}, {on_link.words}."
         )
     advice, mend = advise(blueprint, found, worst)
     rests_on = _assumptions(

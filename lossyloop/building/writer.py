@@ -11,8 +11,8 @@ from common.summary import Forecast
 from lossyloop.base.equations import tidy
 from lossyloop.building import following
 from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.holding import settled_variance
 from lossyloop.building.notes import run_notes
-from lossyloop.building.robustness import actual_variance
 from lossyloop.building.schedule import steps_of
 
 
@@ -24,7 +24,7 @@ def write_design(blueprint: Blueprint) -> DesignFile:
         steps=steps_of(blueprint.specs, blueprint.plan, given.schedule.steps[-1] if given else 0),
         period=run.period,
         seeds=Seeds(disturbance=run.seed, dither=run.seed, loss=run.seed),
-        prediction=_forecast(blueprint),
+        prediction=Forecast(),
         scenario=blueprint.scenario.to_toml(),
         plant=_plant(blueprint),
         filters=_filters(blueprint),
@@ -39,14 +39,13 @@ def write_design(blueprint: Blueprint) -> DesignFile:
     )
     file = build_design(stored)
     following.check_schedule(file)
-    return file
+    return replace(file, stored=replace(stored, prediction=_forecast(blueprint, file)))
 
 
-def _forecast(blueprint: Blueprint) -> Forecast:
+def _forecast(blueprint: Blueprint, file: DesignFile) -> Forecast:
     prediction = blueprint.prediction
     forecast = Forecast(
         stable=prediction.variance is not None,
-        variance=prediction.variance,
         sum_rate=prediction.sum_rate,
         loss=blueprint.plan.forward.loss,
         tail_index=blueprint.tail_index,
@@ -55,11 +54,10 @@ def _forecast(blueprint: Blueprint) -> Forecast:
         notes=[*blueprint.synthesis.plant.notes, *run_notes(blueprint)],
         usual=None if blueprint.actual.y_max else blueprint.usual,
     )
-    if not blueprint.specs.actual:
-        return forecast
-    forecast = replace(forecast, stable=None, variance=None, sum_rate=None, tail_index=None)
+    if blueprint.specs.actual:
+        forecast = replace(forecast, stable=None, sum_rate=None, tail_index=None)
     try:
-        variance = actual_variance(blueprint)
+        variance = settled_variance(blueprint, file)
     except InputError:
         return forecast
     return replace(forecast, stable=variance is not None, variance=variance)

@@ -24,6 +24,11 @@ class Commands:
         """Whether the plant can apply another input than the decoder would choose."""
         return self.counted or self.on_miss != "predict"
 
+    @property
+    def drops_u(self) -> bool:
+        """Whether that input can be 0."""
+        return self.counted or self.on_miss == "zero"
+
     def join(self, forward: Arrivals) -> Arrivals:
         """Both ways together. A state is a pair of theirs."""
         if len(forward.states) * len(self.chain.loss) > MOST_STATES:
@@ -57,8 +62,11 @@ class Commands:
         return list(moves[:, reached][:, :, reached])
 
 
-def commands_of(chain: Chain, on_miss: str, growth: float) -> Commands:
-    """Counts only where an outage past the horizon matters, for a plant that grows so a step."""
+def commands_of(chain: Chain, on_miss: str, growth: float, cost: float = 1.0) -> Commands:
+    """Counts only where an outage past the horizon matters, for a plant that grows so a step.
+
+    Such an outage adds `cost` times what it would at rest.
+    """
     outage = np.linalg.matrix_power(chain.moves()[0] * max(growth, 1.0) ** 2, HORIZON + 1)
-    matters = np.sum(chain.stationary() @ outage) > _NEGLIGIBLE
+    matters = cost * np.sum(chain.stationary() @ outage) > _NEGLIGIBLE
     return Commands(chain, on_miss, counted=bool(matters and on_miss != "zero"))

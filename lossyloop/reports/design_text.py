@@ -72,7 +72,9 @@ def design_tables(found: Assessment, polynomials: Polynomials) -> list[tuple[str
 
 def _limit_rows(found: Assessment) -> list[Cells]:
     against = f", against a u_max of {listed(found.u_max)}" if found.u_max else ", with no limit"
-    rows: list[Cells] = [("rms of u", listed(found.u_rms) + against)]
+    rows: list[Cells] = [
+        ("rms of u" + " at rest" * bool(found.rehearsal), listed(found.u_rms) + against)
+    ]
     if found.y_max:
         rows.append(("lost beyond", f"a y of {listed(found.y_max)}"))
     return rows + _lifetime_rows(found.lifetime, found.period)
@@ -207,8 +209,22 @@ def _link_rows(found: Assessment) -> list[Cells]:
         ("spectral radius", f"{found.spectral_radius:.5f}"),
         ("loss limit", limit),
         ("variance of e", variance_text(found.variance) if found.stable else "unbounded"),
+        *_settled_rows(found),
         ("bits per step", number(found.sum_rate, ".3f")),
         ("tail index", tail),
+    ]
+
+
+def _settled_rows(found: Assessment) -> list[Cells]:
+    if not (found.rehearsal and found.stable) or (found.actual and found.actual.stable is False):
+        return []
+    where = "at the last set-point" if found.rehearsal.load_offset is None else "under the load"
+    variance = found.settled_variance
+    return [
+        (
+            f"settled {where}",
+            "too large to work out" if variance is None else variance_text(variance),
+        )
     ]
 
 

@@ -10,12 +10,15 @@ from common.codes import ERASED
 from common.design_file import DesignFile
 from common.randomness import stream_key
 from lossyloop.base.arrays import Floats
+from lossyloop.base.equations import decay_steps
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.results.studies import PRECISE, Lifetime
 from lossyloop.simulation import swarm as s
 from lossyloop.simulation.compiled import as_arrays, compiled_swarm, in_one_array
-from lossyloop.simulation.ring import new_ring
-from lossyloop.simulation.score import score_rows
+from lossyloop.simulation.levels import alive, close_gap, first_edges, least_lifetime
+from lossyloop.simulation.score import gauges_of
+from lossyloop.simulation.settled import ring_at
+from lossyloop.systems.equilibrium import Equilibrium
 
 LONGEST = 1e15  # steps; a longer lifetime is given as a bound
 _STREAM = 6  # of the seed
@@ -26,16 +29,22 @@ _SMALL = 80  # numbers in the state of a small loop; a larger one gets fewer ste
 
 
 def estimate_lifetime(
-    design: DesignFile, arrivals: Arrivals, recorded: int | None = None, precision: float = PRECISE
+    design: DesignFile,
+    point: Equilibrium,
+    settling: float,
+    arrivals: Arrivals,
+    recorded: int | None = None,
+    precision: float = PRECISE,
 ) -> Lifetime:
-    """On a link with these arrivals, whose longest `recorded` outage is so many steps.
+    """From that equilibrium, to which the loop comes back in `settling` steps.
 
+    The link has these arrivals, and its longest `recorded` outage is so many steps.
     The work doubles until the interval is within `precision` either way, or up to a limit.
     """
     ring, state = in_one_array(
-        as_arrays(new_ring(design), scalar=False), ("plant", "encoder", "decoder", "flight")
+        as_arrays(ring_at(design, point), scalar=False), ("plant", "encoder", "decoder", "flight")
     )
-    fates, swarm = _fates(arrivals, design.code.k, recorded), _swarm(design, state)
+    fates, swarm = _fates(arrivals, design.code.k, recorded), _swarm(design, point, state)
     advance = compiled_swarm()
 
     def run(steps: int) -> Floats:
@@ -45,17 +54,22 @@ def estimate_lifetime(
         return sums
 
     run(_WARM_STEPS // 2)
-    swarm.scales[s.USUAL] = math.sqrt(run(_WARM_STEPS // 2)[s.SQUARED]) or 1.0
-    swarm.counters[s.WANTED], swarm.scales[s.FLOOR] = _WALKERS, 1 / LONGEST
+    scores = list[Floats]()
+    for _ in range(_WARM_STEPS // 20):
+        run(10)
+        scores.append(alive(swarm)[0])
+    swarm.edges[:] = first_edges(np.concatenate(scores))
+    swarm.counters[s.WANTED], swarm.floor[0] = _WALKERS, 1 / LONGEST
     most = _MOST_STEPS * min(_SMALL / len(state), 1) * min(PRECISE / precision, 1)
     batches, length = list[Floats](), _FIRST_STEPS // _BATCHES
+    memory = max(settling, _longest_outage(arrivals))
     while True:
         swarm.visits[:] = 0
         for _ in range(max(len(batches), _BATCHES * 5 // 4)):
             batches.append(run(length))
             # Lighter walkers than this could add little to the weight lost.
             lost = np.mean(batches[len(batches) // 2 :], axis=0)[s.LOST]
-            swarm.scales[s.FLOOR] = max(lost / 20, 1 / LONGEST)
+            swarm.floor[0] = max(lost / 20, 1 / LONGEST)
         settled = np.array(batches[len(batches) // 5 :])
         found = _lifetime(
             design, settled.reshape(_BATCHES, -1, len(swarm.sums)).mean(axis=1), swarm
@@ -69,13 +83,20 @@ def estimate_lifetime(
             batches
         ) * length > most / 2:
             return found
+        # Finer levels would also flatter a swarm that has yet to see all that the loop can do.
+        if found.bound and not enough and len(batches) * length > memory:
+            for _ in range(2 * s.LEVELS):
+                if not close_gap(swarm, 1 / LONGEST):
+                    break
+                swarm.visits[:] = 0
+                run(length)
 
 
 def _lifetime(design: DesignFile, batches: Floats, swarm: Any) -> Lifetime:
     """Student's interval on the batch means; or Cox's, for skewed ones, if that is wider."""
     sums = batches.mean(axis=0)
     if sums[s.LOST] * LONGEST <= 1:
-        steps = min(_least_lifetime(swarm), LONGEST)
+        steps = min(least_lifetime(swarm), LONGEST)
         return Lifetime(
             steps=steps,
             seconds=steps * design.period,
@@ -100,10 +121,10 @@ def _lifetime(design: DesignFile, batches: Floats, swarm: Any) -> Lifetime:
     )
 
 
-def _least_lifetime(swarm: Any) -> float:
-    """The loop cannot be lost more often than it is in the two highest levels reached."""
-    visits = np.array(swarm.visits).reshape(s.SURPRISES, s.LEVELS).sum(axis=0)
-    return float(visits.sum() / visits[visits > 0][-2:].sum())
+def _longest_outage(arrivals: Arrivals) -> float:
+    """In steps, that comes as often as once in LONGEST."""
+    outages = [0, *range(len(arrivals.kernel) - len(arrivals.misses), len(arrivals.kernel))]
+    return decay_steps(arrivals.kernel[outages].sum(axis=0), math.log(LONGEST))
 
 
 def _fates(arrivals: Arrivals, k: int, recorded: int | None) -> Any:
@@ -126,9 +147,9 @@ def _fates(arrivals: Arrivals, k: int, recorded: int | None) -> Any:
     return as_arrays(fates, scalar=False)
 
 
-def _swarm(design: DesignFile, state: Any) -> Any:
-    """All at rest, and with weights so even that none is split yet."""
-    room = 2 * 5 * _WALKERS
+def _swarm(design: DesignFile, point: Equilibrium, state: Any) -> Any:
+    """All in that state, and with weights so even that none is split yet."""
+    room, gauges = 2 * 5 * _WALKERS, gauges_of(design)
     zeros: Any = np.zeros  # arrays, where the swarm's types say lists
     swarm = s.Swarm(
         state=state,
@@ -137,12 +158,15 @@ def _swarm(design: DesignFile, state: Any) -> Any:
         marks=zeros((room, 5), np.int64),
         weights=zeros(room) + 1,
         surprises=zeros(room),
-        rows=score_rows(design).tolist(),
+        scores=zeros(room),
+        rows=gauges.rows.tolist(),
+        sides=gauges.sides(point).tolist(),
+        edges=[math.inf] * s.LEVELS,
         masses=zeros(s.LEVELS * s.SURPRISES),
         visits=zeros(s.LEVELS * s.SURPRISES),
         counters=[_WARM_WALKERS, _WARM_WALKERS, 0, 0],
-        scales=[1 / _WARM_WALKERS, math.inf],
-        sums=[0.0] * 4,
+        floor=[1 / _WARM_WALKERS],
+        sums=[0.0] * 3,
         d=[0.0] * design.model.noises,
         key=stream_key(design.stored.seeds.disturbance, _STREAM),
     )

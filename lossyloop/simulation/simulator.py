@@ -26,6 +26,8 @@ from lossyloop.results.result import Signals, arrival_flags, as_users_see
 from lossyloop.simulation import kernel
 from lossyloop.simulation.compiled import as_arrays, compiled_block
 from lossyloop.simulation.ring import new_ring
+from lossyloop.simulation.settled import ring_at
+from lossyloop.systems.equilibrium import Equilibrium
 from plant_node.node import past_limit
 
 _BLOCK = 1 << 16  # steps; long enough that threads seldom wait for Python's lock
@@ -42,13 +44,15 @@ def run_simulation(
     record: bool = False,
     advance: Callable[[int], None] | None = None,
     reference: Callable[[int], Vector] | None = None,
+    held: Equilibrium | None = None,
 ) -> Simulated:
     """`advance` is told the number of steps done so far. Ctrl-C ends it as `interrupted`.
 
-    `reference` gives each step's set-points, in place of the design's.
+    `reference` gives each step's set-points, in place of the design's. Or the loop starts at an
+    equilibrium, whose set-points are `held` throughout.
     """
     out = _outputs(design)
-    block = _asking(design, out, reference) if reference else _compiled(design, out)
+    block = _asking(design, out, reference) if reference else _compiled(design, out, held)
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
     ending, started = Ending("ok"), time.perf_counter()
     try:
@@ -84,10 +88,12 @@ def run_simulation(
     return Simulated(summary, signals)
 
 
-def _compiled(design: DesignFile, out: Any) -> Callable[[int, int], tuple[int, int]]:
-    arguments = (
-        as_arrays(each, design.scalar) for each in (new_ring(design), design.schedule, out)
-    )
+def _compiled(
+    design: DesignFile, out: Any, held: Equilibrium | None
+) -> Callable[[int, int], tuple[int, int]]:
+    ring = ring_at(design, held) if held else new_ring(design)
+    schedule = Schedule([0], [ring.r]) if held else design.schedule
+    arguments = (as_arrays(each, design.scalar) for each in (ring, schedule, out))
     block = partial(compiled_block(), *arguments)
     block(0, 0)
     return block

@@ -1,13 +1,13 @@
 """Many weighted copies of the loop, spread evenly over how near it is to being lost.
 
 This is the weighted-ensemble method. Each copy, a *walker*, is in a bin: by its score, which is
-the plant's state over the nearest limit, and by how unlikely its present outage is. Before each
-step, a walker that is heavy for its bin is split, and a light one is dropped or made heavier at
-random. A rare outage is not waited for: a walker goes on without it, and at times leaves a child
-with it. So it is with a disturbance far out in its tail.
+the share of the way from the equilibrium to the nearest limit, and by how unlikely its present
+outage is. Before each step, a walker that is heavy for its bin is split, and a light one is dropped
+or made heavier at random. A rare outage is not waited for: a walker goes on without it, and at
+times leaves a child with it. So it is with a disturbance far out in its tail.
 
-None of this changes any expected weight. A walker that is lost starts again from rest,
-so the weight lost in a step tends to 1 / the mean time until the loop is lost.
+None of this changes any expected weight. A walker that is lost, or past all return, starts again
+from the equilibrium. So the weight lost in a step tends to 1 / the mean time until then.
 
 Plain Python, which `compiled` hands to Numba.
 """
@@ -20,7 +20,7 @@ from common.randomness import gaussian, uniform
 from lossyloop.simulation.ring import Happened, Ring, run_step
 from plant_node.step import is_lost
 
-LEVELS, SURPRISES = 40, 20
+LEVELS, SURPRISES = 64, 20
 _WINDOW = 2.5  # a walker within this factor of its bin's share is left alone
 _HEAVY = 0.1
 _RARE = 0.25  # an outage less likely than this is branched off, at most this often
@@ -34,11 +34,8 @@ _KICKS = 0.15  # how often, at most, a child with a disturbance in that tail is 
 STEP, LINK, BIN, OUTAGE, WORST = range(5)
 # Of the swarm: how many walkers there are, and should be; where they start; draws so far.
 ALIVE, WANTED, FIRST, DRAWS = range(4)
-# The least weight of a walker, and the usual score.
-FLOOR, USUAL = range(2)
-# Sums by weight: of the walkers lost; of their WORST; of those whose WORST is past `recorded`;
-# and of every walker's squared score.
-LOST, LOST_OUTAGE, LOST_BEYOND, SQUARED = range(4)
+# Sums by weight: of the walkers lost; of their WORST; and of those whose WORST is past `recorded`.
+LOST, LOST_OUTAGE, LOST_BEYOND = range(3)
 
 
 class Fates(NamedTuple):
@@ -60,11 +57,14 @@ class Swarm(NamedTuple):
     marks: list[list[int]]
     weights: Vector
     surprises: Vector  # -ln P of the outage so far
-    rows: Matrix  # the score is the largest |row · x|
+    scores: Vector
+    rows: Matrix  # of `score.Gauges`, like the next
+    sides: Matrix
+    edges: Vector  # the score at which each level ends
     masses: Vector  # by bin
     visits: Vector  # the sum of those over the steps
     counters: list[int]
-    scales: Vector
+    floor: Vector  # one number: the least weight of a walker
     sums: Vector
     d: Vector
     key: int
@@ -78,7 +78,7 @@ def run_swarm(ring: Ring, fates: Fates, swarm: Swarm, steps: int) -> None:
         start = end = half - first
         for walker in range(first, first + counters[ALIVE]):
             weight = swarm.weights[walker]
-            target = max(swarm.masses[swarm.marks[walker][BIN]] * share, swarm.scales[FLOOR])
+            target = max(swarm.masses[swarm.marks[walker][BIN]] * share, swarm.floor[0])
             # With little room left, no walker is split or branched.
             room, copies = start + half - end - (first + counters[ALIVE] - walker), 1
             if not target / _WINDOW < weight < target * _WINDOW and weight / target < room / 8:
@@ -92,7 +92,7 @@ def _branch(
     ring: Ring, fates: Fates, swarm: Swarm, walker: int, to: int, weight: float, roomy: bool
 ) -> int:
     """Move a walker and any children into the places from `to` on. Returns the next free one."""
-    p, lightness = fates.outage[swarm.marks[walker][LINK]], weight / swarm.scales[FLOOR]
+    p, lightness = fates.outage[swarm.marks[walker][LINK]], weight / swarm.floor[0]
     rare = roomy and 0 < p < _RARE
     outages = min(_RARE, lightness * p) if rare else 0.0
     tails = min(_KICKS, lightness * _IN_TAIL * len(swarm.d)) if roomy else 0.0
@@ -171,31 +171,27 @@ def _move(
     arrived = _pick(fates.sets[fates.counts[move]], _draw(swarm))
     stepped = run_step(ring, old[STEP], swarm.d, Happened(True, True, arrived, False))
 
-    score = 0.0
+    score, lost = 0.0, is_lost(ring.model, stepped.square, ring.plant.y, ring.plant.allowance[0])
     for i in range(len(swarm.rows)):
-        score = max(score, abs(dot(swarm.rows[i], ring.plant.x)))
-    level, out = _level(score / swarm.scales[USUAL]), draw < p
+        away = dot(swarm.rows[i], ring.plant.x) - swarm.sides[i][0]
+        score = max(score, abs(away) / swarm.sides[i][1 + (away < 0)])
+        lost |= abs(away) > swarm.sides[i][3]
+    level, out = _pick(swarm.edges, score), draw < p
     surprise = swarm.surprises[walker] - math.log(p) if out else 0.0
     new[STEP], new[LINK] = old[STEP] + 1, fates.following[move]
     new[OUTAGE] = old[OUTAGE] + 1 if out else 0
-    new[WORST] = max(new[OUTAGE], old[WORST] if level else 0)
+    new[WORST] = max(new[OUTAGE], old[WORST] if level or lost else 0)
     source = state
-    if not stepped.in_range or is_lost(ring.model, stepped.square, ring.plant.y, 0.0):
+    if lost or not stepped.in_range:
         swarm.sums[LOST] += weight
         swarm.sums[LOST_OUTAGE] += weight * new[WORST]
         swarm.sums[LOST_BEYOND] += weight * (new[WORST] > fates.recorded)
         source, score, level, surprise = swarm.rest, 0.0, 0, 0.0
         new[STEP] = new[OUTAGE] = new[WORST] = 0
-    swarm.sums[SQUARED] += weight * min(score, 1.0) ** 2
     new[BIN] = min(int(surprise / 2), SURPRISES - 1) * LEVELS + level
-    swarm.weights[to], swarm.surprises[to] = weight, surprise
+    swarm.weights[to], swarm.surprises[to], swarm.scores[to] = weight, surprise, score
     for i in range(len(state)):
         swarm.states[to][i] = source[i]
-
-
-def _level(z: float) -> int:
-    """Even steps in the logarithm of a Gaussian tail, and beyond 7 in that of a power law."""
-    return int(z * z / 3.5 if z < 7 else min(14 + 3 * math.log(z / 7), LEVELS - 1))
 
 
 def _draw(swarm: Swarm) -> float:

@@ -40,7 +40,7 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> An
     except InputError as error:
         return str(error)
     summary = run_simulation(design, advance=check).summary
-    return summary, None if summary.status == "interrupted" else lifetime_on(blueprint.plan, design)
+    return summary, None if summary.status == "interrupted" else lifetime_on(blueprint, design)
 
 
 def simulate_points(

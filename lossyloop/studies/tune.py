@@ -138,7 +138,7 @@ def tune_code(
 
 def _with_lifetime(base: Scenario, candidate: _Candidate) -> _Candidate:
     blueprint = blueprint_of(candidate.scenario(base))
-    return replace(candidate, lifetime=lifetime_on(blueprint.plan, write_design(blueprint)))
+    return replace(candidate, lifetime=lifetime_on(blueprint, write_design(blueprint)))
 
 
 def _starts(base: Scenario, most: int) -> Iterator[_Candidate]:

@@ -99,7 +99,11 @@ class Loop:
         if steering:
             u = steering.command @ self.measure
             sizes = np.linalg.norm(u[:, :order] @ reached, axis=1)
-            reached = np.hstack([reached, gramian_factor(A, steering.push * sizes)])
+            # What is withheld can be all of u, of which a quick loop foresees next to nothing.
+            whole = self.of_input().closed(m, 1.0)[1]
+            pushes = np.linalg.norm(np.c_[whole[:, :order] @ reached, whole[:, order:]], axis=1)
+            pushes = np.where(pushes > 0, np.maximum(pushes, sizes), 1.0)
+            reached = np.hstack([reached, gramian_factor(A, steering.push * pushes)])
             outputs.append(u / np.where(sizes > 0, sizes, 1.0)[:, None])
         seen = [gramian_factor(A.T, each[:, :order].T) for each in outputs]
         seen = [each / (np.linalg.norm(each.T @ reached) or 1.0) for each in seen]

@@ -14,6 +14,8 @@ GAIN = {"controller": {"K": [3, 0.2]}}
 INTEGRAL = {"reference.integral": True}
 STEP = {"reference.steps": [["0.1s", 1]]}
 QUIET = {"plant.disturbance": 1e-5, "plant.sensor_noise": 1e-8, "loop.rate": 10}
+LAG = {"plant.A": [[-2, 1], [0, -10]], "plant.disturbance": 0.1}  # so that holding y takes an input
+PENDULUM = {"plant": {"preset": "pendulum", "u_max": 10, "y_max": 1, "disturbance": 0.1}}
 PLAIN = {"code.kind": "plain"}
 LATE = {"channel.delay": "22ms", "channel.deadline": "30ms"}
 

@@ -11,7 +11,6 @@ from lossyloop.api.design import file_of, findings_of
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.findings import of_moves
 from lossyloop.building.rehearsal import Rehearsal, rehearse
-from lossyloop.building.survival import at_hardest
 from lossyloop.reports.control_text import controller_rows, move_table
 from lossyloop.reports.run_figures import DrawnRun, following_figure, signals_figure
 from lossyloop.simulation.simulator import run_simulation
@@ -87,19 +86,6 @@ def test_a_code_for_a_pid_allows_for_outages():
         < 0.5
         * unaware.coded.on(aware.plan.arrivals, None, unaware.coded.steered).moments().variance
     )
-
-
-def test_the_room_that_set_points_and_a_load_leave():
-    """G(1) = 20, and the load leaves an offset of 0.1 × 20 / 2."""
-    limits = {"plant.u_max": 1, "plant.y_max": 10, "plant.effort": 0, "plant.load": 0.1}
-    moves = {"reference.steps": [[0, 4], ["1s", -6]]}
-    file = at_hardest(file_of(lossyloop.design(servo(FIRST_ORDER, PLAIN, limits, moves))))
-    assert (file.model.y_max, file.model.u_max, file.filters.u_max) == (
-        [pytest.approx(5)],
-        [pytest.approx(0.6)],
-        [pytest.approx(0.6)],
-    )
-    assert (file.stored.load, file.scheduled(500)) == (None, [0])
 
 
 def test_a_move_widens_the_limit_by_three_times_its_peak():

@@ -1,21 +1,18 @@
 """A user's controller, against python-control."""
 
-from dataclasses import replace
-
 import control as ct
 import numpy as np
 import pytest
 from scipy import signal
 
 import lossyloop
-from common.design_file import build_design
-from common.stored_design import Seeds
 from lossyloop.api.design import file_of
 from lossyloop.scenarios.presets import PRESETS
 from lossyloop.simulation.simulator import run_simulation
 from tests.lossyloop.control_cases import (
     GAIN,
     INTEGRAL,
+    LAG,
     LATE,
     PID,
     PLAIN,
@@ -303,10 +300,7 @@ def test_tune_keeps_the_controller_and_beats_the_default_code():
 def test_the_lifetime_with_a_pid_is_that_of_brute_force(code):
     scenario = servo(PID, code, {"plant.y_max": 0.3, "channel.loss": 0.2, "steps": 10**6})
     design = lossyloop.design(scenario)
-    stored, lives = file_of(design).stored, []
-    for seed in range(300):
-        seeds = Seeds(disturbance=seed, dither=seed, loss=seed)
-        lives.append(run_simulation(build_design(replace(stored, seeds=seeds))).summary.steps)
+    lives = [run_simulation(file_of(design).with_seed(seed)).summary.steps for seed in range(300)]
     assert design.to_dict()["lifetime"]["steps"] == pytest.approx(np.mean(lives), rel=0.25)
 
 
@@ -318,3 +312,9 @@ def test_the_design_page_has_the_comparison_and_the_moves(tmp_path, code):
     plain, (move,) = found["comparison"]["plain"], found["rehearsal"]["moves"]
     assert f"held on a loss</th><td>{plain['variance']:.4g} (" in page
     assert f"<td>{move['overshoot']:.1%}</td>" in page
+
+
+def test_held_inputs_that_ring_up_a_stable_plant_have_a_heavy_tail():
+    """The spectral radius is 0.98, so the index cannot be far over 2."""
+    design = lossyloop.design(servo(LAG, PLAIN, {"channel.back": {"loss": 0.1, "burst": 5}}))
+    assert 2 < file_of(design).stored.prediction.tail_index < 2.5

@@ -1,19 +1,15 @@
 """The mean time until the loop is lost."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import lossyloop
-from common.design_file import build_design
-from common.stored_design import Seeds
 from lossyloop.building.deadline import blueprint_of
 from lossyloop.building.survival import lifetime_on
 from lossyloop.building.writer import write_design
-from lossyloop.simulation import lifetime, swarm
-from lossyloop.simulation.score import score_rows
+from lossyloop.simulation import lifetime
+from lossyloop.simulation.score import gauges_of
 from lossyloop.studies.aims import by_lifetime
 from tests.helpers import MILD, ROOT, design_file, scenario
 
@@ -26,7 +22,7 @@ FIRST_ORDER = {
 
 def estimate(source, precision=0.12):
     blueprint = blueprint_of(source)
-    return lifetime_on(blueprint.plan, write_design(blueprint), precision)
+    return lifetime_on(blueprint, write_design(blueprint), precision)
 
 
 @pytest.mark.parametrize(
@@ -83,19 +79,9 @@ def test_without_limits_there_is_none():
 
 
 def test_the_score_is_1_at_each_limit():
-    rows = score_rows(design_file(FIRST_ORDER, {"plant.u_max": 12}))
-    assert sorted(np.abs(rows.ravel())) == pytest.approx([1 / 100, 1 / 12])
-
-
-def test_the_levels_rise_evenly():
-    assert [swarm._level(z) for z in (1.8, 1.9, 6.9, 7, 7 * np.e + 0.1, 1e9)] == [
-        0,
-        1,
-        13,
-        14,
-        17,
-        39,
-    ]
+    gauges = gauges_of(design_file(FIRST_ORDER, {"plant.u_max": 12}))
+    assert np.abs(gauges.rows.ravel()) == pytest.approx([1 / 100, 1 / 12])
+    assert gauges.fatal == pytest.approx([np.inf, 2 + 8 / 12 / 3**0.5])
 
 
 def test_the_interval_of_even_and_of_skewed_batches():
@@ -156,10 +142,7 @@ def test_tuning_for_it_takes_more_descriptions_than_for_the_variance():
 )
 def test_it_agrees_with_brute_force(example, changes):
     source = lossyloop.load_scenario(ROOT / f"examples/{example}.toml", changes | {"steps": 10**8})
-    stored = write_design(blueprint_of(source)).stored
-    designs = (
-        build_design(replace(stored, seeds=Seeds(disturbance=s, dither=s, loss=s)))
-        for s in range(300)
-    )
+    file = write_design(blueprint_of(source))
+    designs = (file.with_seed(seed) for seed in range(300))
     steps = np.mean([lossyloop.simulate(each, record=False).summary["steps"] for each in designs])
     assert estimate(source).steps == pytest.approx(steps, rel=0.25)

@@ -10,7 +10,9 @@ import lossyloop
 from tests.lossyloop.control_cases import (
     GAIN,
     INTEGRAL,
+    LAG,
     LATE,
+    PENDULUM,
     PID,
     PLAIN,
     PLANT,
@@ -31,7 +33,6 @@ LINKS = {
     "latency": LATE | {"channel.back.loss": 0.1},
     "plain": PLAIN,
 }
-LAG = {"plant.A": [[-2, 1], [0, -10]], "plant.disturbance": 0.1}  # so that holding y takes an input
 WRONG = {"actual.gain": 0.8, "actual.load": 0.5, "channel.loss": 0.1, "steps": 200_000}
 CART = {"plant": {"preset": "cart-pole"}}
 
@@ -243,7 +244,6 @@ def test_a_set_point_just_within_the_limits_is_not():
     assert lossyloop.design(servo(STEP, LAG, {"plant.u_max": 0.41, "plant.y_max": 1.01})).stable
 
 
-PENDULUM = {"plant": {"preset": "pendulum", "u_max": 10, "y_max": 1, "disturbance": 0.1}}
 HARD = {"controller": {"kp": 200, "kd": 5}}
 
 
@@ -266,34 +266,6 @@ def test_a_move_that_the_link_spoils_is_in_the_verdict():
     assert found["rehearsal"]["lost_at_step"] is None
     assert 0 < found["rehearsal"]["lost_runs"] < found["rehearsal"]["runs"]
     assert found["verdict"]["status"] in ("fragile", "lost")
-
-
-@pytest.mark.thorough
-def test_a_lifetime_at_rest_is_not_trusted_where_lost_commands_drop_a_steady_u():
-    reactor = {
-        "plant": {"preset": "batch-reactor", "u_max": 12},
-        "period": "10ms",
-        "code": {},
-        "loop": {},
-        "channel.netem": "delay 25ms 10ms loss 10%",
-        "channel.deadline": "40ms",
-        "channel.back": {"loss": 0.2, "burst": 6},
-        "reference.steps": [["1s", 1, 2]],
-    }
-    long = lossyloop.load_scenario(None, reactor | {"steps": 10**6})
-    assert lossyloop.simulate(long, record=False).summary["status"] == "diverged"
-    verdict = lossyloop.design(lossyloop.load_scenario(None, reactor)).to_dict()["verdict"]
-    assert verdict["status"] != "holds"
-    assert "drops u to zero" in verdict["text"]
-
-
-@pytest.mark.thorough
-def test_the_lifetime_has_only_the_room_that_the_set_point_leaves():
-    def life(*changes):
-        return lossyloop.design(servo(*changes)).to_dict()["lifetime"]["steps"]
-
-    ramp = {"reference.ramps": [[0, "5s", 1]], "plant.y_max": 1.15}
-    assert life(ramp) == pytest.approx(life({"plant.y_max": 0.15}), rel=0.2)
 
 
 @pytest.mark.parametrize(

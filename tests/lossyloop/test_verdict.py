@@ -36,9 +36,10 @@ def judged(*changes):
     return designed(*changes).to_dict()["verdict"]
 
 
-def life(seconds, **changes):
-    figures = {"interval": (1.0, 2.0), "bound": False, "outage": 3.2, "beyond_recording": False}
-    return Lifetime(steps=seconds / 0.02, seconds=seconds, **figures | changes)
+def life(seconds, spread=2, **changes):
+    steps, figures = seconds / 0.02, {"bound": False, "outage": 3.2, "beyond_recording": False}
+    figures["interval"] = steps / spread, steps * spread
+    return Lifetime(steps=steps, seconds=seconds, **figures | changes)
 
 
 def test_without_limits_it_says_so():
@@ -194,6 +195,10 @@ def test_too_little_evidence_and_a_wrong_plant(tmp_path):
         (life(DAY), True, "fragile", "once in 24 hours"),
         (life(YEAR - 1, outage=0.4), True, "fragile", "through the disturbance alone"),
         (life(YEAR), True, "holds", "once in 370 days"),
+        (life(YEAR, 2.9), True, "holds", "once in 370 days"),
+        (life(3 * YEAR, 3.1), True, "unknown", "the interval reaches down to 350 days"),
+        (life(4 * YEAR, 3.9), True, "holds", "once in 4 years"),
+        (life(YEAR - 1, 4), True, "fragile", "once in 370 days"),
         (life(YEAR), False, "fragile", "not mean-square stable on this link, though lost about"),
         (life(60), False, "lost", "once in 60 seconds"),
         (life(YEAR, bound=True), True, "holds", "less than once in 370 days (only a bound)"),

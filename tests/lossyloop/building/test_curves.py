@@ -38,7 +38,7 @@ def test_a_loss_that_such_bursts_cannot_pass_is_drawn_once():
 
 
 def test_every_third_point_has_a_lifetime(monkeypatch):
-    monkeypatch.setattr(curves, "lifetime_on", lambda *_: "some")
+    monkeypatch.setattr(curves, "lifetime_on", lambda *_, **__: "some")
     assert [i for i, point in enumerate(against_loss(0.5)) if point.lifetime] == [0, 3, 6, 9, 12]
 
 

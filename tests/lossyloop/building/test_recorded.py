@@ -21,7 +21,7 @@ def play(monkeypatch, tmp_path):
     def call(runs, *changes, lost_at=None):
         lengths = []
 
-        def simulate(file):
+        def simulate(file, held):
             lengths.append(file.steps)
             lost = lost_at is not None and lost_at < file.steps
             status, steps = ("diverged", lost_at + 1) if lost else ("ok", file.steps)
@@ -74,13 +74,15 @@ def test_the_worst_outage_is_the_longest(play):
 
 
 def test_a_lifetime_is_told_the_longest_outage_of_either_recording(monkeypatch, tmp_path):
-    monkeypatch.setattr(lifetime, "estimate_lifetime", lambda file, arrivals, longest, _: longest)
+    monkeypatch.setattr(
+        lifetime, "estimate_lifetime", lambda *given: SimpleNamespace(steps=given[4])
+    )
     link = {
         "channel.trace": recording(tmp_path / "out", 50, 2, 48),
         "channel.back.trace": recording(tmp_path / "back", 220, 4, 50),
     }
     source = blueprint(ONE, LIMITED, link)
-    assert lifetime_on(source.plan, write_design(source)) == 4
+    assert lifetime_on(source, write_design(source)).steps == 4
 
 
 @pytest.fixture

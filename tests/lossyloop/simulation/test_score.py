@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from lossyloop.simulation.score import score_rows
+from lossyloop.simulation.score import gauges_of
 
 
 def rows_of(A, B, *, y_max=np.inf, limit=np.inf, u_max=np.inf, effort=0.0):
     """Of a plant with one input, whose y is its first state and whose e is y and effort × u."""
     first = np.eye(1, len(A))
     plant = SimpleNamespace(A=A, B2=B, C1=np.vstack([first, 0 * first]), C2=first)
-    plant.D12 = [[0.0], [effort]]
+    plant.B1, plant.D12 = np.array(B), [[0.0], [effort]]
     model = SimpleNamespace(y_max=[y_max], limit=limit)
     design = SimpleNamespace(stored=SimpleNamespace(plant=plant), model=model, u_max=[u_max])
-    return score_rows(design)
+    return gauges_of(design).rows
 
 
 def test_y_and_e_are_each_over_their_own_limit():

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 from common.codes import ERASED
+from lossyloop.building.deadline import blueprint_of
+from lossyloop.building.holding import hardest
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.links.commands import Commands
-from lossyloop.simulation import lifetime
+from lossyloop.simulation import levels, lifetime
 from lossyloop.simulation import swarm as s
 from lossyloop.simulation.compiled import as_arrays, compiled_swarm, in_one_array
 from lossyloop.simulation.ring import new_ring
-from tests.helpers import design_file
+from tests.helpers import design_file, scenario
 
 MATRICES = {"domain": "z", "A": 3, "B": 0.5, "C": 2, "effort": 1, "u_max": 8, "y_max": 10}
 LOOP = {
@@ -28,7 +30,8 @@ def arrays(loss=0.3, recorded=None, changes=None):
     names = "plant", "encoder", "decoder", "flight"
     ring, state = in_one_array(as_arrays(new_ring(design), scalar=False), names)
     fates = lifetime._fates(arrivals_of([independent(loss)], 2), 2, recorded)
-    return ring, fates, lifetime._swarm(design, state)
+    (rest,) = hardest(blueprint_of(scenario(LOOP, changes or {})), design)
+    return ring, fates, lifetime._swarm(design, rest, state)
 
 
 def parts(loss=0.3, recorded=None, changes=None):
@@ -120,26 +123,30 @@ def test_branching_keeps_the_expected_weight_of_an_outage(loss, roomy):
 
 @pytest.mark.parametrize(("recorded", "beyond"), [(3, 0), (2, 0.5)])
 def test_a_walker_counts_its_outage_and_starts_again_when_it_is_lost(recorded, beyond):
-    """Without packets x is 0.25, 0.75 and 2.25, from which it takes four steps to pass y_max."""
+    """Without packets x is 0.25, 0.75 and 2.25, and three steps later it is past all return."""
     ring, fates, swarm = parts(0.3, recorded)
-    swarm.scales[s.USUAL], swarm.d[0] = 0.01, 0.5
+    swarm.edges[:3], swarm.d[0] = (0.1, 1.1, 1.2), 0.5
     for walker, draw in enumerate([0.0, 0.0, 0.0]):
         s._move(ring, fates, swarm, walker, walker + 1, 0.5, draw)
         swarm.d[0] = 0
     assert swarm.marks[3, [s.STEP, s.OUTAGE, s.WORST]].tolist() == [3, 3, 3]
     assert swarm.surprises[3] == pytest.approx(-3 * math.log(0.09))
-    assert divmod(swarm.marks[3, s.BIN], s.LEVELS) == (3, s._level(2.25 / 2 / 0.01))
-    assert swarm.sums.tolist() == pytest.approx([0, 0, 0, 0.5 * (0.125**2 + 0.375**2 + 1)])
-    for walker in range(3, 7):
+    assert divmod(swarm.marks[3, s.BIN], s.LEVELS) == (3, 2)
+    assert (swarm.scores[1:4].tolist(), swarm.sums.any()) == (
+        pytest.approx([0.125, 0.375, 1.125]),
+        False,
+    )
+    for walker in range(3, 6):
         s._move(ring, fates, swarm, walker, walker + 1, 0.5, 0.99)
-    assert swarm.sums[:3].tolist() == [0.5, 1.5, beyond]
-    assert (swarm.states[7].tolist(), any(swarm.marks[7])) == (swarm.rest.tolist(), False)
+    assert swarm.sums.tolist() == [0.5, 1.5, beyond]
+    assert (swarm.states[6].tolist(), any(swarm.marks[6])) == (swarm.rest.tolist(), False)
 
 
 @pytest.mark.thorough
 def test_the_swarm_grows_to_its_size_and_keeps_its_weight():
     ring, fates, swarm = arrays(0.1)
-    swarm.scales[s.USUAL], swarm.scales[s.FLOOR], swarm.counters[s.WANTED] = 0.2, 1e-12, 600
+    swarm.edges[:] = levels.first_edges(np.array([0.2]))
+    swarm.floor[0], swarm.counters[s.WANTED] = 1e-12, 600
     compiled_swarm()(ring, fates, swarm, 200)
     first, alive = swarm.counters[s.FIRST], swarm.counters[s.ALIVE]
     assert 300 < alive < 1500
@@ -150,4 +157,29 @@ def test_the_swarm_grows_to_its_size_and_keeps_its_weight():
 def test_a_bound_is_from_the_two_highest_levels_reached():
     _, _, swarm = parts()
     swarm.visits[[0, 1, 3, s.LEVELS + 3]] = 990, 6, 3, 1
-    assert lifetime._least_lifetime(swarm) == 100
+    assert levels.least_lifetime(swarm) == 100
+
+
+@pytest.mark.parametrize(("size", "top"), [(0.1, 0.7 * math.exp(25 / 3)), (1e-9, 3)])
+def test_the_levels_rise_evenly_from_the_usual_score_to_past_the_limit(size, top):
+    edges = levels.first_edges(size * np.array([1, 1, 1, 1, 6.1]))
+    assert (edges[:14] / size) ** 2 == pytest.approx(3.5 * np.arange(1, 15))
+    assert edges[14:39] / edges[13:38] == pytest.approx([(top / 7 / size) ** (1 / 25)] * 25)
+    assert np.isinf(edges[39:]).all()
+
+
+@pytest.mark.parametrize(
+    ("visits", "walkers", "edges"),
+    [
+        ((1, 1e-2, 4e-5), 20, [1, 1.8, 2, 3]),
+        ((1, 1e-2, 4e-5), 10, [1, 2, 3, math.inf]),
+        ((1, 1e-2, 1e-4), 20, None),
+    ],
+)
+def test_a_level_from_which_little_gets_higher_is_split(visits, walkers, edges):
+    """Its walkers' scores are 1, 1.04, ..., and the last weighs as much as four."""
+    _, _, swarm = parts()
+    swarm.edges[:3], swarm.visits[:3], swarm.counters[s.ALIVE] = (1, 2, 3), visits, walkers
+    swarm.scores[:20], swarm.weights[19] = [*(1 + 0.04 * np.arange(19)), 1.8], 4
+    assert levels.close_gap(swarm, 1e-3) == bool(edges)
+    assert swarm.edges[:4].tolist() == (edges or [1, 2, 3, math.inf])

@@ -1,0 +1,60 @@
+"""A design as it holds its set-points under its load: where it settles, and what losses then do."""
+
+import numpy as np
+
+from common.design_file import DesignFile
+from lossyloop.analysis.jump import Offsets
+from lossyloop.base.equations import decay_steps, radius
+from lossyloop.building.blueprint import Blueprint
+from lossyloop.building.robustness import actual_variance, lossless
+from lossyloop.links.commands import commands_of
+from lossyloop.simulation.score import gauges_of
+from lossyloop.systems.equilibrium import Equilibrium, equilibria
+from lossyloop.systems.filter_model import filter_model
+
+_TIME_CONSTANTS = 10
+_FAINT = 1e-3  # of the noise's rms: a constant this small moves a variance by a millionth
+
+
+def settling_steps(blueprint: Blueprint) -> float:
+    """Ten time constants of the slowest mode round the simulated plant. Infinite if unstable."""
+    return decay_steps(lossless(blueprint, filter_model(blueprint.actual)).A, _TIME_CONSTANTS)
+
+
+def hardest(blueprint: Blueprint, file: DesignFile) -> list[Equilibrium]:
+    """At those corners of the schedule where some input is largest, or some limit nearest."""
+    every, corners = equilibria(file, filter_model(blueprint.actual)), file.schedule.values
+    chosen = set[int]()
+    for signals in (every.u, gauges_of(file).taken(every)):
+        sizes = np.abs(np.c_[np.array(corners), np.ones(len(corners))] @ signals.T)
+        sizes = np.round(sizes / (sizes.max() or 1.0), 6)
+        chosen.update(np.argmax(sizes[:, np.ptp(sizes, axis=0) > 0], axis=0).tolist())
+    return [every.at(corners[i]) for i in sorted(chosen or {0})]
+
+
+def settled_variance(blueprint: Blueprint, file: DesignFile) -> float | None:
+    """The mean square of e at the last set-point, round the plant that is simulated.
+
+    None if that loop is unstable. May raise TooLarge.
+    """
+    at_rest = (
+        actual_variance(blueprint) if blueprint.specs.actual else blueprint.prediction.variance
+    )
+    if at_rest is None or not (file.tracked or file.stored.load):
+        return at_rest
+    point = equilibria(file, filter_model(blueprint.actual)).at(file.schedule.values[-1])
+    commands, noise = blueprint.commands, np.sqrt(blueprint.coded.tracker.variances.min(axis=0))
+    if commands and point.u.any():
+        # A plan that runs out now costs about as much as a move, however seldom that is.
+        cost = (blueprint.usual + allowance(file, point)) ** 2 / at_rest
+        growth = radius(blueprint.synthesis.plant.A)
+        commands = commands_of(commands.chain, commands.on_miss, growth, max(cost, 1.0))
+    drops_u = commands and commands.drops_u and point.u.any()
+    if not drops_u and np.all(np.abs(point.v) < _FAINT * noise):
+        return at_rest + float(point.e @ point.e)
+    return actual_variance(blueprint, Offsets(v=point.v, u=point.u, e=point.e), commands)
+
+
+def allowance(file: DesignFile, point: Equilibrium) -> float:
+    """What a move to it adds to the usual size of e."""
+    return float(np.abs(point.r) @ file.model.peaks)

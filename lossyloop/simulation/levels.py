@@ -1,0 +1,63 @@
+"""The levels into which the swarm sorts its scores, and what they say if no walker is lost."""
+
+from typing import Any
+
+import numpy as np
+
+from lossyloop.base.arrays import Floats
+from lossyloop.simulation import swarm as s
+
+_GAUSSIAN, _POWER_LAW = 14, 25  # levels; the rest are for `close_gap`
+_OUTLIER = 6  # times the median score
+_TOP = 3.0  # the least score of the last edge
+_GAP = 200  # times the weight of all the levels above
+_BELOW = 0.9  # of a level's weight, under a new edge
+
+
+def alive(swarm: Any) -> tuple[Floats, Floats]:
+    """Each walker's score and weight."""
+    walkers = slice(swarm.counters[s.FIRST], swarm.counters[s.FIRST] + swarm.counters[s.ALIVE])
+    return np.array(swarm.scores[walkers]), np.array(swarm.weights[walkers])
+
+
+def first_edges(scores: Floats) -> Floats:
+    """Even steps in the logarithm of a Gaussian tail, and beyond 7 σ in that of a power law.
+
+    σ is the rms of these scores, without their outliers. Were the lowest level any wider, a walker
+    that has not got over an outage could sink into it, and be lost among the many.
+    """
+    usual = scores[scores <= _OUTLIER * np.median(scores)]
+    gaussian = (np.sqrt(np.mean(usual**2)) or 1e-3) * np.sqrt(3.5 * np.arange(1, _GAUSSIAN + 1))
+    top = max(gaussian[-1] * np.exp(_POWER_LAW / 3), _TOP)
+    edges = np.r_[gaussian[:-1], np.geomspace(gaussian[-1], top, _POWER_LAW + 1)]
+    return np.pad(edges, (0, s.LEVELS - len(edges)), constant_values=np.inf)
+
+
+def close_gap(swarm: Any, negligible: float) -> bool:
+    """Split the lowest level from which next to no weight has got higher. False if there is none.
+
+    Away from rest, an outage can take the plant a long way and no further, as when a stable one
+    falls back to rest. Only levels as fine as the noise lead on from there.
+    """
+    visits, edges = _visits(swarm), np.asarray(swarm.edges)
+    above = np.cumsum(visits[::-1])[::-1] - visits
+    gaps = np.flatnonzero((visits > _GAP * above) & (visits > negligible * visits.sum()))
+    if not len(gaps) or edges[-2] < np.inf:
+        return False
+    scores, weights = alive(swarm)
+    there = edges.searchsorted(scores, "right") == gaps[0]
+    if there.sum() > 1 / (1 - _BELOW):
+        edge = np.quantile(scores[there], _BELOW, weights=weights[there], method="inverted_cdf")
+        edges[:] = np.insert(edges[:-1], gaps[0], edge)
+    return True
+
+
+def least_lifetime(swarm: Any) -> float:
+    """The loop cannot be lost more often than it is in the two highest levels reached."""
+    visits = _visits(swarm)
+    return float(visits.sum() / visits[visits > 0][-2:].sum())
+
+
+def _visits(swarm: Any) -> Floats:
+    visits: Floats = np.array(swarm.visits).reshape(s.SURPRISES, s.LEVELS).sum(axis=0)
+    return visits
