@@ -329,7 +329,7 @@ def test_the_figures_show_their_data():
         [0.1, DAY],
     ]
     bars = [line.get_xydata().tolist() for line in lifetime.lines if line.get_marker() == "_"]
-    assert bars == [[[loss, 0.02], [loss, 0.04]] for loss in (0.1, 0.5)]
+    assert bars == [[[0.1, DAY / 2], [0.1, 2 * DAY]], [[0.5, 30], [0.5, 120]]]
     assert lifetime.get_ylim() == (0.3, 5000 * YEAR)
     assert lifetime.get_xlim() == variance.get_xlim() == pytest.approx((-0.01, 0.55))
     (bits,) = design_figures.bits_figure([(3.0, 100.0)], found, 9).axes
