@@ -7,12 +7,13 @@ from lossyloop.analysis.jump import Offsets
 from lossyloop.base.equations import decay_steps, radius
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.robustness import actual_variance, lossless
-from lossyloop.links.commands import commands_of
+from lossyloop.links.commands import Commands, commands_of
 from lossyloop.simulation.score import gauges_of
 from lossyloop.systems.equilibrium import Equilibrium, equilibria
 from lossyloop.systems.filter_model import filter_model
 
 _TIME_CONSTANTS = 10
+_FEW = 300  # outages in a run
 _FAINT = 1e-3  # of the noise's rms: a constant this small moves a variance by a millionth
 
 
@@ -37,22 +38,44 @@ def settled_variance(blueprint: Blueprint, file: DesignFile) -> float | None:
 
     None if that loop is unstable. May raise TooLarge.
     """
-    at_rest = (
-        actual_variance(blueprint) if blueprint.specs.actual else blueprint.prediction.variance
-    )
-    if at_rest is None or not (file.tracked or file.stored.load):
-        return at_rest
-    point = equilibria(file, filter_model(blueprint.actual)).at(file.schedule.values[-1])
-    commands, noise = blueprint.commands, np.sqrt(blueprint.coded.tracker.variances.min(axis=0))
-    if commands and point.u.any():
-        # A plan that runs out now costs about as much as a move, however seldom that is.
-        cost = (blueprint.usual + allowance(file, point)) ** 2 / at_rest
-        growth = radius(blueprint.synthesis.plant.A)
-        commands = commands_of(commands.chain, commands.on_miss, growth, max(cost, 1.0))
-    drops_u = commands and commands.drops_u and point.u.any()
-    if not drops_u and np.all(np.abs(point.v) < _FAINT * noise):
-        return at_rest + float(point.e @ point.e)
-    return actual_variance(blueprint, Offsets(v=point.v, u=point.u, e=point.e), commands)
+    modelled, offset = blueprint.prediction.variance, 0.0
+    if (file.tracked or file.stored.load) and (modelled or blueprint.specs.actual):
+        point = _last(blueprint, file)
+        commands, offset = _commands_at(blueprint, file, point), float(point.e @ point.e)
+        noise = np.sqrt(blueprint.coded.tracker.variances.min(axis=0))
+        drops_u = commands and commands.drops_u and point.u.any()
+        if drops_u or np.any(np.abs(point.v) > _FAINT * noise):
+            return actual_variance(blueprint, Offsets(v=point.v, u=point.u, e=point.e), commands)
+    at_rest = actual_variance(blueprint) if blueprint.specs.actual else modelled
+    return None if at_rest is None else at_rest + offset
+
+
+def _commands_at(blueprint: Blueprint, file: DesignFile, point: Equilibrium) -> Commands | None:
+    """A plan that runs out there costs about as much as a move, however seldom it does."""
+    commands, at_rest = blueprint.commands, blueprint.prediction.variance
+    if not (commands and at_rest and point.u.any()):
+        return commands
+    cost = max((blueprint.usual + allowance(file, point)) ** 2 / at_rest, 1.0)
+    return commands_of(commands.chain, commands.on_miss, radius(blueprint.synthesis.plant.A), cost)
+
+
+def rare_drops(blueprint: Blueprint, file: DesignFile, variance: float | None) -> list[str]:
+    """A warning, if a run is too short for the outages that make up its settled variance."""
+    commands, at_rest = blueprint.commands, blueprint.prediction.variance
+    if not (commands and at_rest and variance and 0 < commands.exhaustion * file.steps < _FEW):
+        return []
+    point = _last(blueprint, file)
+    if not point.u.any() or variance < 2 * (at_rest + point.e @ point.e):
+        return []
+    return [
+        f"Once in {1 / commands.exhaustion:,.0f} steps, lost commands outlast the plan and "
+        "drop the input that holds the plant. That carries the predicted variance, and this "
+        "run is too short to measure it."
+    ]
+
+
+def _last(blueprint: Blueprint, file: DesignFile) -> Equilibrium:
+    return equilibria(file, filter_model(blueprint.actual)).at(file.schedule.values[-1])
 
 
 def allowance(file: DesignFile, point: Equilibrium) -> float:

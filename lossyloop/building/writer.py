@@ -11,7 +11,7 @@ from common.summary import Forecast
 from lossyloop.base.equations import tidy
 from lossyloop.building import following
 from lossyloop.building.blueprint import Blueprint
-from lossyloop.building.holding import settled_variance
+from lossyloop.building.holding import rare_drops, settled_variance
 from lossyloop.building.notes import run_notes
 from lossyloop.building.schedule import steps_of
 
@@ -60,7 +60,8 @@ def _forecast(blueprint: Blueprint, file: DesignFile) -> Forecast:
         variance = settled_variance(blueprint, file)
     except InputError:
         return forecast
-    return replace(forecast, stable=variance is not None, variance=variance)
+    notes = forecast.notes + rare_drops(blueprint, file, variance)
+    return replace(forecast, stable=variance is not None, variance=variance, notes=notes)
 
 
 def _plant(blueprint: Blueprint) -> StoredPlant:

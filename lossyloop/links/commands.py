@@ -29,6 +29,13 @@ class Commands:
         """Whether that input can be 0."""
         return self.counted or self.on_miss == "zero"
 
+    @property
+    def exhaustion(self) -> float:
+        """How often a plan runs out, in a step."""
+        lost, arrived = self.chain.moves()
+        run = self.chain.stationary() @ arrived @ np.linalg.matrix_power(lost, HORIZON + 1)
+        return float(run.sum()) if self.on_miss != "zero" else 0.0
+
     def join(self, forward: Arrivals) -> Arrivals:
         """Both ways together. A state is a pair of theirs."""
         if len(forward.states) * len(self.chain.loss) > MOST_STATES:

@@ -32,6 +32,12 @@ def read_plants(plant: Table, actual: Table | None) -> tuple[PlantSpec, PlantSpe
         spec = schema.parse(PlantSpec, _spelt_out(whole), "actual.")
     except InputError as error:
         raise InputError(f"in [actual]: {error}") from None
+    for key in ("u_op", "y_op"):
+        if getattr(spec, key) != getattr(model, key) and key in changes:
+            raise InputError(
+                f"actual.{key} would have no effect, since signals count from plant.{key}; remove "
+                "it, and give an offset at the inputs as actual.load"
+            )
     ranges = () if _WEIGHTS & set(changes) else model.ranges
     return model, replace(spec, ranges=ranges, input_gain=factor)
 

@@ -38,10 +38,12 @@ def made_robust(base: Scenario, margin: float) -> tuple[Scenario, str]:
 
 def rest_caveat(base: Scenario) -> str:
     specs = specs_of(base)
-    if not (any((specs.actual or specs.plant).load) or (specs.actual and specs.reference)):
+    kicked = specs.reference and (specs.actual or specs.channel.back)
+    if not (kicked or any((specs.actual or specs.plant).load)):
         return ""
     return (
-        "These figures are of the model at rest. Under a load or a move a run can take more bits."
+        "These bits and variances are of the model at rest. Under a load or at a set-point a "
+        "run can have more of both."
     )
 
 

@@ -10,7 +10,7 @@ With the names of `common.estimate`, and the tracker at its settled level, that 
 v is 0 there unless the plant has a load or a gain that the filters do not know. No limit counts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,7 +97,9 @@ def equilibria(design: DesignFile, plant: FilterModel) -> Equilibrium:
         "xd": xd,
         "s": s,
     }
-    return Equilibrium(**{name: signal @ solved for name, signal in signals.items()})
+    found = Equilibrium(**{name: signal @ solved for name, signal in signals.items()})
+    # An integrator rests without input, and rounding should not say otherwise.
+    return replace(found, u=found.u * (np.abs(found.u) > 1e-10 * np.abs(K) @ np.abs(found.s)))
 
 
 def fixed_point(A: Floats, B: Floats) -> Floats:

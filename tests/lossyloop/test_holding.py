@@ -210,6 +210,29 @@ def test_design_and_a_run_say_where_a_variance_holds(cli, here):
     assert "at rest" not in calm["comparison"]["text"]
 
 
+@pytest.mark.parametrize(
+    ("changes", "warns"),
+    [
+        ({}, True),
+        ({"steps": 10**8}, False),
+        ({"reference.steps": [[0, 1]]}, False),
+        ({"loop.on_miss": "zero"}, False),
+    ],
+)
+def test_a_run_too_short_to_meet_the_outages_that_carry_its_variance_says_so(changes, warns):
+    """A command, and then 17 that are lost, come once in 2¹⁸ steps."""
+    link = {"channel.back.loss": 0.5, "reference.steps": [[0, 1e4]]}
+    notes = built(first_order(0.5), link, changes)[1].stored.prediction.notes
+    assert ["Once in 262,144 steps" in note for note in notes] == [True] * warns
+
+
+@pytest.mark.parametrize("controller", [{}, PID], ids=["optimal", "PID"])
+def test_an_integrator_needs_no_input_and_has_its_variance_at_rest(controller):
+    blueprint, file = built(AT_3, controller, {"channel.back.loss": 0.3})
+    assert hardest(blueprint, file)[0].u.tolist() == [0]
+    assert file.stored.prediction.variance == pytest.approx(blueprint.prediction.variance, rel=1e-9)
+
+
 def test_a_loop_too_large_to_analyse_there_gets_no_variance(monkeypatch):
     monkeypatch.setattr(robustness, "_MOST_WORK", 1)
     design = lossyloop.design(servo(LAG, AT_3, BURSTS))

@@ -228,6 +228,8 @@ DIFFERENTIATOR = {"plant": {"domain": "s", "num": [1, 0], "den": [1, 1, 4], "eff
         ({"reference.ramps": [["2s", "1s", 1]]}, "row 1 goes back in time"),
         (STEP | {"reference.ramps": [[0, "1s", 1]]}, "a step at 0.1 s, inside a ramp"),
         ({"reference": {"steps": [], "file": "r.csv"}}, "exclude each other"),
+        ({"actual.u_op": 1}, "actual.u_op would have no effect.*actual.load"),
+        ({"actual.y_op": 1}, "actual.y_op would have no effect"),
         ({"reference.integral_time": "1s"}, "needs integral action"),
         (
             INTEGRAL | {"loop.feedback": "none", "code.standalone": False},
