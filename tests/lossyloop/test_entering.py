@@ -330,6 +330,7 @@ def test_a_common_factor_s_is_cancelled_and_told():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.thorough
 def test_polynomials_from_c2d_give_what_the_continuous_plant_does(seed):
     generator = np.random.default_rng(seed)
     pair = generator.uniform(0.5, 8) * np.exp(1j * generator.uniform(1.6, 3))

@@ -33,6 +33,7 @@ def test_the_reference_gains(changes, gain):
 
 
 @pytest.mark.parametrize("changes", [{}, {"channel.deadline": "60ms"}, {"loop.feedback": "none"}])
+@pytest.mark.thorough
 def test_they_are_python_controls(changes):
     design = designed(PENDULUM, changes)
     F, L_w, L_y = (design.filters("control")[name] for name in ("F", "L_w", "L_y"))

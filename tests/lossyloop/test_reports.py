@@ -82,6 +82,7 @@ def test_figures_export_in_three_formats(folders, cli, here):
         ] * 5
 
 
+@pytest.mark.thorough
 def test_a_million_steps_make_a_small_page_that_keeps_the_peaks():
     design = design_file({"steps": 10**6, "channel.loss": 0.2})
     result = run_simulation(design, record=True)

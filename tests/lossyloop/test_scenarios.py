@@ -118,6 +118,7 @@ def test_any_values_give_a_design_or_a_short_refusal(changes):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.thorough
 def test_each_preset_runs_as_it_is(cli, preset):
     assert cli("init", "--preset", preset).code == 0
     for path in ("scenario.toml", ROOT / f"examples/{preset}.toml"):

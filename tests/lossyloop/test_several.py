@@ -102,6 +102,7 @@ SHAPES = [(1, 2, 3), (2, 2, 2), (3, 1, 4), (3, 4, 1), (4, 3, 2), (5, 2, 5), (6, 
 @pytest.mark.parametrize(
     "shape", [*SHAPES, pytest.param((40, 8, 16), marks=pytest.mark.slow)], ids=str
 )
+@pytest.mark.thorough
 def test_random_plants_of_every_shape(shape):
     plant = random_plant(sum(shape), *shape)
     design = lossyloop.design({"plant": plant, "steps": 100_000, "channel": {"loss": 0.1}})

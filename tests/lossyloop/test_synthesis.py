@@ -179,6 +179,7 @@ def test_random_plants_are_certified_and_right_or_refused():
 
 
 @pytest.mark.parametrize("changes", [{}, {"code.adaptive": True}])
+@pytest.mark.thorough
 def test_a_plant_of_order_30(changes):
     generator = np.random.default_rng(0)
     A = generator.normal(size=(30, 30))

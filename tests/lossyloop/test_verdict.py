@@ -239,6 +239,7 @@ def test_with_limits_a_recording_is_played_again_and_again(tmp_path):
 @pytest.mark.parametrize(
     "seed", [*range(12), *(pytest.param(s, marks=pytest.mark.slow) for s in range(12, 80))]
 )
+@pytest.mark.thorough
 def test_the_figures_and_the_verdict_never_contradict_one_another(seed):
     generator = np.random.default_rng(seed)
     poles = generator.choice(

@@ -42,6 +42,7 @@ def test_a_lost_command_is_a_total_loss(loss, variance):
 
 @pytest.mark.parametrize("on_miss", ["zero", "hold", "predict"])
 @pytest.mark.parametrize("loop", LOOPS)
+@pytest.mark.thorough
 def test_prediction_and_simulation_agree(loop, on_miss):
     """On a stable plant, whose outages may be long enough for plans to run out."""
     back = {"channel.back.loss": 0.5, "channel.back.burst": 12, "loop.on_miss": on_miss}

@@ -58,6 +58,7 @@ def trial(read, write, seed):
 
 
 @pytest.mark.parametrize("write", FORMATS)
+@pytest.mark.thorough
 def test_it_is_exact_or_refused_and_mostly_exact(read, write):
     was_read = [trial(read, write, seed) for seed in range(20)]
     assert sum(was_read) >= (5 if write is writers.nameless_numbers else 10)
