@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from common.design_file import DesignFile
 from common.errors import InputError
+from common.summary import Forecast
 from common.text import counted
 from lossyloop.building.blueprint import Blueprint
 from lossyloop.building.deadline import blueprint_of
@@ -116,25 +117,18 @@ def _away_from_rest(blueprint: Blueprint, file: DesignFile, plain: Blueprint) ->
         for each, rest in zip(forecasts, at_rest, strict=True)
     ):
         return []
-    first, second = (
-        f"{each.variance:.3g}"
-        if each.variance
-        else "unbounded"
-        if each.stable is False
-        else "not known"
-        for each in forecasts
-    )
-    where = (
-        "at its last set-point"
-        if any(file.schedule.values[-1])
-        else "under its load"
-        if file.stored.load
-        else "that is simulated"
-    )
+    where = "at its last set-point" if file.tracked else "under its load"
+    first, second = map(_forecast_text, forecasts)
     return [
         f"That is for the model at rest. For the plant {where}, the variance is {first} over "
         f"the plain link, and {second} with the code."
     ]
+
+
+def _forecast_text(forecast: Forecast) -> str:
+    if forecast.stable is False:
+        return "unbounded"
+    return "not known" if forecast.variance is None else f"{forecast.variance:.3g}"
 
 
 def _caveats(blueprint: Blueprint) -> list[str]:

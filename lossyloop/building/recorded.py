@@ -57,8 +57,9 @@ class OtherPace:
 
 
 def played_once(blueprint: Blueprint, plan: LinkPlan, file: DesignFile) -> TraceAssessment:
-    # Without limits e is judged against its usual size, which is least at rest.
-    files = [file] if file.limited or file.at_rest() is file else [file.at_rest(), file]
+    # Without a y_max, e is judged against its usual size, which is least at rest.
+    rest = file.at_rest()
+    files = [file] if blueprint.actual.y_max or rest is file else [rest, file]
     found = [
         _played_at(blueprint, plan, each, point)
         for each in files

@@ -1,6 +1,7 @@
 """The mean time until the loop is lost, from a swarm of the compiled loop."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,20 +72,21 @@ def estimate_lifetime(
             lost = np.mean(batches[len(batches) // 2 :], axis=0)[s.LOST]
             swarm.floor[0] = max(lost / 20, 1 / LONGEST)
         settled = np.array(batches[len(batches) // 5 :])
-        found = _lifetime(
-            design, settled.reshape(_BATCHES, -1, len(swarm.sums)).mean(axis=1), swarm
-        )
+        means = settled.reshape(_BATCHES, -1, len(swarm.sums)).mean(axis=1)
+        found, done = _lifetime(design, means, swarm), len(batches) * length
+        early, late = means[:, s.LOST].reshape(2, -1).sum(axis=1)
+        if not found.bound and done < settling / 4 and late > 2 * early:
+            # A slow loop is still spreading out, so all that is known is that it lasts until now.
+            found = replace(found, interval=(min(found.interval[0], done), found.interval[1]))
         enough = (
             found.steps > LONGEST / 1000
             if found.bound
             else found.interval[0] > found.steps / (1 + precision)
         )
-        if (enough and len(batches) * length > (4 if found.bound else 2) * _FIRST_STEPS) or len(
-            batches
-        ) * length > most / 2:
+        if (enough and done > (4 if found.bound else 2) * _FIRST_STEPS) or done > most / 2:
             return found
         # Finer levels would also flatter a swarm that has yet to see all that the loop can do.
-        if found.bound and not enough and len(batches) * length > memory:
+        if found.bound and not enough and done > memory:
             for _ in range(2 * s.LEVELS):
                 if not close_gap(swarm, 1 / LONGEST):
                     break

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, special, stats
 
 import lossyloop
 from lossyloop.building.deadline import blueprint_of
@@ -59,6 +59,24 @@ def test_a_gaussian_tail(y_max, noise):
     limit = {"channel.loss": 0, "plant.y_max": y_max, "plant.sensor_noise": noise}
     found = estimate(scenario(FIRST_ORDER, limit), 0.5)
     assert (found.steps, found.outage) == (pytest.approx(0.5 / stats.norm.sf(y_max), rel=0.1), 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("time_constant", "widest"), [(100, 1.3), (30_000, np.inf)])
+def test_a_slow_drift_to_the_limit(time_constant, widest):
+    """The Ornstein-Uhlenbeck exit time from ±4 σ, with Siegmund's correction for the steps."""
+    pole = 1 - 1 / time_constant
+    sigma = (1 - pole**2) ** -0.5
+    plant = {"domain": "z", "A": pole + 0.1 / time_constant, "B": 1, "C": 1, "y_max": 4 * sigma}
+    loop = {"controller.K": [0.1 / time_constant], "loop.snr": 100, "channel.loss": 0}
+    found = estimate(scenario(FIRST_ORDER, {"plant": plant}, loop))
+    area = integrate.quad(
+        lambda z: np.exp(z * z / 2) * special.erf(z / 2**0.5), 0, 4 + 0.5826 / sigma
+    )
+    truth = time_constant * (np.pi / 2) ** 0.5 * area[0]
+    low, high = found.interval
+    assert low / 1.1 < truth < 1.1 * (high or np.inf)
+    assert found.steps / low < widest
 
 
 def test_a_loop_that_is_never_lost_gets_a_bound():
