@@ -26,7 +26,8 @@ _STREAM = 6  # of the seed
 _WALKERS, _WARM_WALKERS, _WARM_STEPS = 1200, 32, 1500
 _FIRST_STEPS, _MOST_STEPS = 500, 12_000
 _BATCHES = 16
-_SMALL = 80  # numbers in the state of a small loop; a larger one gets fewer steps
+# Numbers in the state of a small loop. A larger one gets fewer steps, and fewer still for a bound.
+_SMALL = 80
 
 
 def estimate_lifetime(
@@ -61,7 +62,7 @@ def estimate_lifetime(
         scores.append(alive(swarm)[0])
     swarm.edges[:] = first_edges(np.concatenate(scores))
     swarm.counters[s.WANTED], swarm.floor[0] = _WALKERS, 1 / LONGEST
-    most = _MOST_STEPS * min(_SMALL / len(state), 1) * min(PRECISE / precision, 1)
+    allowed, share = _MOST_STEPS * min(PRECISE / precision, 1), min(_SMALL / len(state), 1)
     batches, length = list[Floats](), _FIRST_STEPS // _BATCHES
     memory = max(settling, _longest_outage(arrivals))
     while True:
@@ -83,6 +84,7 @@ def estimate_lifetime(
             if found.bound
             else found.interval[0] > found.steps / (1 + precision)
         )
+        most = allowed * (share if found.bound else math.sqrt(share))
         if (enough and done > (4 if found.bound else 2) * _FIRST_STEPS) or done > most / 2:
             return found
         # Finer levels would also flatter a swarm that has yet to see all that the loop can do.
