@@ -157,9 +157,9 @@ def _count(tally: Tally, out: Any, done: int, design: DesignFile) -> float:
     tally.bits += int(out.bits[:done].sum())
     tally.received = out.received.tolist()
     sizes = np.abs(out.u[:done])
-    tally.add_inputs(
-        [float(each @ each) for each in sizes.T], sizes.max(axis=0, initial=0).tolist()
-    )
+    # Not by `@`: on so long a vector, BLAS wakes threads that then spin on the other cores.
+    inputs = np.einsum("ij,ij->j", sizes, sizes)
+    tally.add_inputs(inputs.tolist(), sizes.max(axis=0, initial=0).tolist())
     if design.limited:
         tally.saturated += int(np.any(sizes >= design.u_max, axis=1).sum())
     tally.digest.update(out.u[:done].astype("<f8", copy=False))
