@@ -115,6 +115,12 @@ def test_the_hardest_set_points_take_most_input_or_come_nearest_a_limit(changes,
     assert [each.r.tolist() for each in hardest(*built(first_order(0.5), moves, changes))] == points
 
 
+def test_the_hardest_set_point_is_the_same_in_any_unit():
+    moves = {"reference.steps": [[0, 4e-8], ["1s", -6e-8], ["2s", 1e-8]]}
+    (point,) = hardest(*built(first_order(0.5, disturbance=1e-8), moves))
+    assert point.r.tolist() == [-6e-8]
+
+
 def test_a_set_point_leaves_more_room_on_one_side():
     """Holding y = 3 takes u = -3, and from 12 no u brings it back."""
     blueprint, file = built(first_order(2, u_max=12, y_max=100), AT_3)
@@ -143,11 +149,18 @@ def test_the_same_with_next_to_no_feedback():
     assert found == pytest.approx((1 + 0.16 * 15**2) / 0.75 + (0.2 * 15 / 0.5) ** 2, rel=1e-3)
 
 
-def test_a_plan_that_seldom_runs_out_counts_at_a_set_point_far_from_rest():
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_a_plan_that_seldom_runs_out_counts_at_a_set_point_far_from_rest(unit):
     """With a pole at 0, y falls to d whenever 17 commands in a row are lost."""
-    link = {"channel.back.loss": 0.2, "reference.steps": [[0, 1e6]], "plant.A": 1e-6}
-    found = lossyloop.design(servo(first_order(0), link)).variance
-    assert found == pytest.approx(1 + 0.2**17 * 1e12, rel=1e-4)
+    link = {"channel.back.loss": 0.2, "reference.steps": [[0, 1e6 * unit]], "plant.A": 1e-6}
+    found = lossyloop.design(servo(first_order(0, disturbance=unit), link)).variance
+    assert found / unit**2 == pytest.approx(1 + 0.2**17 * 1e12, rel=1e-4)
+
+
+def test_the_variance_at_a_set_point_is_that_of_the_actual_plant():
+    """y - r is the disturbance alone."""
+    design = lossyloop.design(servo(first_order(0.5), AT_3, {"actual.disturbance": 2}))
+    assert design.variance == pytest.approx(4, rel=1e-4)
 
 
 def test_an_offset_adds_its_square():
@@ -216,6 +229,7 @@ def test_design_and_a_run_say_where_a_variance_holds(cli, here):
         ({}, True),
         ({"steps": 10**8}, False),
         ({"reference.steps": [[0, 1]]}, False),
+        ({"plant.disturbance": 1e4}, False),
         ({"loop.on_miss": "zero"}, False),
     ],
 )
