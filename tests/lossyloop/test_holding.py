@@ -142,6 +142,13 @@ def test_the_variance_where_each_lost_command_drops_u(pole, r):
     assert found == pytest.approx(dropped_variance(pole, 0.2, r), rel=1e-4)
 
 
+def test_the_same_for_two_loops_of_which_one_is_at_rest():
+    link = {"channel.back.loss": 0.2, "loop.on_miss": "zero", "reference.steps": [[0, 30, 0]]}
+    two = first_order([[0.5, 0], [0, 0.5]], B=[[1, 0], [0, 1]], C=[[1, 0], [0, 1]])
+    truth = dropped_variance(0.5, 0.2, 30) + dropped_variance(0.5, 0.2, 0)
+    assert lossyloop.design(servo(two, link)).variance == pytest.approx(truth, rel=1e-4)
+
+
 def test_the_same_with_next_to_no_feedback():
     """δ is then pole δ + d, less the drop, whose mean and variance are 0.2 × 15 and 0.16 × 15²."""
     link = {"channel.back.loss": 0.2, "loop.on_miss": "zero", "reference.steps": [[0, 30]]}
