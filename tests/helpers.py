@@ -22,6 +22,18 @@ CODES = {
     "repetition": {"code.kind": "repetition", "code.step": 4.2, "code.descriptions": 2},
 }
 
+# Loops that each have their own way to recover from missed steps.
+RECOVERIES = {
+    "ack": {"code.adaptive": True},
+    "none": {"loop.feedback": "none", "code.kind": "independent"},
+    "in flight": {
+        "channel.netem": "delay 9ms 6ms",
+        "channel.deadline": "16ms",
+        "channel.back.loss": 0.02,
+    },
+    "standalone": {"code.standalone": True, "loop.on_miss": "hold"},
+}
+
 
 def scenario(*changes):
     """The built-in scenario with these dictionaries of changes."""

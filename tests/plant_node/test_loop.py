@@ -2,6 +2,7 @@
 
 import threading
 
+import numpy as np
 import pytest
 
 import lossyloop
@@ -12,7 +13,7 @@ from common.summary import Ending
 from plant_node.loop import PlantLoop
 from plant_node.peers import Peers
 from tests.fakes import FakeRing
-from tests.helpers import MILD, design_file
+from tests.helpers import MILD, RECOVERIES, design_file
 
 
 def play(steps=40, changes=None, **ring):
@@ -76,6 +77,32 @@ def test_the_ring_is_greeted_again_after_more_than_16_misses(gap, greeted):
     ring = play(trip=lambda step: None if 5 <= step < 5 + gap else 0.001)
     assert [hello.step for hello in sent(ring, Hello) if hello.step] == greeted
     assert ring.summary.deadline_misses == gap
+
+
+@pytest.mark.parametrize("changes", RECOVERIES.values(), ids=RECOVERIES)
+def test_30_steps_after_a_freeze_the_loop_is_as_good_as_if_there_had_been_none(here, changes):
+    """Every 150 steps a relay or the plant stands still, for 30 ms or for 200."""
+    backlog, absence = {}, {}
+    for start, seconds in zip(range(100, 1600, 300), (0.03, 0.2, 0.03, 0.2, 0.2), strict=True):
+        backlog |= {start + i: seconds - 0.004 * i for i in range(int(seconds / 0.004))}
+        absence[start + 150] = seconds
+    ring = play(
+        1600,
+        changes | {"period": "4ms"},
+        trip=lambda step: backlog.get(step, 0) + 0.001,
+        away=lambda step: absence.get(step, 0),
+        out="r",
+    )
+    frozen, calm = lossyloop.open_run("r").signals, lossyloop.simulate(ring.design).signals
+    settled = np.convolve(calm.on_time & ~frozen.on_time, np.ones(30))[:1600] == 0
+
+    def cost(steps):
+        return np.mean(frozen.e[steps] ** 2) / np.mean(calm.e[steps] ** 2)
+
+    # The two runs share their disturbance and their link, so little is left to chance.
+    assert cost(settled) == pytest.approx(1, abs=0.02)
+    assert cost(~settled) > 1.02
+    assert lossyloop.replay("r")["confirmed"]
 
 
 @pytest.mark.parametrize(("gap", "status"), [(95, "ok"), (110, "failed")])

@@ -9,21 +9,20 @@ import pytest
 
 import lossyloop
 from common.messages import NODES
-from tests.helpers import MILD, address_flags, designed, finish, nodes_of, rows_in, until
+from tests.helpers import (
+    MILD,
+    RECOVERIES,
+    address_flags,
+    designed,
+    finish,
+    nodes_of,
+    rows_in,
+    until,
+)
 
 MODES = [
-    pytest.param({"code.adaptive": True}, id="ack"),
-    pytest.param(
-        {"loop.feedback": "none", "code.kind": "independent"}, id="none", marks=pytest.mark.slow
-    ),
-    pytest.param(
-        {"channel.netem": "delay 9ms 6ms", "channel.deadline": "16ms", "channel.back.loss": 0.02},
-        id="in flight",
-        marks=pytest.mark.slow,
-    ),
-    pytest.param(
-        {"code.standalone": True, "loop.on_miss": "hold"}, id="standalone", marks=pytest.mark.slow
-    ),
+    pytest.param(changes, id=name, marks=() if name == "ack" else pytest.mark.slow)
+    for name, changes in RECOVERIES.items()
 ]
 
 
@@ -37,17 +36,11 @@ def wait_for_commands(folder, count=30):
     until(lambda: taken() > before + count)
 
 
-def settled_variance(signals):
-    """Of the steps that follow 30 in time."""
-    settled = np.convolve(signals.on_time, np.ones(30))[: len(signals.y)] == 30
-    return np.mean(signals.e[settled] ** 2), settled.sum()
-
-
 @pytest.mark.parametrize("changes", MODES)
 @pytest.mark.thorough
 def test_each_node_frozen_in_turn(start, here, changes):
-    design = designed(MILD, changes, {"steps": 10**6, "period": "4ms"})
-    design.write("design.json")
+    """The nodes did what a replay does with these misses. A fake clock shows that this recovers."""
+    designed(MILD, changes, {"steps": 10**6, "period": "4ms"}).write("design.json")
     launcher = start("run", "design.json", "--out=r", "--json")
     for name, seconds in [(name, seconds) for name in NODES for seconds in (0.03, 0.2)]:
         wait_for_commands(here / "r")
@@ -55,13 +48,11 @@ def test_each_node_frozen_in_turn(start, here, changes):
         os.kill(pid, signal.SIGSTOP)
         time.sleep(seconds)
         os.kill(pid, signal.SIGCONT)
-    wait_for_commands(here / "r", 1000)
+    wait_for_commands(here / "r", 100)
     launcher.send_signal(signal.SIGINT)
     summary = finish(launcher)[1]
     assert summary["deadline_misses"] >= 3 * 40
     assert summary["overruns"] >= 45
-    variance, steps = settled_variance(lossyloop.open_run("r").signals)
-    assert variance == pytest.approx(design.variance, rel=5 * np.sqrt(2 / steps))
     assert lossyloop.replay("r")["confirmed"]
 
 
