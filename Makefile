@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench mutants
+.PHONY: run test lint bench mutants noisy
 
 run: .venv/.installed
 	$(BIN)/lossyloop run $(ARGS)
@@ -19,6 +19,9 @@ bench: .venv/.installed-dev
 
 mutants: .venv/.installed-dev
 	$(BIN)/python tests/mutate.py $(ARGS)
+
+noisy: .venv/.installed-dev
+	$(BIN)/python tests/noisy.py $(BIN)/pytest -m "" -n 2 --dist worksteal $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -15,13 +15,19 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from common.messages import NODES
 from lossyloop.cli.main import main
 from tests.helpers import LOSSYLOOP
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 
 _hosts = itertools.count(1)

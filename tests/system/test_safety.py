@@ -1,5 +1,6 @@
 """However a run ends, the device's own log shows the safe input last, or the run says otherwise."""
 
+import contextlib
 import fcntl
 import os
 import shutil
@@ -191,16 +192,24 @@ def test_a_plant_started_alone_keeps_the_limit_too(rig, start, addresses):
     assert [finish(other)[0] for other in others] == [1, 1, 1]
 
 
+def pipes_of(pid):
+    """Where a process has each pipe open, beyond the standard streams."""
+    links = {}
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):  # a file that it has closed meanwhile
+            links[link] = str(link.readlink())
+    return {to: link for link, to in links.items() if int(link.name) > 2 and "pipe:" in to}
+
+
 @pytest.mark.thorough
 def test_a_suspended_launcher_and_a_full_terminal_do_not_hold_the_loop_up(rig):
     launcher = rig("chatty", "--json")  # nobody reads its standard error
     under_way()
     launcher.send_signal(signal.SIGSTOP)
     # Fill the plant's pipe to the launcher with empty lines, as minutes of progress would.
-    pipes = {link.readlink(): link for link in Path(f"/proc/{launcher.pid}/fd").iterdir()}
-    for link in Path(f"/proc/{nodes_of(launcher)['plant']}/fd").iterdir():
-        if int(link.name) > 2 and link.readlink() in pipes and "pipe" in str(link.readlink()):
-            pipe = os.open(link, os.O_WRONLY | os.O_NONBLOCK)
+    plants = pipes_of(nodes_of(launcher)["plant"])
+    (shared,) = plants.keys() & pipes_of(launcher.pid).keys()
+    pipe = os.open(plants[shared], os.O_WRONLY | os.O_NONBLOCK)
     with pytest.raises(BlockingIOError):
         for _ in range(fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) + 1):
             os.write(pipe, b"\n")
