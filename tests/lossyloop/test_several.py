@@ -292,7 +292,7 @@ def test_a_real_time_run_with_names_and_units(cli, here):
     assert (table[["u_feed", "u_=cool"]].to_numpy() == signals.u).all()
     assert signals.e == pytest.approx(table[["e", "e_2", "e_3", "e_4"]].to_numpy())
     assert signals.e[:, 2:] == pytest.approx(0.1 * signals.u)
-    assert signals.bits.mean() == lossyloop.open_run("r").sum_rate
+    assert signals.bits[signals.bits >= 0].mean() == lossyloop.open_run("r").sum_rate
     assert json.loads((here / "r/summary.json").read_text())["version"] == 2
     assert lossyloop.replay("r")["confirmed"]
     text = " ".join(cli("design", "s.toml").out.split())

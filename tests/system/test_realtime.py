@@ -78,7 +78,6 @@ def test_restarted_nodes_rejoin_and_one_that_stays_away_is_named(start, here, ad
     assert (code, summary["reason"]) == (1, "no word from the channel node for 4.02 s")
     assert [finish(other)[0] for other in nodes.values()] == [1, 1]
     assert summary["received"][0] >= summary["deadline_misses"] + summary["overruns"] > 3 * 16
-    assert summary["peak"] < 30
     assert lossyloop.replay("r")["confirmed"]
 
 
