@@ -3,7 +3,6 @@
 python tests/noisy.py COMMAND...
 """
 
-import contextlib
 import multiprocessing
 import os
 import random
@@ -11,13 +10,14 @@ import subprocess
 import sys
 import time
 
+from common.scheduling import apply_scheduling
+
 HOGS = 3
 
 
 def hog(parent):
     """Takes a core for some 5 ms in every 30, and now and then for up to 80."""
-    with contextlib.suppress(AttributeError, OSError):  # else it only takes its fair share
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    apply_scheduling("hog", cpu=None, priority=1)  # if refused, it only takes its fair share
     while os.getppid() == parent:
         time.sleep(random.expovariate(1 / 0.025))
         long = random.random() < 0.03
