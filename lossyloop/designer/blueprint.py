@@ -20,6 +20,7 @@ from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import radius
 from lossyloop.coding.quantizer import Quantizer
 from lossyloop.coding.tracker import MOST_LEVELS, adaptive_tracker, fixed_tracker
+from lossyloop.designer.floor import link_floor
 from lossyloop.designer.mode import Mode
 from lossyloop.links.arrivals import Arrivals, arrivals_of
 from lossyloop.links.chain import independent
@@ -258,6 +259,11 @@ class Blueprint:
     def outgrows_link(self, A: Floats) -> bool:
         """Whether a plant with this A outgrows the link's outages, whatever the controller does."""
         return radius(self.link.arrivals.kernel[0]) * radius(A) ** 2 >= 1 + 1e-9
+
+    @cached_property
+    def link_floor(self) -> float | None:
+        """The least variance of any code and controller on this link: see `designer.floor`."""
+        return link_floor(self.specs.plant, self.link)
 
     @property
     def rough(self) -> bool:

@@ -87,6 +87,7 @@ class Assessment:
     min_snr: float
     min_rate: float
     floor_variance: float
+    link_floor: float | None  # of any code and controller; None if infinite, or not known
     snr: float  # Π(1 + γ_i) - 1. A plain link uses none of the filters that these describe
     streams: list[float]  # each γ_i
     nominal_variance: float  # of the filters for `ack`
@@ -169,6 +170,7 @@ def assess(found: Evaluation) -> Assessment:
         min_snr=synthesis.lqg.min_snr,
         min_rate=rate(synthesis.lqg.min_snr),
         floor_variance=synthesis.lqg.floor,
+        link_floor=None if blueprint.link_floor == math.inf else blueprint.link_floor,
         snr=synthesis.snr,
         streams=synthesis.error.snrs.tolist(),
         nominal_variance=synthesis.nominal_variance,

@@ -189,9 +189,18 @@ def _link_rows(found: Assessment) -> list[Cells]:
         ("spectral radius", f"{found.spectral_radius:.5f}"),
         ("loss limit", limit),
         ("cost, the variance of e", cost or "unbounded"),
+        *_floor_rows(found),
         *_settled_rows(found),
         ("tail index", tail),
     ]
+
+
+def _floor_rows(found: Assessment) -> list[Cells]:
+    if not (floor := found.link_floor):
+        return []
+    anyone = "any code" if found.controller.kind == "optimal" else "any code and controller"
+    ours = f"; this design has {found.variance / floor:.3g} times that" if found.variance else ""
+    return [("link floor", f"{floor:.4g}, the least for {anyone}{ours}")]
 
 
 def _settled_rows(found: Assessment) -> list[Cells]:

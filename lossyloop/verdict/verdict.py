@@ -146,10 +146,20 @@ def _headroom(figures: Assessment) -> str:
     if figures.code.kind == "plain":
         excess = (figures.variance or 0.0) / (figures.comparison.perfect.variance or math.inf)
         return f"{margin} The variance is {excess:.3g} times that over a perfect link."
-    excess = (figures.variance or 0.0) / figures.floor_variance
-    if excess < _FAR or figures.total_loss == 1:
-        return f"{margin} More bits would gain little."
-    return f"{margin} The variance is {excess:.3g} times the floor; lossyloop tune may lower it."
+    return f"{margin} {_code_or_link(figures)}"
+
+
+def _code_or_link(figures: Assessment) -> str:
+    """Say whether a lower variance is to be had from the code, or only from the link."""
+    floor = max(figures.floor_variance, figures.link_floor or 0.0)
+    if (excess := (figures.variance or 0.0) / floor) >= _FAR and figures.total_loss < 1:
+        return f"The variance is {excess:.3g} times the floor; lossyloop tune may lower it."
+    if (price := floor / (figures.comparison.perfect.variance or math.inf)) < _FAR:
+        return "More bits would gain little."
+    return (
+        f"More bits would gain little: any code has at least {price:.3g} times the variance of a "
+        "perfect link here, so only a better link would help."
+    )
 
 
 def _why_fragile(figures: Assessment) -> str:

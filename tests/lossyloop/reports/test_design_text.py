@@ -48,6 +48,12 @@ def back(burst):
         ({"u_rms": [2.0]}, "rms u", "2"),
         ({"u_rms": [2.0], "u_max": [5.0]}, "rms u", "2; clipped at ±5"),
         ({"y_rms": [2.0], "y_max": [5.0]}, "rms y", "2; fails beyond ±5"),
+        (
+            {"link_floor": 2.0, "variance": 3.0},
+            "link floor",
+            "2, the least for any code; this design has 1.5 times that",
+        ),
+        ({"link_floor": 2.0, "variance": None}, "link floor", "2, the least for any code"),
         ({"y_rms": None}, "rms y", "too large a loop to work out"),
         ({"y_rms": None, "stable": False}, "rms y", "unbounded"),
         (

@@ -185,8 +185,9 @@ def test_the_verdict_says_when_the_encoder_must_know_the_set_points():
         (9.0, 1.0, "More bits would gain little"),
     ],
 )
-def test_tuning_is_advised_from_a_tenth_over_the_floor(judge, variance, total_loss, words):
-    shown = {"variance": variance, "floor_variance": 2.0, "total_loss": total_loss}
+@pytest.mark.parametrize("floor", ["floor_variance", "link_floor"])
+def test_tuning_is_advised_from_a_tenth_over_the_floor(judge, variance, total_loss, words, floor):
+    shown = {"variance": variance, floor: 2.0, "total_loss": total_loss}
     assert words in judge(shown=shown).text
 
 
