@@ -15,7 +15,7 @@ from common.wire.messages import NODES
 from tests.helpers import ROOT
 
 PACKAGES = ["common", *(f"{name}_node" for name in NODES), "lossyloop"]
-HEAVY = {"numpy", "scipy", "cvxpy", "numba", "matplotlib"}
+HEAVY = {"numpy", "scipy", "cvxpy", "llvmlite", "matplotlib"}
 
 
 SOURCES = [path for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))]
@@ -23,6 +23,7 @@ SOURCES = [path for package in PACKAGES for path in sorted((ROOT / package).rglo
 # Each may import only those before it.
 LAYERS = [
     "base",
+    "compiler",
     "traces",
     "scenarios",
     "links",

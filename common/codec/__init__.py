@@ -1,1 +1,1 @@
-"""The arithmetic that both ends of a code share, written so that Numba can compile it."""
+"""The arithmetic that both ends of a code share, written so that it can be compiled."""

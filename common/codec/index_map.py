@@ -1,7 +1,7 @@
 """The index assignment φ of a multiple-description code, and its inverse.
 
 φ gives each cell b of the fine quantizer k coarse integers, and repeats every ratio² cells:
-φ(b + ratio²) = φ(b) + ratio. The inverse is a hash table in plain lists, which Numba can read.
+φ(b + ratio²) = φ(b) + ratio. The inverse is a hash table in plain lists, which can be compiled.
 It is keyed by what arrived, up to that repetition, and holds the mean of the cells that fit:
 for a whole tuple, the one cell.
 

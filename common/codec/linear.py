@@ -1,7 +1,6 @@
 """Matrix arithmetic as plain loops, so that the order of every sum is fixed.
 
-Nodes pass lists, and the simulator passes arrays. A loop over inputs, outputs or streams takes
-its `range` from the design, so that the simulator can compile it away where there is only one.
+Nodes pass lists, and the simulator passes arrays.
 """
 
 from collections.abc import Sequence

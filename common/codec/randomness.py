@@ -1,8 +1,8 @@
 """Random numbers that are a function of (seed, stream, counter), with no state to lose.
 
 The generator is SplitMix64. Only integer arithmetic and IEEE 754's exactly rounded operations
-are used, so Python, Numba and C give the same bits. Every right shift is masked because Numba
-holds these words in signed integers.
+are used, so Python, the simulator and C give the same bits. Every right shift is masked because
+the simulator holds these words in signed integers.
 """
 
 import math

@@ -9,7 +9,7 @@ at times branches off a child with it. Disturbances far out in the tail are samp
 None of this changes any expected weight. A walker that fails, or can no longer recover, restarts
 from the equilibrium. So the weight that fails per step tends to 1 / the mean time to failure.
 
-This is plain Python, which `compiled` hands to Numba.
+This is plain Python, which can be compiled.
 """
 
 import math

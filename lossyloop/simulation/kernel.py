@@ -1,4 +1,4 @@
-"""Runs a block of steps and counts its totals. Plain Python, which `compiled` hands to Numba."""
+"""Runs a block of steps and counts its totals. Plain Python, which can be compiled."""
 
 from typing import NamedTuple
 

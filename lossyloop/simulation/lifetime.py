@@ -15,7 +15,7 @@ from lossyloop.base.equations import decay_steps
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.results.studies import PRECISE, Lifetime
 from lossyloop.simulation import ensemble as s
-from lossyloop.simulation.compiled import as_arrays, compiled_ensemble, in_one_array
+from lossyloop.simulation.compiled import as_arrays, compiled, in_one_array
 from lossyloop.simulation.levels import alive, close_gap, first_edges, least_lifetime
 from lossyloop.simulation.score import gauges_of
 from lossyloop.simulation.settled import ring_at
@@ -47,14 +47,14 @@ def estimate_lifetime(
     """
     parts = ["plant", "encoder", "decoder", "flight"]
     parts += ["actuator", "airborne"] * (design.timing.queued or design.timing.plain)
-    ring, state = in_one_array(as_arrays(ring_at(design, point), scalar=False), parts)
+    ring, state = in_one_array(as_arrays(ring_at(design, point)), parts)
     fates = _fates(arrivals, design.code.k, recorded, delays)
     ensemble = _ensemble(design, point, state)
-    advance = compiled_ensemble()
+    advance = compiled(s.run_ensemble, ring, fates, ensemble)
 
     def run(steps: int) -> Floats:
         ensemble.sums[:] = 0
-        advance(ring, fates, ensemble, steps)
+        advance(steps)
         sums: Floats = np.array(ensemble.sums) / steps
         return sums
 
@@ -147,7 +147,7 @@ def _fates(arrivals: Arrivals, k: int, recorded: int | None, delays: Floats | No
         delays=[[0.0], [0.0]] if delays is None else delays.tolist(),
         recorded=1 << 62 if recorded is None else recorded,
     )
-    return as_arrays(fates, scalar=False)
+    return as_arrays(fates)
 
 
 def _ensemble(design: DesignFile, point: Equilibrium, state: Any) -> Any:
@@ -174,4 +174,4 @@ def _ensemble(design: DesignFile, point: Equilibrium, state: Any) -> Any:
         key=stream_key(design.stored.seeds.disturbance, _STREAM),
     )
     ensemble.states[:_WARM_WALKERS] = [state] * _WARM_WALKERS
-    return as_arrays(ensemble, scalar=False)
+    return as_arrays(ensemble)

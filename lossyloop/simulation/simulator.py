@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from lossyloop.base.arrays import Floats, Integers
 from lossyloop.coding.tables import huffman_lengths
 from lossyloop.results.result import Signals, arrival_flags, as_users_see
 from lossyloop.simulation import kernel
-from lossyloop.simulation.compiled import as_arrays, compiled_block
+from lossyloop.simulation.compiled import as_arrays, compiled
 from lossyloop.simulation.ring import new_ring
 from lossyloop.simulation.settled import ring_at
 from lossyloop.systems.equilibrium import Equilibrium
@@ -95,10 +94,7 @@ def _compiled(
 ) -> Callable[[int, int], tuple[int, int]]:
     ring = ring_at(design, held) if held else new_ring(design)
     schedule = Schedule([0], [ring.r]) if held else design.schedule
-    arguments = (as_arrays(each, design.scalar) for each in (ring, schedule, out))
-    block = partial(compiled_block(), *arguments)
-    block(0, 0)
-    return block
+    return compiled(kernel.run_block, as_arrays(ring), as_arrays(schedule), out)
 
 
 def _interpreted(

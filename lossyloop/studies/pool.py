@@ -16,13 +16,12 @@ from common.record.summary import SimulationSummary
 from lossyloop.evaluation.evaluation import evaluate
 from lossyloop.results.studies import Lifetime
 from lossyloop.scenarios.scenario import Scenario
-from lossyloop.simulation.compiled import compiled_block, compiled_ensemble
 from lossyloop.simulation.simulator import run_simulation
 
 Point = tuple[Scenario, Mapping[str, object]]  # a scenario, and changes to it
 Answer = tuple[SimulationSummary, Lifetime | None] | str  # or why the point was refused
 
-_designing = threading.Lock()  # neither cvxpy nor setting up Numba is thread-safe
+_designing = threading.Lock()  # cvxpy is not thread-safe
 _CONNECT_SECONDS = 10
 
 
@@ -33,8 +32,6 @@ def simulate_point(point: Point, cancelled: threading.Event | None = None) -> An
 
     try:
         with _designing:
-            compiled_block()
-            compiled_ensemble()
             found = evaluate(point[0].replace(point[1]))
             design = found.file
     except InputError as error:

@@ -40,7 +40,6 @@ def test_a_clean_install_runs_from_anywhere(tmp_path, source):
     assert json.loads(command("simulate", "--json").stdout)["digest"] == lossyloop.simulate().digest
     assert command("export", "--out=c").returncode == 0
     subprocess.run(["make", "check"], cwd=folder / "c", check=True)
-    assert not list(environment.rglob("*.nbi")), "compiled code was cached inside the install"
     missing = command("run", "--device=serial")
     assert (missing.returncode, 'pip install ".[serial]"' in missing.stderr) == (2, True)
 

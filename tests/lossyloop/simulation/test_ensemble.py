@@ -7,7 +7,7 @@ import pytest
 
 from lossyloop.simulation import ensemble as s
 from lossyloop.simulation import levels
-from lossyloop.simulation.compiled import compiled_ensemble
+from lossyloop.simulation.compiled import compiled
 from tests.lossyloop.simulation.walkers import arrays, parts
 
 
@@ -71,7 +71,7 @@ def test_the_ensemble_grows_to_its_size_and_keeps_its_weight():
     ring, fates, ensemble = arrays(0.1)
     ensemble.edges[:] = levels.first_edges(np.array([0.2]))
     ensemble.floor[0], ensemble.counters[s.WANTED] = 1e-12, 600
-    compiled_ensemble()(ring, fates, ensemble, 200)
+    compiled(s.run_ensemble, ring, fates, ensemble)(200)
     first, alive = ensemble.counters[s.FIRST], ensemble.counters[s.ALIVE]
     assert 300 < alive < 1500
     assert float(ensemble.weights[first : first + alive].sum()) == pytest.approx(1, abs=0.2)

@@ -21,7 +21,7 @@ LOOP = {
 def arrays(loss=0.3, recorded=None, changes=None):
     design = design_file(LOOP, changes or {})
     names = "plant", "encoder", "decoder", "flight"
-    ring, state = in_one_array(as_arrays(new_ring(design), scalar=False), names)
+    ring, state = in_one_array(as_arrays(new_ring(design)), names)
     fates = lifetime._fates(arrivals_of([independent(loss)], 2), 2, recorded, None)
     (rest,) = hardest(blueprint_of(scenario(LOOP, changes or {})), design)
     return ring, fates, lifetime._ensemble(design, rest, state)

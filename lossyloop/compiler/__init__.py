@@ -1,0 +1,1 @@
+"""Compiles the step functions to machine code, for the sizes and the mode of one design."""

@@ -1,0 +1,138 @@
+"""Compiles a function for the records that it is to run on.
+
+The records are named tuples of numbers, ranges, NumPy arrays and other records. Their integers,
+flags and sizes become constants of the code, but for the fields that are named as `varying`. All
+else reaches the code in a table, so records that differ only in that share one compilation.
+"""
+
+import ctypes
+from collections.abc import Callable, Collection
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from lossyloop.compiler.ir import (
+    FLOAT,
+    INT,
+    POINTER,
+    Array,
+    Unsupported,
+    Value,
+    Variable,
+    Writer,
+    kind_of,
+    like,
+)
+from lossyloop.compiler.native import address_of
+from lossyloop.compiler.translate import call
+
+_ELEMENTS = {np.dtype(float): FLOAT, np.dtype(np.int64): INT, np.dtype(np.uint8): "i8"}
+_Entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+_MOST_RESULTS = 8
+
+
+def bind(
+    function: Callable[..., Any], *records: Any, varying: Collection[str] = ()
+) -> Callable[..., Any]:
+    """Return `function` compiled, with its first arguments given. The others must be integers.
+
+    A `varying` field is named as "Record.field". The function may return None, a number or a tuple
+    of numbers. It runs without Python's lock, and what is returned is for one thread at a time.
+    """
+    table = _Table(varying)
+    known = table.enter(records, False)
+    free = function.__code__.co_argcount - len(records)
+    first = len(table.words)
+    given = *known, *(table.add(INT, 0) for _ in range(free))
+    entry, returned = _compiled(function, given, tuple(table.kinds), table.nesting())
+    words, results = np.array(table.words, np.int64), np.zeros(_MOST_RESULTS, np.int64)
+    places, reals = (words.ctypes.data, results.ctypes.data), results.view(float)
+
+    def run(*integers: int) -> Any:
+        if len(integers) != free:
+            raise TypeError(f"{function.__name__} takes {free} more arguments")
+        words[first:] = integers
+        entry(*places)
+        kinds = returned if isinstance(returned, tuple) else [returned] * bool(returned)
+        found = [(reals if kind == FLOAT else results)[i].item() for i, kind in enumerate(kinds)]
+        return tuple(found) if kinds is returned else found[0] if found else None
+
+    run.arrays = table.arrays  # type: ignore[attr-defined]  # which must live as long as it does
+    return run
+
+
+class _Table:
+    """The words that the code reads when it starts, and the variables that stand for them."""
+
+    def __init__(self, varying: Collection[str]) -> None:
+        self.varying = varying
+        self.words: list[int] = []
+        self.kinds: list[str] = []
+        self.arrays: list[np.ndarray[Any, Any]] = []
+
+    def add(self, kind: str, value: float) -> Variable:
+        self.words.append(int(np.float64(value).view(np.int64)) if kind == FLOAT else int(value))
+        self.kinds.append(kind)
+        return Variable(kind, f"%t{len(self.words) - 1}")
+
+    def enter(self, value: Any, varies: bool) -> Value:
+        if isinstance(value, tuple):
+            fields = getattr(value, "_fields", [""] * len(value))
+            named = [f"{type(value).__name__}.{field}" in self.varying for field in fields]
+            return like(value, map(self.enter, value, [varies or each for each in named]))
+        if isinstance(value, np.ndarray):
+            self.arrays.append(value)
+            alias = f", !tbaa !{2 * len(self.arrays)}"  # as `_compiled` numbers them
+            start, shape = self.add(POINTER, value.ctypes.data), self.enter(value.shape, varies)
+            steps = (stride // value.itemsize for stride in value.strides)
+            strides = tuple(self.enter(step, varies and step != 1) for step in steps)
+            return Array(_ELEMENTS[value.dtype], alias, start, shape, strides)
+        if isinstance(value, float) or varies:
+            return self.add(FLOAT if isinstance(value, float) else INT, value)
+        return value.item() if isinstance(value, np.generic) else value
+
+    def nesting(self) -> tuple[int, ...]:
+        """Return for each array the number, from 1, of the one that it is a part of, or else 0.
+
+        LLVM is told that no others overlap, which lets it keep their entries in registers.
+        """
+        bounds = [byte_bounds(each) if each.size else (0, 0) for each in self.arrays]
+        parents, around = [0] * len(bounds), list[int]()
+        for i in sorted(range(len(bounds)), key=lambda i: (bounds[i][0], -bounds[i][1])):
+            while around and bounds[around[-1]][1] <= bounds[i][0]:
+                around.pop()
+            if around and bounds[around[-1]][1] < bounds[i][1]:
+                raise Unsupported("two arrays overlap in part")
+            parents[i] = around[-1] + 1 if around else 0
+            around.append(i)
+        return tuple(parents)
+
+
+@cache
+def _compiled(
+    function: Callable[..., Any],
+    given: tuple[Value, ...],
+    kinds: tuple[str, ...],
+    nesting: tuple[int, ...],
+) -> tuple[Any, Any]:
+    """Return the machine code, and the kind of its result or of each of its results."""
+    ir = Writer()
+    ir.metadata('!"arrays"')
+    for number, parent in enumerate(nesting, 1):
+        own = ir.metadata(f'!"{number}", !{max(2 * parent - 1, 0)}, i64 0')
+        ir.metadata(f"{own}, {own}, i64 0")
+    for i, kind in enumerate(kinds):
+        place = ir.assign(POINTER, f"getelementptr i64, ptr %table, i64 {i}")
+        ir.write(f"%t{i} = load {kind}, ptr {place.name}")
+    result = call(ir, function, *given)
+    values = result if isinstance(result, tuple) else () if result is None else (result,)
+    returned = tuple(kind_of(value, 0) for value in values)
+    for i, value, kind in zip(range(_MOST_RESULTS), values, returned, strict=False):
+        place = ir.assign(POINTER, f"getelementptr i64, ptr %results, i64 {i}")
+        ir.write(f"store {kind} {ir.text(value, kind)}, ptr {place.name}")
+    ir.write("ret void")
+    module = ir.module("void @run(ptr noalias %table, ptr noalias %results) nounwind")
+    entry = _Entry(address_of(module, "run"))
+    return entry, returned if isinstance(result, tuple) else returned[0] if returned else None
