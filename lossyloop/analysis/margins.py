@@ -18,6 +18,7 @@ from lossyloop.systems.general import Lossless
 Complexes = NDArray[np.complex128]
 GainRange = tuple[float, float | None]  # factors; None if no gain is too high
 
+LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = (0.8, 1.2), 15.0  # of a loop that is not fragile
 _OCTAVES = (1e-3, 0.01, 0.05, 0.12, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 11, 14, 20)
 
 
@@ -42,6 +43,16 @@ class Margins:
     def bearable_gain(self) -> GainRange:
         """The gain margin on the link if that was computed, or else the one without loss."""
         return self.gain_on_link or self.gain
+
+    @property
+    def enough_gain(self) -> bool:
+        low, high = self.bearable_gain
+        return low <= LEAST_GAIN_MARGIN[0] and (high or math.inf) >= LEAST_GAIN_MARGIN[1]
+
+    @property
+    def sound(self) -> bool:
+        enough_phase = self.phase_deg is None or self.phase_deg >= LEAST_PHASE_MARGIN
+        return self.enough_gain and enough_phase
 
 
 class FrequencyResponse:

@@ -30,10 +30,7 @@ def lifetime_on(
     from lossyloop.simulation.lifetime import estimate_lifetime  # Numba
 
     link = link or blueprint.link
-    arrivals, recorded = uplink or link.uplink.arrivals, None
-    if link.downlink:
-        commands = Commands(link.downlink.whole, "predict", told=blueprint.mode.told)
-        arrivals = commands.join(arrivals)
+    arrivals, recorded = both_ways(link, blueprint.mode.told, uplink), None
     if link.played:
         outages = link.total_losses(math.ceil(max(link.durations)))
         recorded = int(runs(outages)[1].max(initial=0))
@@ -44,3 +41,11 @@ def lifetime_on(
     ]
     # A weak bound at one set-point must not hide a short lifetime measured at another.
     return min(found, key=lambda each: (max(each.seconds, YEAR * each.bound), each.seconds))
+
+
+def both_ways(link: TimedLink, told: bool, uplink: Arrivals | None = None) -> Arrivals:
+    """Join the link's uplink, or another, with any downlink, as the ensemble takes them."""
+    arrivals = uplink or link.uplink.arrivals
+    if not link.downlink:
+        return arrivals
+    return Commands(link.downlink.whole, "predict", told=told).join(arrivals)

@@ -9,6 +9,8 @@ at times branches off a child with it. Disturbances far out in the tail are samp
 None of this changes any expected weight. A walker that fails, or can no longer recover, restarts
 from the equilibrium. So the weight that fails per step tends to 1 / the mean time to failure.
 
+With WANTED at 0 the walkers are plain copies of the loop, which are never split or dropped.
+
 This is plain Python, which can be compiled.
 """
 
@@ -78,13 +80,14 @@ def run_ensemble(ring: Ring, fates: Fates, ensemble: Ensemble, steps: int) -> No
     counters, half = ensemble.counters, len(ensemble.weights) // 2
     for _ in range(steps):
         first = counters[FIRST]
-        share = _weigh(ensemble)
+        share = _weigh(ensemble) if counters[WANTED] else 0.0
         start = end = half - first
         for walker in range(first, first + counters[ALIVE]):
             weight = ensemble.weights[walker]
             target = max(ensemble.masses[ensemble.marks[walker][BIN]] * share, ensemble.floor[0])
             # With little room left, no walker is split or branched.
             room, copies = start + half - end - (first + counters[ALIVE] - walker), 1
+            room = room if share else 0
             if not target / _WINDOW < weight < target * _WINDOW and weight / target < room / 8:
                 copies, weight = int(weight / target + _draw(ensemble)), target
             for _ in range(copies):

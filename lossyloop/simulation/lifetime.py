@@ -7,23 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from common.codec.codes import ERASED
-from common.codec.randomness import stream_key
 from common.design.file import DesignFile
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import decay_steps
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.results.studies import PRECISE, Lifetime
 from lossyloop.simulation import ensemble as s
-from lossyloop.simulation.compiled import as_arrays, compiled, in_one_array
 from lossyloop.simulation.levels import alive, close_gap, first_edges, least_lifetime
-from lossyloop.simulation.score import gauges_of
-from lossyloop.simulation.settled import ring_at
+from lossyloop.simulation.walkers import ROOM, fates_of, stepper, walkers_at
 from lossyloop.systems.equilibrium import Equilibrium
 
 LONGEST = 1e15  # steps; a longer mean time to failure is given as a lower bound
-_STREAM = 6  # of the seed
-_WALKERS, _WARM_WALKERS, _WARM_STEPS = 1200, 32, 1500
+_WALKERS, _WARM_STEPS = ROOM // 5, 1500
 _FIRST_STEPS, _MOST_STEPS = 500, 12_000
 _BATCHES = 16
 # Numbers in the state of a small loop. A larger one gets fewer steps, and fewer still for a bound.
@@ -45,12 +40,8 @@ def estimate_lifetime(
     have random `delays`, as in `Fates`.
     The work doubles until the interval is within `precision` either way, or up to a limit.
     """
-    parts = ["plant", "encoder", "decoder", "flight"]
-    parts += ["actuator", "airborne"] * (design.timing.queued or design.timing.plain)
-    ring, state = in_one_array(as_arrays(ring_at(design, point)), parts)
-    fates = _fates(arrivals, design.code.k, recorded, delays)
-    ensemble = _ensemble(design, point, state)
-    advance = compiled(s.run_ensemble, ring, fates, ensemble)
+    ring, ensemble = walkers_at(design, point)
+    advance = stepper(ring, fates_of(arrivals, design.code.k, recorded, delays), ensemble)
 
     def run(steps: int) -> Floats:
         ensemble.sums[:] = 0
@@ -65,7 +56,7 @@ def estimate_lifetime(
         scores.append(alive(ensemble)[0])
     ensemble.edges[:] = first_edges(np.concatenate(scores))
     ensemble.counters[s.WANTED], ensemble.floor[0] = _WALKERS, 1 / LONGEST
-    allowed, share = _MOST_STEPS * min(PRECISE / precision, 1), min(_SMALL / len(state), 1)
+    allowed, share = _MOST_STEPS * min(PRECISE / precision, 1), min(_SMALL / len(ensemble.state), 1)
     batches, length = list[Floats](), _FIRST_STEPS // _BATCHES
     memory = max(settling, _longest_outage(arrivals))
     while True:
@@ -127,51 +118,3 @@ def _longest_outage(arrivals: Arrivals) -> float:
     """Return the length of the outage that comes about once in LONGEST steps."""
     outages = [0, *range(len(arrivals.kernel) - len(arrivals.misses), len(arrivals.kernel))]
     return decay_steps(arrivals.kernel[outages].sum(axis=0), math.log(LONGEST))
-
-
-def _fates(arrivals: Arrivals, k: int, recorded: int | None, delays: Floats | None) -> Any:
-    states = len(arrivals.states)
-    order = [0, *range(k + 1, len(arrivals.kernel)), *range(1, k + 1)]
-    cumulative = np.cumsum(arrivals.kernel[order].transpose(1, 0, 2).reshape(states, -1), axis=1)
-    cumulative /= cumulative[:, -1:]
-    sets, masks = np.zeros((len(order), ERASED + (1 << k))), np.arange(1 << k)
-    sets[np.bitwise_count(masks), masks] = arrivals.sets + 1e-300
-    for count, miss in enumerate(arrivals.misses, k + 1):
-        sets[count, ERASED:] = sets[miss.received, : 1 << k]
-    fates = s.Fates(
-        cumulative=cumulative.tolist(),
-        outage=cumulative[:, states * (1 + len(arrivals.misses)) - 1].tolist(),
-        following=list(range(states)) * len(order),
-        counts=np.repeat(order, states).tolist(),
-        sets=(sets.cumsum(axis=1) / sets.cumsum(axis=1)[:, -1:]).tolist(),
-        delays=[[0.0], [0.0]] if delays is None else delays.tolist(),
-        recorded=1 << 62 if recorded is None else recorded,
-    )
-    return as_arrays(fates)
-
-
-def _ensemble(design: DesignFile, point: Equilibrium, state: Any) -> Any:
-    """Start every walker in that state, with equal weights so that none is split yet."""
-    room, gauges = 2 * 5 * _WALKERS, gauges_of(design)
-    zeros: Any = np.zeros  # arrays, where the ensemble's types say lists
-    ensemble = s.Ensemble(
-        state=state,
-        rest=state.copy(),
-        states=zeros((room, len(state)), np.int64),
-        marks=zeros((room, 5), np.int64),
-        weights=zeros(room) + 1,
-        surprises=zeros(room),
-        scores=zeros(room),
-        rows=gauges.rows.tolist(),
-        sides=gauges.sides(point).tolist(),
-        edges=[math.inf] * s.LEVELS,
-        masses=zeros(s.LEVELS * s.SURPRISES),
-        visits=zeros(s.LEVELS * s.SURPRISES),
-        counters=[_WARM_WALKERS, _WARM_WALKERS, 0, 0],
-        floor=[1 / _WARM_WALKERS],
-        sums=[0.0] * 3,
-        d=[0.0] * design.model.noises,
-        key=stream_key(design.stored.seeds.disturbance, _STREAM),
-    )
-    ensemble.states[:_WARM_WALKERS] = [state] * _WARM_WALKERS
-    return as_arrays(ensemble)

@@ -8,7 +8,7 @@ from typing import Literal
 from common.design.set_points import resting_on_limit
 from common.record.summary import HOPELESS
 from common.text import DAY, YEAR, counted, duration_text, milliseconds
-from lossyloop.analysis.margins import Margins
+from lossyloop.analysis.margins import LEAST_GAIN_MARGIN, Margins
 from lossyloop.base.equations import radius
 from lossyloop.designer.notes import SHORT
 from lossyloop.evaluation.evaluation import Evaluation
@@ -20,7 +20,6 @@ from lossyloop.verdict.wording import gain_text, lifetime_text
 Outcome = Literal["holds", "unknown", "fragile", "lost"]
 Cause = Literal["link", "actuator", "gain", "phase", "delay", "actual", "reference", "evidence"]
 FROM_BEST = ("holds", "unknown", "fragile", "lost")
-LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = (0.8, 1.2), 15.0
 _VAGUE = 3  # a lifetime over the low end of its interval
 _DOUBTFUL = 30  # times its usual size: whether a plant survives such an e depends on its limits
 
@@ -197,10 +196,10 @@ def of_actual(found: Evaluation) -> Finding:
 
 
 def _too_small(margins: Margins) -> Finding | None:
-    low, high = gains = margins.bearable_gain
-    if low > LEAST_GAIN_MARGIN[0] or (high or math.inf) < LEAST_GAIN_MARGIN[1]:
-        return Finding("fragile", f"the gain margin is only {gain_text(gains)}", "gain")
-    if margins.phase_deg is not None and margins.phase_deg < LEAST_PHASE_MARGIN:
+    if not margins.enough_gain:
+        words = f"the gain margin is only {gain_text(margins.bearable_gain)}"
+        return Finding("fragile", words, "gain")
+    if not margins.sound:
         return Finding("fragile", f"the phase margin is only {margins.phase_deg:.2g}°", "phase")
     return None
 

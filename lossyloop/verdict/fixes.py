@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from common.errors import InputError
+from lossyloop.analysis.margins import LEAST_GAIN_MARGIN
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.changes import edits
 from lossyloop.evaluation.evaluation import Evaluation, evaluate
@@ -15,7 +16,6 @@ from lossyloop.synthesis.filters import synthesize
 from lossyloop.systems.general import general_loop
 from lossyloop.verdict import candidates
 from lossyloop.verdict.findings import (
-    LEAST_GAIN_MARGIN,
     Finding,
     Rule,
     findings_of,

@@ -9,6 +9,7 @@ from lossyloop.links.chain import independent
 from lossyloop.links.commands import Commands
 from lossyloop.simulation import ensemble as s
 from lossyloop.simulation import lifetime
+from lossyloop.simulation.walkers import fates_of
 from tests.helpers import MILD, ROOT, blueprint_of, design_file, scenario, write_design
 from tests.lossyloop.simulation.walkers import parts
 from tests.lossyloop.verdict_cases import FIRST_ORDER, estimate
@@ -106,7 +107,7 @@ def test_the_links_transitions_begin_with_its_outages():
     arrivals = Commands(arrivals_of([independent(0.5)], 1), "predict").join(
         arrivals_of([independent(0.2)], 2)
     )
-    fates = lifetime._fates(arrivals, 2, 7, None)
+    fates = fates_of(arrivals, 2, 7, None)
     assert np.diff(fates.cumulative[0], prepend=0) == pytest.approx([0.02, 0.5, 0.16, 0.32])
     assert (fates.outage[0], list(fates.counts), fates.recorded) == (
         pytest.approx(0.52),

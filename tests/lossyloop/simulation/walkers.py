@@ -5,9 +5,8 @@ import numpy as np
 from lossyloop.evaluation.steady_state import hardest
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
-from lossyloop.simulation import lifetime
-from lossyloop.simulation.compiled import as_arrays, in_one_array
 from lossyloop.simulation.ring import new_ring
+from lossyloop.simulation.walkers import fates_of, walkers_at
 from tests.helpers import blueprint_of, design_file, scenario
 
 MATRICES = {"domain": "z", "A": 3, "B": 0.5, "C": 2, "effort": 1, "u_max": 8, "y_max": 10}
@@ -20,11 +19,9 @@ LOOP = {
 
 def arrays(loss=0.3, recorded=None, changes=None):
     design = design_file(LOOP, changes or {})
-    names = "plant", "encoder", "decoder", "flight"
-    ring, state = in_one_array(as_arrays(new_ring(design)), names)
-    fates = lifetime._fates(arrivals_of([independent(loss)], 2), 2, recorded, None)
     (rest,) = hardest(blueprint_of(scenario(LOOP, changes or {})), design)
-    return ring, fates, lifetime._ensemble(design, rest, state)
+    ring, ensemble = walkers_at(design, rest)
+    return ring, fates_of(arrivals_of([independent(loss)], 2), 2, recorded, None), ensemble
 
 
 def parts(loss=0.3, recorded=None, changes=None):
