@@ -19,6 +19,7 @@ from hypothesis import HealthCheck, settings
 
 from common.wire.messages import NODES
 from lossyloop.cli.main import main
+from lossyloop.cli.output import display
 from tests.helpers import LOSSYLOOP
 
 settings.register_profile(
@@ -50,8 +51,9 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def cli(here, capfd):
+def cli(here, capfd, monkeypatch):
     """The command, in this process and in an empty folder."""
+    monkeypatch.setattr(display, "_clock", lambda: 0.0)  # so that it never shows progress
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def call(*arguments):

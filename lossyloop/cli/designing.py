@@ -72,13 +72,11 @@ def _declare_design(parser: Parser) -> None:
 
 def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
-    from lossyloop.api.design import Design, file_of, text_of
+    from lossyloop.api.design import Design, text_of
 
     for path in filter(None, (args.write, args.out)):
         check_new(path, args.force)
     design = Design(scenario)
-    if file_of(design).limited:
-        say("Estimating the mean time to failure. The first time, that takes half a minute.")
     figures = design.to_dict()
     if args.write:
         design.write(args.write, args.force)

@@ -2,15 +2,15 @@
 
 import argparse
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from common.errors import EXIT_CODES, InputError, RunError, Terminated, cause_of
+from common.errors import EXIT_CODES, InputError, RunError, cause_of
 from lossyloop import __version__
 from lossyloop.cli import designing, field, running, studying
-from lossyloop.cli.output import say
+from lossyloop.cli.output import display, say
+from lossyloop.cli.signals import interruptible
 
 _GROUPS = {
     "design a loop": designing.COMMANDS,
@@ -61,13 +61,12 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, so BLAS threads would only compete with the nodes and the sweep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        args = _parse((sys.argv[1:] if arguments is None else arguments) or ["--help"])
-        code: int = args.execute(args)
+        with interruptible(), display.running():
+            args = _parse((sys.argv[1:] if arguments is None else arguments) or ["--help"])
+            code: int = args.execute(args)
     except InputError as error:
         return _fail("refused", str(error))
     except RunError as error:
@@ -91,10 +90,6 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     elif others:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     return args
-
-
-def _terminate(_number: int, _frame: object) -> NoReturn:
-    raise Terminated
 
 
 def _fail(status: str, message: str) -> int:

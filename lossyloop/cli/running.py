@@ -10,7 +10,7 @@ from common.records import to_json
 from common.wire.messages import NODES
 from lossyloop.cli import arguments
 from lossyloop.cli.arguments import Arguments, Parser, checked
-from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.cli.output import progress_bar, put, say, show
 from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
 
@@ -154,7 +154,7 @@ def _report(args: Arguments) -> int:
     from lossyloop.reports.page import report
 
     formats = args.formats.lower().split(",")
-    print(report(args.runs, args.out, figures=args.figures, formats=formats, force=args.force))
+    put(str(report(args.runs, args.out, figures=args.figures, formats=formats, force=args.force)))
     return 0
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from lossyloop.base.progress import stop_if_interrupted
 from lossyloop.compiler.ir import (
     FLOAT,
     INT,
@@ -53,6 +54,7 @@ def bind(
     def run(*integers: int) -> Any:
         if len(integers) != free:
             raise TypeError(f"{function.__name__} takes {free} more arguments")
+        stop_if_interrupted()
         words[first:] = integers
         entry(*places)
         kinds = returned if isinstance(returned, tuple) else [returned] * bool(returned)

@@ -11,6 +11,7 @@ from common.design.frames import FLOAT
 from common.errors import InputError
 from common.record.summary import Forecast
 from common.text import counted
+from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.frames import command_floats
 from lossyloop.evaluation.evaluation import Evaluation
@@ -55,6 +56,7 @@ class Worth:
     text: str
 
 
+@stage("comparing with a plain link")
 def compare(found: Evaluation) -> Worth:
     blueprint, response = found.blueprint, found.step_response
     perfect, plain, predicted, coded = _perfect(blueprint), None, None, None

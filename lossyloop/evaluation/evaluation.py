@@ -6,6 +6,7 @@ from functools import cached_property
 from common.design.file import DesignFile
 from common.errors import InputError
 from lossyloop.analysis.margins import Margins, margins_of
+from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.mode import timings_for
 from lossyloop.designer.writer import write_design
@@ -41,6 +42,7 @@ class Evaluation:
     precision: float = PRECISE  # of the lifetimes
 
     @cached_property
+    @stage("designing")
     def file(self) -> DesignFile:
         """The design file, with its forecast."""
         file = write_design(self.blueprint)
@@ -187,6 +189,7 @@ class Evaluation:
         return found
 
 
+@stage("designing")
 def evaluate(
     scenario: Scenario, sketch: bool = False, real_link: bool = False, real_time: bool = False
 ) -> Evaluation:

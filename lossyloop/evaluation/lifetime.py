@@ -5,6 +5,7 @@ import math
 from common.design.file import DesignFile
 from common.text import YEAR
 from lossyloop.base.arrays import runs
+from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.evaluation.steady_state import hardest, settling_steps
 from lossyloop.links.arrivals import Arrivals
@@ -13,6 +14,7 @@ from lossyloop.links.timed import TimedLink
 from lossyloop.results.studies import PRECISE, Lifetime
 
 
+@stage("estimating the mean time to failure")
 def lifetime_on(
     blueprint: Blueprint,
     file: DesignFile,

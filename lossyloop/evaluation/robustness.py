@@ -9,6 +9,7 @@ from lossyloop.analysis.jump import JumpSystem, Offsets, TooLarge
 from lossyloop.analysis.margins import GainRange, Margins, margins_of, narrowed
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import Unsolved
+from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.links.commands import Commands
 from lossyloop.systems.filter_model import FilterModel
@@ -19,6 +20,7 @@ from lossyloop.systems.separated import separated_loop
 _MOST_WORK, _MOST_WORK_FOR_A_CHECK = 1e7, 1e8
 
 
+@stage("finding the margins")
 def margins(blueprint: Blueprint) -> Margins:
     found = margins_of(blueprint.lossless(), blueprint.link.period)
     return replace(found, gain_on_link=_gain_on_link(blueprint, found.gain))

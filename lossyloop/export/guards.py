@@ -7,6 +7,7 @@ from common.codec.estimate import ACK
 from common.design.file import DesignFile
 from lossyloop.base.arrays import Floats
 from lossyloop.export.c_text import Constant, reals
+from lossyloop.results.result import unless_interrupted
 from lossyloop.simulation.simulator import run_simulation
 
 # An unstable plant's estimate is given up at so many times y's limit, u's limit or the code's step.
@@ -45,7 +46,8 @@ def guard_constants(design: DesignFile, bits: int) -> list[Constant]:
 
 def _tolerance(design: DesignFile) -> Floats:
     """Return by how much the applied input may differ from the decoder's."""
-    signals = run_simulation(design.at_rest().with_steps(_STEPS), record=True)[1]
+    summary, signals = run_simulation(design.at_rest().with_steps(_STEPS), record=True)
+    unless_interrupted(summary)
     assert signals
     usual = np.median(np.abs(signals.u).reshape(-1, len(design.inputs)), axis=0)
     span = np.subtract(design.u_max, design.u_min)

@@ -6,6 +6,7 @@ from common.codec.codes import ERASED
 from common.design.file import DesignFile
 from common.errors import InputError
 from common.record.summary import SimulationSummary
+from lossyloop.base.progress import stage
 from lossyloop.export.c_text import defines, integers, reals
 from lossyloop.results.result import unless_interrupted
 from lossyloop.simulation.simulator import run_simulation
@@ -16,6 +17,7 @@ _HEAD = """\
 """
 
 
+@stage("making the test vectors")
 def vectors_header(design: DesignFile) -> tuple[str, SimulationSummary]:
     """Simulate, and return vectors.h and the summary. If the loop fails, the vectors end there."""
     summary, signals = run_simulation(design, record=True)

@@ -8,6 +8,7 @@ from common.codec.codes import ERASED
 from common.codec.huffman import join
 from common.record.rows import ANSWERED, Row, Words
 from common.record.tally import Tally
+from lossyloop.base.progress import stage
 from lossyloop.results.stored_run import StoredRun
 from lossyloop.simulation.ring import Happened, new_ring, run_step
 from plant_node.node import device_error
@@ -24,6 +25,7 @@ class Replayed:
     first_difference: int | None
 
 
+@stage("replaying")
 def replay_run(run: StoredRun) -> Replayed:
     """Recompute the run, and compare every step with the record.
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from lossyloop.base.progress import stage
 from lossyloop.evaluation.assessment import Assessment
 from lossyloop.evaluation.curves import against_bits, against_loss
 from lossyloop.evaluation.evaluation import Evaluation
@@ -12,6 +13,7 @@ from lossyloop.reports.theory_text import theory_tables
 from lossyloop.verdict.verdict import PlainVerdict, Verdict
 
 
+@stage("drawing the page")
 def design_page(
     evaluation: Evaluation, found: Assessment, verdict: Verdict, plain: PlainVerdict | None
 ) -> str:

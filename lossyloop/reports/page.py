@@ -13,6 +13,7 @@ from common.record.run_folder import REPORT
 from common.record.summary_text import comparisons, details, move_rows, verdict
 from common.text import Cells
 from lossyloop.base.files import check_new, write_new
+from lossyloop.base.progress import stage
 from lossyloop.reports.figures import FORMATS, WIDE, render
 from lossyloop.reports.html import fill, images
 from lossyloop.reports.run_figures import FIGURES, DrawnRun, comparison_figure, following_figure
@@ -33,6 +34,7 @@ class _RunText:
     scenario: str
 
 
+@stage("drawing the report")
 def report(
     folders: _Path | Sequence[_Path],
     out: _Path,
@@ -57,6 +59,7 @@ def report(
     return Path(out)
 
 
+@stage("drawing the report")
 def report_in_folder(folder: Path) -> DrawnRun:
     """Write a run's report into its folder, and return the run as it was read."""
     run = _load(folder, folder.resolve().name)

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from common.errors import InputError
+from lossyloop.base.progress import stage
 from lossyloop.traces.formats.registry import FORMATS
 from lossyloop.traces.reading import Reading, TraceOptions, check_choice
 from lossyloop.traces.source import load
@@ -12,6 +13,7 @@ from lossyloop.traces.wording import option
 _NO_OPTIONS = TraceOptions()
 
 
+@stage("reading the trace")
 def read_trace(path: Path, options: TraceOptions = _NO_OPTIONS) -> Reading:
     """Read the recording at `path`. Any fault of the file is an InputError that names it."""
     check_choice("format", options.format, FORMATS)

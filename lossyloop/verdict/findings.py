@@ -10,6 +10,7 @@ from common.record.summary import HOPELESS
 from common.text import DAY, YEAR, counted, duration_text, milliseconds
 from lossyloop.analysis.margins import LEAST_GAIN_MARGIN, Margins
 from lossyloop.base.equations import radius
+from lossyloop.base.progress import stage
 from lossyloop.designer.notes import SHORT
 from lossyloop.evaluation.evaluation import Evaluation
 from lossyloop.evaluation.recorded import TraceAssessment
@@ -259,6 +260,7 @@ def of_evidence(found: Evaluation) -> Finding:
     return _NO_OBJECTION
 
 
+@stage("judging")
 def findings_of(found: Evaluation) -> dict[Rule, Finding]:
     """Apply every rule. Of two findings of one status, the earlier is nearer to the cause."""
     rules: list[Rule] = [of_set_points, of_link, of_margins, of_actual, of_evidence]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from common.errors import InputError
 from lossyloop.analysis.margins import LEAST_GAIN_MARGIN
+from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.changes import edits
 from lossyloop.evaluation.evaluation import Evaluation, evaluate
@@ -69,6 +70,7 @@ def may_have_margin(like: Blueprint, gains: tuple[float, float]) -> Callable[[Sc
     return test
 
 
+@stage("searching for a fix")
 def find_fix(found: Evaluation, findings: dict[Rule, Finding]) -> Fix | None:
     """Return the mildest change that cures the worst finding, or else the one that helps most.
 
