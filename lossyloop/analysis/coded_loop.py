@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossyloop.analysis.jump import JumpSystem, Offsets
+from lossyloop.analysis.jump import JumpSystem, Offsets, at_actuator
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import Unsolved
 from lossyloop.coding.quantizer import Quantizer
@@ -31,6 +31,7 @@ class CodedLoop:
     tracker: Tracker
     hold: bool
     commands: Commands | None = None
+    standalone: bool = False
     # Where the plant may apply another input than the decoder commanded, and `loop` is of ε:
     fallback: Loop | None = None  # the decoder's state alone
     steered: Loop | None = None  # the decoder's state together with ε
@@ -53,13 +54,21 @@ class CodedLoop:
             arrivals = commands.join(arrivals)
         return JumpSystem(loop, self.tracker, self.hold, arrivals, *noise, offsets)
 
+    def work(self, arrivals: Arrivals) -> int:
+        """Return `JumpSystem.work` on this uplink, without building that system."""
+        arrivals = self.commands.join(arrivals) if self.commands else arrivals
+        order = len(self.loop.advance) + self.hold * len(self.loop.signal)
+        order += at_actuator(self.loop, arrivals)[1]
+        return len(self.tracker.m) * len(arrivals.states) * order**3
+
     def noise(self, arrivals: Arrivals, variances: Floats | None) -> tuple[Floats, Floats]:
         """Return the slopes and the variances of q, each of shape (levels, k + 1, streams).
 
         Standalone packets code a signal much wider than v, which counts as very large.
         """
         shape = self.tracker.variances.shape
-        sigmas = np.sqrt(np.full(shape, np.inf) if variances is None or self.sent else variances)
+        known = np.full(shape, np.inf) if variances is None or self.standalone else variances
+        sigmas = np.sqrt(known)
         slopes, noise = self.quantizer.noise(sigmas.ravel() / self.delta, arrivals.sets)
         return slopes.reshape(*shape, -1).mT, noise.reshape(*shape, -1).mT * self.delta**2
 

@@ -44,7 +44,7 @@ from lossyloop.base.equations import radius
 from lossyloop.coding.tracker import Tracker
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.links.chain import long_run
-from lossyloop.systems.loop import Loop
+from lossyloop.systems.loop import Loop, Plan
 
 # Up to these sizes T is formed as a matrix. Beyond them it is only applied.
 _DENSE_SOLVE, _DENSE_EIGENVALUES = 450, 500
@@ -85,6 +85,14 @@ class Offsets:
     e: Floats
 
 
+def at_actuator(loop: Loop, arrivals: Arrivals) -> tuple[Plan | None, int]:
+    """Return the plan that the actuator plays, if any, and the states that it adds to ξ."""
+    steering, actions = loop.steering, {miss.action for miss in arrivals.misses}
+    if steering and steering.plan and "predict" in actions:
+        return steering.plan, len(steering.plan.advance)
+    return None, len(steering.command) if steering and "hold" in actions else 0
+
+
 class JumpSystem:
     """The decoder gets w = slopes × v + q, where q has the variance `noise`.
 
@@ -109,10 +117,7 @@ class JumpSystem:
         order, width = len(loop.advance), loop.measure.shape[1]
         streams = len(loop.signal)
         held, identity = streams if hold else 0, np.eye(streams)
-        actions = {miss.action for miss in misses}
-        plan = steering.plan if steering and "predict" in actions else None
-        kept = len(steering.command) if steering and "hold" in actions else 0
-        kept = len(plan.advance) if plan else kept
+        plan, kept = at_actuator(loop, arrivals)
         self.order = N = order + held + kept
         # Each signal below is a matrix that multiplies [ξ; the plant's noise; 1; q_all; q_rest].
         # q_all is the noise that remains with all k descriptions, which a blind encoder knows.

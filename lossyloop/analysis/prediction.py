@@ -40,16 +40,24 @@ class SteadyState:
         return powers
 
 
-def refine_tracker(coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals) -> CodedLoop:
-    """Fit each level's gains to the covariance that the level really has on this link."""
+def refine_tracker(
+    coded: CodedLoop, system: ErrorSystem, arrivals: Arrivals, at_arrival: bool = False
+) -> CodedLoop:
+    """Fit each level's gains to the covariance that the level really has on this link.
+
+    That is over all its steps, or `at_arrival` over those in which something arrives.
+    """
     for _ in range(2):
         tracker = coded.tracker
-        moments = coded.on(arrivals, tracker.variances).moments()
-        if moments is None:
+        jumps = coded.on(arrivals, tracker.variances)
+        if (moments := jumps.moments()) is None:
             break
-        shares = moments.shares.sum(axis=1)
+        arriving = jumps.arrivals.kernel[1 : coded.quantizer.k + 1].sum(axis=(0, 2))
+        heard = arriving if at_arrival else np.ones_like(arriving)
+        shares = np.sum(moments.shares * heard, axis=1)
         seen = shares > 1e-12
-        covariances = moments.X.sum(axis=1) / np.where(seen, shares, 1)[:, None, None]
+        covariances = np.sum(moments.X * heard[:, None, None], axis=1)
+        covariances /= np.where(seen, shares, 1)[:, None, None]
         covariances += system.innovations @ system.innovations.T
         fitted = fit_gains(tracker, system, covariances, *coded.noise(arrivals, tracker.variances))
         kept = {

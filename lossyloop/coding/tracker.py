@@ -49,19 +49,25 @@ def fixed_tracker(m: Floats, k: int, variances: Floats) -> Tracker:
     )
 
 
-def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: int) -> Tracker:
+def adaptive_tracker(
+    system: ErrorSystem, noise: Floats, counts: Floats, most: int, at_arrival: Floats | None = None
+) -> Tracker:
     """Build a tracker with up to `most` levels.
 
     For each number of descriptions, `noise` has the variance of q and `counts` its probability.
+    Given the covariance of ε `at_arrival` under unit noise, every level starts with its gain,
+    which is stable on the link at any noise.
     """
     A, c, innovations = system.A, system.c, system.innovations @ system.innovations.T
+    noises = noise[:, None, None] * np.eye(len(c))
 
     def variance(P: Floats) -> float:
         return float(np.trace(c @ P @ c.T))
 
     def propagate(P: Floats, count: int) -> Floats:
         if count:
-            P = P - P @ c.T @ np.linalg.solve(c @ P @ c.T + noise[count] * np.eye(len(c)), c @ P)
+            seen = c @ P
+            P = P - P @ c.T @ np.linalg.solve(seen @ c.T + noises[count], seen)
         return A @ (P + P.T) / 2 @ A.T + innovations
 
     settled = np.eye(len(A))
@@ -92,6 +98,8 @@ def adaptive_tracker(system: ErrorSystem, noise: Floats, counts: Floats, most: i
     alike = np.ones((len(levels), len(noise), len(c)))
     slopes = alike * (np.arange(len(noise)) > 0)[:, None]
     covariances = np.array([typical[level] for level in levels])
+    if at_arrival is not None:
+        return fit_gains(tracker, system, 0 * covariances + at_arrival, slopes, alike)
     return fit_gains(tracker, system, covariances, slopes, alike * noise[:, None])
 
 

@@ -44,6 +44,7 @@ from lossyloop.systems.stack import Stack
 # The default loop.limit, over the size of e without losses. A loop that is not mean-square
 # stable can still return from every single excursion, so it is held to a bound that shows it.
 _LIMIT, _LIMIT_IF_UNSTABLE = 1e6, 100.0
+_LINK_LEVELS = 3  # of the tracker, for a link's own streams; more gain 1% at the lowest rates
 _MOST_WORK, _MOST_IN_FLIGHT = 3e6, 120  # `JumpSystem.work`; and inputs × steps of latency
 
 
@@ -92,7 +93,8 @@ class Blueprint:
     @cached_property
     def stack(self) -> Stack:
         """The model and the gains that the two ends run."""
-        if not self.mode.standalone:
+        # A predictor's past values are what a decoder lacks after an outage.
+        if not self.mode.standalone or self.mode.for_link:
             return replace(self.synthesis.stack, gains=self.gains)
         return standalone_stack(self.synthesis, float(f"{self._heard.counts[0]:.2g}"))
 
@@ -151,6 +153,9 @@ class Blueprint:
         if self._untold:
             return self._untold
         stack, coded = self.stack, self._tracked
+        if self.mode.standalone:
+            sent = separated.sent_loop(stack, self.link.latency, stack.gains.c)
+            coded = replace(coded, sent=sent)
         if self.separates and not stack.model.optimal:
             errors = separated.error_loop(separated.true_errors(stack.model, stack.gains), 0.0)
             coded = replace(
@@ -165,16 +170,16 @@ class Blueprint:
         """The loop of the errors, with a variance tracker that is fitted to it."""
         stack, uplink = self.stack, self.link.uplink.arrivals
         coded, commands = self._with_fixed_gains(stack.gains), self.commands
-        if self.mode.standalone:
-            sent = separated.sent_loop(stack, self.link.latency, stack.gains.c)
-            coded = replace(coded, sent=sent)
-        if not self.mode.tracks_variance:
+        coded = replace(coded, standalone=self.mode.standalone)
+        if not (self.mode.tracks_variance or self.mode.for_link):
             return coded
         states = len((commands.join(uplink) if commands else uplink).states)
         most = max(min(MOST_LEVELS, 1000 // states), 3)
-        tracker = adaptive_tracker(stack.error, self.noise, self._heard.counts, most)
+        if (at_arrival := self.synthesis.at_arrival) is not None:
+            most = min(most, _LINK_LEVELS) if self.mode.tracks_variance else 1
+        tracker = adaptive_tracker(stack.error, self.noise, self._heard.counts, most, at_arrival)
         coded = replace(coded, tracker=tracker, commands=None if self.strays else commands)
-        return refine_tracker(coded, stack.error, uplink)
+        return refine_tracker(coded, stack.error, uplink, self.mode.for_link)
 
     @cached_property
     def _untold(self) -> CodedLoop | None:
@@ -185,8 +190,8 @@ class Blueprint:
         tracker = self._tracked.tracker
         loop = separated.separated_loop(stack.model, stack.gains, latency, told=False)
         coded = replace(self._tracked, loop=reduced(loop, tracker, 1e-7), commands=self.commands)
-        searched, whole = (each.on(self.link.uplink.arrivals) for each in (coded.roughly, coded))
-        if searched.work > _MOST_WORK or whole.work > 10 * _MOST_WORK:
+        searched, whole = (each.work(self.link.uplink.arrivals) for each in (coded.roughly, coded))
+        if searched > _MOST_WORK or whole > 10 * _MOST_WORK:
             return None
         sent = separated.sent_loop(stack, latency, stack.gains.c, told=False)
         return replace(coded, sent=reduced(sent, tracker, 1e-4))
@@ -259,6 +264,17 @@ class Blueprint:
     def outgrows_link(self, A: Floats) -> bool:
         """Whether a plant with this A outgrows the link's outages, whatever the controller does."""
         return radius(self.link.arrivals.kernel[0]) * radius(A) ** 2 >= 1 + 1e-9
+
+    @property
+    def starved(self) -> bool:
+        """Whether streams that the scenario left open tell too little to recover from outages."""
+        mode = self.mode
+        if mode.plain or mode.filters.streams_for or not mode.tracks_variance or self.steady:
+            return False
+        if self.outgrows_link(self.synthesis.plant.A):
+            return False
+        errors = replace(self._tracked, commands=None) if self.strays else self._tracked
+        return not errors.on(self.link.uplink.arrivals).is_stable()
 
     @cached_property
     def link_floor(self) -> float | None:

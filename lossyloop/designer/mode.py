@@ -30,7 +30,7 @@ Encoding = Literal["acknowledged", "blind", "standalone", "plain"]
 
 _OFTEN = 0.01  # of the steps
 _LONGEST_OUTAGE = 256  # steps
-_FILTER_KEYS = "snr", "rate", "variance", "streams", "feedback", "on_loss", "design_loss"
+FILTER_KEYS = "snr rate variance streams streams_for feedback on_loss design_loss"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,11 @@ class Mode:
         return self.encoding in ("standalone", "plain")
 
     @property
+    def for_link(self) -> bool:
+        """Whether the streams are chosen for the link's outages."""
+        return self.filters.streams_for == "link"
+
+    @property
     def stored_feedback(self) -> Feedback:
         """The design file's released name for the encoding."""
         return "standalone" if self.standalone else "none" if self.blind else "ack"
@@ -75,8 +80,8 @@ def timings_for(specs: Specs) -> Timings:
     return timings_of(specs.channel, specs.code.descriptions, specs.run.period, _actuation(specs))
 
 
-def resolve_mode(scenario: Scenario, link: TimedLink) -> Mode:
-    """Decide the mode on this link, and refuse keys that contradict it."""
+def resolve_mode(scenario: Scenario, link: TimedLink, starved: bool = False) -> Mode:
+    """Decide the mode on this link, and refuse keys that contradict it. See `Blueprint.starved`."""
     specs, given = specs_of(scenario), scenario.to_dict().get("loop", {})
     code, loop, control = specs.code, specs.loop, specs.control
     told = _told(specs)
@@ -89,6 +94,12 @@ def resolve_mode(scenario: Scenario, link: TimedLink) -> Mode:
         notes.append(
             "Without acknowledgements or standalone packets, losses leave an offset under a load "
             "or a wrong gain, despite the controller's integral action."
+        )
+    if starved:
+        loop = replace(loop, streams_for="link")
+        notes.append(
+            "The streams that are best without loss are unstable on this link, so they are chosen "
+            'for its outages, as with loop.streams_for = "link".'
         )
     on_miss, timeout, remarks = _without_command(specs, plain, given)
     mode = Mode(
@@ -178,7 +189,7 @@ def _ignored(encoding: Encoding, specs: Specs, given: Table) -> list[str]:
     if encoding == "plain" and specs.loop.command_ack:
         notes.append("loop.command_ack is ignored: a plain link's controller is told nothing.")
     if encoding == "plain":
-        keys = [f"loop.{key}" for key in _FILTER_KEYS if key in given]
+        keys = [f"loop.{key}" for key in FILTER_KEYS.split() if key in given]
         why = "A plain link has no filters, and keeps the last sample through a loss"
         return notes + [f"{why}, so it ignores {' and '.join(keys)}."] * bool(keys)
     if specs.trigger == "arrival":
@@ -215,6 +226,11 @@ def _check(mode: Mode, specs: Specs, link: TimedLink) -> None:
         raise InputError(
             'reference.integral with loop.feedback = "none" needs standalone packets; remove '
             "code.standalone and loop.on_loss"
+        )
+    if mode.for_link and (mode.blind or mode.repeats_w):
+        raise InputError(
+            'loop.streams_for = "link" needs acknowledgements or standalone packets, and '
+            'loop.on_loss = "zero"; set those, or remove it'
         )
     if mode.tracks_variance and (mode.blind or mode.repeats_w):
         raise InputError(

@@ -26,10 +26,13 @@ from lossyloop.links.spread import Spread
 from lossyloop.systems.plant import Plant
 
 
-def write_design(blueprint: Blueprint) -> DesignFile:
-    """Lay the blueprint out as a design file. `evaluation` adds the forecast to it."""
+def write_design(blueprint: Blueprint, certify: bool = True) -> DesignFile:
+    """Lay the blueprint out as a design file. `evaluation` adds the forecast to it.
+
+    A search that certifies only its winner can leave the certificate out.
+    """
     run = blueprint.specs.run
-    _ = blueprint.synthesis.rate_bound  # refuses a synthesis that does not meet it
+    _ = certify and blueprint.synthesis.rate_bound  # refuses a synthesis that does not meet it
     given = reference.set_points(blueprint)
     stored = StoredDesign(
         steps=steps_of(blueprint.specs, blueprint.link, given.schedule.steps[-1] if given else 0),

@@ -178,7 +178,7 @@ def assess(found: Evaluation) -> Assessment:
         certified=optimum and not (own_filters or mode.standalone),
         feedback="ack" if mode.encoding == "acknowledged" else "none",
         encoding=mode.encoding,
-        filters="blind" if own_filters else "optimal",
+        filters="blind" if own_filters else "link" if mode.for_link else "optimal",
         gains={
             name: (gain.ravel() if file.scalar else gain).tolist()
             for name, gain in asdict(filter_gains(blueprint)).items()

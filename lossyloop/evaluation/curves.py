@@ -56,6 +56,7 @@ def against_bits(blueprint: Blueprint) -> list[tuple[float, float]]:
         "code.kind": "independent" if blueprint.mode.plain else quantizer.kind,
         "code.descriptions": quantizer.k,
         "code.ratio": quantizer.ratio,
+        "loop.streams_for": blueprint.mode.filters.streams_for,
     }
     points = []
     for extra in _EXTRA_BITS:

@@ -1,5 +1,6 @@
 """The choice of a deadline, for a scenario that leaves it open."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -26,8 +27,8 @@ _CLEARLY = 0.9  # a simulated variance overrules the predicted one if that is un
 class _Search:
     """Designs the scenario at one timing after another, and keeps the best."""
 
-    def __init__(self, scenario: Scenario, sketch: bool) -> None:
-        self._scenario, self._sketch = scenario, sketch
+    def __init__(self, scenario: Scenario, sketch: bool, starved: bool) -> None:
+        self._scenario, self._sketch, self._starved = scenario, sketch, starved
         self._tried: dict[float, Blueprint | None] = {}
         self.best: Blueprint | None = None
         self._least = math.inf, math.inf
@@ -52,7 +53,7 @@ class _Search:
             floor = delayed_lqg(plant, link.period, link.latency, best.mode.control).floor
             if floor >= self._least[0]:
                 return None
-        found = build_blueprint(self._scenario, link, self._sketch)
+        found = build_blueprint(self._scenario, link, self._sketch, self._starved)
         if best and isinstance(found, PlainBlueprint) and found.lossless_variance >= self._least[0]:
             return None
         if (badness := _badness(found, self._least)) < self._least or not best:
@@ -63,12 +64,21 @@ class _Search:
 def choose_deadline(scenario: Scenario, sketch: bool) -> Blueprint:
     """Return the blueprint of least variance, or if none is stable, the one that comes nearest.
 
-    Whole periods are tried first, from the shortest. Then the best is refined within a period.
+    Where the usual streams are stable at no deadline, the link's own are tried.
     """
-    timings, search = timings_for(specs_of(scenario)), _Search(scenario, sketch)
+    best = _best(scenario, sketch, starved=False)
+    with contextlib.suppress(InputError):
+        if best.starved and (other := _best(scenario, sketch, starved=True)).steady:
+            return other
+    return best
+
+
+def _best(scenario: Scenario, sketch: bool, starved: bool) -> Blueprint:
+    """Try whole periods first, from the shortest. Then refine the best within a period."""
+    timings, search = timings_for(specs_of(scenario)), _Search(scenario, sketch, starved)
     first, *others = timings.coarse
     if not others and len(timings.near(first)) < 2:
-        return build_blueprint(scenario, first, sketch)
+        return build_blueprint(scenario, first, sketch, starved)
     for link in [first, *_worth_trying(others)]:
         if not search.visit(link):
             break
@@ -124,7 +134,7 @@ def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float,
 def _on_the_recording(blueprint: Blueprint) -> float:
     from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
 
-    stored = write_design(blueprint).at_rest().without_limits().stored
+    stored = write_design(blueprint, not blueprint.sketch).at_rest().without_limits().stored
     at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)
     steps = max(math.ceil(max(blueprint.link.durations)), _LEAST_STEPS)
     # The scenario's own seed would make the deadline depend on it.

@@ -12,9 +12,11 @@ Polynomials = dict[str, tuple[Floats, Floats]]
 
 
 def filter_gains(blueprint: Blueprint) -> Gains:
-    """Return the nominal gains, or for standalone packets those at which the tracker settles."""
+    """Return the nominal gains, or those at which a tracker that is fitted to the link settles."""
     gains, settled = blueprint.stack.gains, blueprint.coded.tracker.settled()
-    return replace(gains, m=settled) if blueprint.mode.standalone else gains
+    return (
+        replace(gains, m=settled) if blueprint.mode.standalone or blueprint.mode.for_link else gains
+    )
 
 
 def filter_systems(blueprint: Blueprint) -> dict[str, System]:

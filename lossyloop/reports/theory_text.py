@@ -59,7 +59,9 @@ def _certificate(found: Assessment) -> Cells:
     if found.certified:
         bound = f"{found.rate_bound:.6g} bits at that variance = ½ log2(1 + SNR): certified"
         return "rate bound", bound
-    if found.rate_bound is None:
+    if found.filters == "link":
+        why = "the bound is for a link without loss, and these streams are chosen for this one"
+    elif found.rate_bound is None:
         why = "the bound is for the optimal controller, without integral action"
     elif found.encoding == "standalone":
         why = "standalone packets take more bits than the bound, which needs acknowledgements"

@@ -154,6 +154,7 @@ class LoopSpec:
     rate: Annotated[float | None, v.between(1e-6, 100)] = None
     variance: Annotated[float | None, v.positive] = None
     streams: Annotated[int | None, v.whole(1, MOST_STREAMS)] = None
+    streams_for: Annotated[str | None, v.choice("lossless", "link")] = None
     feedback: Annotated[Feedback, v.choice("ack", "none")] = "ack"
     design_loss: Annotated[float | None, v.probability] = None
     on_loss: Annotated[str, v.choice("zero", "hold")] = "zero"

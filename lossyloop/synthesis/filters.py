@@ -12,14 +12,17 @@ from scipy import optimize
 from common.codec.codes import MOST_STREAMS
 from common.errors import InputError
 from common.text import listed
+from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import Unsolved, noise_over, radius, tidy
 from lossyloop.formulas import rate
+from lossyloop.links.ages import Ages
 from lossyloop.scenarios.scenario import Control
 from lossyloop.scenarios.schema import LoopSpec, PlantSpec
 from lossyloop.synthesis.certificate import rate_bound
 from lossyloop.synthesis.control import design_control
 from lossyloop.synthesis.lqg import Lqg, NeedsSensorNoise, design_lqg, likely_cause
 from lossyloop.synthesis.snr import spend_snr, thin, whitened
+from lossyloop.synthesis.streams import Outages, streams_for
 from lossyloop.systems.assembly import build_plant
 from lossyloop.systems.error_system import ErrorSystem
 from lossyloop.systems.loop import Gains
@@ -47,7 +50,10 @@ class Synthesis:
     error: ErrorSystem
     gains: Gains
     norms: StreamNorms
-    optimum: ErrorSystem  # `error` itself, unless loop.streams leaves some streams out
+    # `error` itself, unless loop.streams leaves some streams out. None for a link's own streams,
+    # which have the covariance of ε when a packet arrives on that link.
+    optimum: ErrorSystem | None
+    at_arrival: Floats | None = None
 
     @property
     def stack(self) -> Stack:
@@ -61,9 +67,9 @@ class Synthesis:
     def rate_bound(self) -> float | None:
         """The least rate for the optimum's variance. An optimum that misses it is refused.
 
-        It is None with a user's controller or integral action, which are not optimal.
+        It is None with a user's controller, integral action or a link's own streams.
         """
-        if not self.lqg.model.optimal:
+        if not (self.lqg.model.optimal and self.optimum):
             return None
         with _numerically_sound(self.plant):
             bound = rate_bound(self.optimum)
@@ -73,21 +79,30 @@ class Synthesis:
 
 
 def synthesize(
-    spec: PlantSpec, period: float, loop: LoopSpec, latency: int = 0, control: Control = _OPTIMAL
+    spec: PlantSpec,
+    period: float,
+    loop: LoopSpec,
+    latency: int = 0,
+    control: Control = _OPTIMAL,
+    ages: Ages | None = None,
 ) -> Synthesis:
+    """Design the filters. Given the `ages` of a link's samples, choose the streams for it."""
     plant = plant_and_lqg(spec, period, control)[0]
     lqg = delayed_lqg(spec, period, latency, control)
-    most = min(loop.streams or MOST_STREAMS, lqg.most_streams)
+    most = min(loop.streams or MOST_STREAMS, len(lqg.l) if ages else lqg.most_streams)
+    outages = ages and Outages.like(ages, lqg.model.A)
 
     def variance(snr: float) -> float:
-        if lqg.model.optimal:
+        if lqg.model.optimal and not outages:
             return lqg.floor + _limited(spend_snr(lqg, snr), lqg, most).cost()
-        return _at_snr(plant, lqg, snr, most).nominal_variance
+        return _at_snr(plant, lqg, snr, most, outages).nominal_variance
 
     with _numerically_sound(plant):
         if loop.variance is None:
-            return _at_snr(plant, lqg, _target_snr(lqg, loop, most), most)
-        return _at_snr(plant, lqg, _snr_for_variance(lqg, loop.variance, most, variance), most)
+            snr = _target_snr(lqg, loop, most)
+        else:
+            snr = _snr_for_variance(lqg, loop.variance, most, variance)
+        return _at_snr(plant, lqg, snr, most, outages)
 
 
 @lru_cache(maxsize=64)
@@ -160,19 +175,30 @@ _optimum = lru_cache(maxsize=64)(spend_snr)
 
 
 @lru_cache(maxsize=64)
-def _at_snr(plant: Plant, lqg: Lqg, snr: float, most: int) -> Synthesis:
-    best = _optimum(lqg, snr)
-    system = _limited(best, lqg, most)
-    gains = Gains(l=lqg.l, c=tidy(system.c), m=tidy(system.m), K=lqg.K)
+def _at_snr(plant: Plant, lqg: Lqg, snr: float, most: int, outages: Outages | None) -> Synthesis:
+    optimum, at_arrival = None, None
+    if outages:
+        try:
+            error, at_arrival = streams_for(lqg, outages, snr, most)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            raise InputError(
+                f"no {most} streams or fewer were found for this link at {rate(snr):.3g} bits; "
+                "raise loop.streams, or change loop.rate"
+            ) from None
+        c, m = error.c @ error.projection, error.basis @ error.m
+    else:
+        system = _limited(best := _optimum(lqg, snr), lqg, most)
+        error, c, m = whitened(system), system.c, system.m
+        optimum = error if system is best else whitened(best)
+    gains = Gains(l=lqg.l, c=tidy(c), m=tidy(m), K=lqg.K)
     # The whole loop, with the gains as they will be stored, must do what the reduced one says.
     whole = separated_loop(lqg.model, gains, lqg.latency)
-    error, norms = whitened(system), norms_of(whole, gains.m)
+    norms = norms_of(whole, gains.m)
     found = *norms.signal_variances(1.0), norms.total().variance(1.0)
     expected = *error.snrs, lqg.floor + error.cost()
     if lqg.model.optimal and not np.allclose(found, expected, CERTIFIED_WITHIN, 0):
         raise Unsolved
-    optimum = error if system is best else whitened(best)
-    return Synthesis(plant, lqg, snr, error, gains, norms, optimum)
+    return Synthesis(plant, lqg, snr, error, gains, norms, optimum, at_arrival)
 
 
 def _limited(system: ErrorSystem, lqg: Lqg, most: int) -> ErrorSystem:
@@ -190,7 +216,7 @@ def _limited(system: ErrorSystem, lqg: Lqg, most: int) -> ErrorSystem:
 
 def _target_snr(lqg: Lqg, loop: LoopSpec, streams: int) -> float:
     least = lqg.min_snr
-    default = round(_DEFAULT_HEADROOM**streams * (1 + least) - 1, 9)
+    default = round(_DEFAULT_HEADROOM ** min(streams, lqg.most_streams) * (1 + least) - 1, 9)
     snr = 4**loop.rate - 1 if loop.rate else loop.snr or default
     if snr > _HIGHEST_SNR**streams:
         raise InputError(

@@ -55,6 +55,8 @@ def against_outages(blueprint: Blueprint, pace: str | None = None) -> Iterator[T
         yield no_hold
     if mode.blind:
         yield {"code.standalone": True} | no_hold
+    if not (mode.plain or blueprint.steady or blueprint.link_floor == math.inf):
+        yield {"loop.streams_for": "link"}
     if link.downlink and mode.on_miss != "predict" and not mode.plain:
         yield {"loop.on_miss": "predict"}
     if mode.plain and 0 < mode.timeout < math.inf:

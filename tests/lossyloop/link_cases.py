@@ -42,3 +42,10 @@ def erasures(*changes):
 def write(path, rows):
     np.savetxt(path, rows, "%d")
     return path
+
+
+# Sinopoli and others (2004), with an input and a weight for each state.
+SINOPOLI = {
+    "plant": {"domain": "z", "A": "[1.25 1 0; 0 0.9 7; 0 0 0.6]", "B": "eye(3)", "C": "[1 0 2]"}
+    | {"disturbance": 20**0.5, "sensor_noise": 2.5**0.5, "Q": "eye(3)", "R": "eye(3)"}
+}

@@ -146,11 +146,11 @@ static void forecast(const ll_estimate *estimate, ll_outcome *outcome)
 void ll_fuse(const ll_estimate *estimate, int count, ll_outcome *outcome)
 {
     ll_real weighted[LL_STREAMS];
-    for (int s = 0; s < LL_STREAMS && !count; s++) {
+    if (!count) {
 #if LL_HOLDS_W
-        outcome->w[s] = estimate->last_w[s];
+        ll_copy(outcome->w, estimate->last_w, LL_STREAMS);
 #else
-        outcome->w[s] = 0;
+        ll_clear(outcome->w, sizeof outcome->w);
 #endif
     }
     for (int s = 0; s < LL_STREAMS; s++) {

@@ -32,5 +32,5 @@ def test_the_loss_limit_is_where_the_radius_first_reaches_1():
     assert found["loss_limit"] == pytest.approx(0.86, abs=0.01)
     assert (found["verdict"]["status"], found["verdict"]["mend"]) == (
         "lost",
-        {"code.descriptions": 6},
+        {"loop.streams_for": "link"},
     )

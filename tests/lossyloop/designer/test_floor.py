@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import lossyloop
+from lossyloop.designer.writer import write_design
+from lossyloop.simulation.simulator import run_simulation
 from tests.helpers import CASES, MILD, blueprint_of, scenario
 from tests.lossyloop.control_cases import PID, servo
 
@@ -78,3 +80,36 @@ def test_design_says_that_only_a_better_link_would_help(cli):
     # Over a perfect link the variance is 1.97087e-5.
     words = " ".join(cli("design", *flags).out.split())
     assert "at least 1.33 times the variance of a perfect link here, so only a better" in words
+
+
+def random_scenario(seed):
+    rng = np.random.default_rng(seed)
+    n, inputs, outputs = rng.integers(1, [5, 3, 3])
+    A = rng.normal(size=(n, n))
+    A *= rng.uniform(0.7, 1.25) / np.abs(np.linalg.eigvals(A)).max()
+    plant = {"A": A, "B": rng.normal(size=(n, inputs)), "C": rng.normal(size=(outputs, n))}
+    channel = {"loss": rng.uniform(0, 0.25), "burst": rng.uniform(1.4, 2)}
+    channel |= [{}, {"delay": "20ms"}, {"back": {"loss": 0.1}}][seed % 3]
+    code = [{}, {"adaptive": True}, {"standalone": True}, {"kind": "plain"}][seed % 4]
+    code = {
+        "kind": str(rng.choice(["independent", "md"])),
+        "descriptions": 1 + seed % 5 // 3,
+    } | code
+    loop = {"rate": rng.uniform(3, 9), "streams_for": str(rng.choice(["lossless", "link"]))}
+    return lossyloop.load_scenario(
+        {"plant": plant | {"domain": "z", "sensor_noise": 0.1, "effort": 0.3}, "steps": 200_000}
+        | {"channel": channel, "loop": loop | {"command_ack": bool(seed % 2)}}
+        | {"code": {"kind": "plain"} if code["kind"] == "plain" else code}
+    )
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(each, marks=pytest.mark.thorough) for each in range(4, 36))]
+)
+def test_no_design_is_predicted_or_simulated_below_the_floor(seed):
+    blueprint = blueprint_of(random_scenario(seed))
+    assert (blueprint.prediction.variance or math.inf) >= blueprint.link_floor
+    if seed >= 4:
+        run = run_simulation(write_design(blueprint, certify=False)).summary
+        low, high = run.variance_interval or (0, math.inf)
+        assert high + (high - low) / 2 >= blueprint.link_floor  # four standard errors

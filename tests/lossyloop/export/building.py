@@ -48,6 +48,7 @@ DESIGNS = {
     "untold": PENDULUM | BACK | {"channel.frame": 8},
     "latency": PENDULUM | LATE | BACK | {"code.kind": "independent"},
     "several": REACTOR | BACK | TOLD | {"code.adaptive": True, "code.kind": "independent"},
+    "for-link": REACTOR | BACK | {"loop.streams_for": "link", "loop.rate": 14, "channel.burst": 4},
     "escapes": {"plant.x0": [1e6], "loop.limit": 1e12},
     "lopsided": SERVO | PID | MOVES | BACK | {"plant.u_min": -0.5},
     "one-sided": SERVO | PID | BACK | {"plant": {"preset": "servo", "u_min": 0, "load": -0.2}},

@@ -261,6 +261,19 @@ def test_a_stream_left_out_leaves_its_mode_to_itself():
     assert 0.9 * apart < found["nominal_variance"] <= apart * (1 + 1e-9)
 
 
+@moves("loop.streams_for")
+def test_streams_for_the_link_send_the_state_that_one_output_does_not_hold():
+    """y answers d with 0, 0, 1, 0, 2, 0, 4 ... The newest sample's u can undo it from the 2 on."""
+    plant = {"domain": "z", "A": "[0 1; 2 0]", "B": "[0; 1]", "C": "[1 0]"}
+    changes = {"plant": plant, "loop.snr": 1e7, "channel.loss": 0.45, "loop.streams_for": "link"}
+    changes |= {"code.descriptions": 1}
+    noise = np.cumsum([4.0 ** (i // 2) * (i % 2 == 0) for i in range(900)])
+    floor = sum(0.55 * 0.45**age * noise[age + 1] for age in range(800))
+    found = assess(changes)
+    assert (len(found["streams"]), found["variance"]) == (2, pytest.approx(floor, rel=0.01))
+    assert not assess(changes | {"loop.streams_for": "lossless"})["stable"]
+
+
 @moves("plant.x0", "loop.limit")
 @pytest.mark.parametrize(("limit", "steps"), [(47.9, 5), (48.1, 6)])
 def test_an_open_loop_doubles_from_x0_until_the_limit(limit, steps):

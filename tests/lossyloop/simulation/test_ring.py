@@ -67,6 +67,7 @@ MODES = [
     {"code.kind": "independent", "loop.on_loss": "hold", "channel.burst": 2},
     {"code.kind": "independent", "loop.feedback": "none", "code.descriptions": 2},
     {"code.kind": "independent", "loop.streams": 1},
+    {"code.kind": "independent", "code.descriptions": 1, "loop.streams_for": "link"},
 ]
 
 
