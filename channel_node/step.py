@@ -52,9 +52,9 @@ def _draw(link: Link, state: ChannelState, path: int, packet: int) -> tuple[bool
         delay = (pick(link.cdfs, draw, start, start + TICKS + 1) - start) / TICKS * link.deadline
     elif link.jitter[path] > 0.0:
         delay = max(0.0, delay + link.jitter[path] * gaussian(link.delay_key, packet))
-    if delay == 0.0 or not survives:
+    if delay == 0.0:
         return survives, 0.0
-    return delay <= link.deadline, min(delay, link.deadline)
+    return survives & (delay <= link.deadline), min(delay, link.deadline) * survives
 
 
 def _replay(link: Link, path: int, packet: int) -> tuple[bool, float]:

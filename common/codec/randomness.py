@@ -38,13 +38,38 @@ def uniform(key: int, counter: int) -> float:
 def gaussian(key: int, counter: int) -> float:
     """Draw a standard normal, by Marsaglia's polar method on the two halves of a word."""
     z = word(key, counter)
-    while True:
-        a = ((z >> 32 & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
-        b = ((z & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
-        s = a * a + b * b
-        if s < 1.0:
-            return a * math.sqrt(-2.0 * _log(s) / s)
+    while _point(z)[1] >= 1.0:
         z = word(z, 0)
+    return _polar(z)
+
+
+def fill_gaussian(key: int, first: int, out: list[float], count: int) -> None:
+    """Fill `out` with so many draws of `gaussian`, from the counter `first` on.
+
+    Compiled, this is several times as fast. All but 1% of the draws need at most three words, and
+    with such a bound the processor can work on several draws at once.
+    """
+    for i in range(count):
+        z = word(key, first + i)
+        for _ in range(2):
+            if _point(z)[1] >= 1.0:
+                z = word(z, 0)
+        out[i] = _polar(z) if _point(z)[1] < 1.0 else math.inf
+    for i in range(count):
+        if out[i] == math.inf:
+            out[i] = gaussian(key, first + i)
+
+
+def _point(z: int) -> tuple[float, float]:
+    """Return a word's point in the square round 0: one coordinate, and its squared radius."""
+    a = ((z >> 32 & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
+    b = ((z & 0xFFFFFFFF) - 2147483647.5) * 4.656612873077393e-10
+    return a, a * a + b * b
+
+
+def _polar(z: int) -> float:
+    a, s = _point(z)
+    return a * math.sqrt(-2.0 * _log(s) / s)
 
 
 def pick(cumulative: list[float], draw: float, low: int, high: int) -> int:

@@ -150,9 +150,9 @@ class Writer:
         self.choose(result, meeting, list(zip(blocks, values, strict=True)))
         return result
 
-    def loop_hints(self) -> str:
-        """Return what ends a loop's jump back. Short loops gain nothing from partial unrolling."""
-        own = self.metadata('!"llvm.loop.unroll.runtime.disable"')
+    def loop_hint(self, hint: str) -> str:
+        """Return what ends a loop's jump back, to tell LLVM how to unroll it."""
+        own = self.metadata(f'!"llvm.loop.unroll.{hint}"')
         name = f"!{len(self._metadata)}"
         self._metadata.append(f"{name} = distinct !{{{name}, {own}}}")
         return f", !llvm.loop {name}"

@@ -24,7 +24,7 @@ from lossyloop.compiler.arithmetic import (
     store,
     truth,
 )
-from lossyloop.compiler.ir import INT, Array, Edge, Unsupported, Value, Variable, Writer, kind_of
+from lossyloop.compiler.ir import FLOAT, INT, Array, Edge, Unsupported, Value, Variable, Writer, kind_of
 
 _COUNT = "the loop's count"  # a local name that no source can use
 
@@ -80,6 +80,16 @@ def _assigned(node: ast.AST) -> set[str]:
     return {each.id for each in names if isinstance(each.ctx, ast.Store)}
 
 
+def _unrolls(trips: int | None, blocks: int, sums: bool) -> bool:
+    """Whether to write out a loop of so many blocks: if it is short, or is a plain sum.
+
+    LLVM works on several rows of a matrix at once only if their loop is left, and has none inside.
+    """
+    if trips is None:
+        return False
+    return trips == 1 or (trips <= 6 and blocks < 30) or (sums and trips <= 128 and blocks < 3)
+
+
 class _Call:
     """One call of a function. A statement's method returns whether the next can be reached."""
 
@@ -123,7 +133,7 @@ class _Call:
             case ast.If(test, body, orelse):
                 return self.branch(truth(self.ir, self.value(test)), body, orelse)
             case ast.While(test, _, []):
-                return self.loop(node, lambda: self.value(test), None)
+                return self.loop(node, lambda: self.value(test))
             case ast.For(_, source, _, []):
                 return self.count(node, self.value(source))
             case ast.Return(source):
@@ -188,17 +198,20 @@ class _Call:
         def test() -> Value:
             return call(self.ir, beyond, self.names[counter], span.stop)
 
-        return self.loop(node, test, (counter, begin))
+        known = all(isinstance(each, int) for each in (span.start, span.stop, span.step))
+        trips = len(range(span.start, span.stop, span.step)) if known else None
+        return self.loop(node, test, (counter, begin), trips)
 
     def loop(
         self,
         node: ast.For | ast.While,
         test: Callable[[], Value],
-        counting: tuple[str, Callable[[], None]] | None,
+        counting: tuple[str, Callable[[], None]] | None = None,
+        trips: int | None = None,
     ) -> bool:
         """Run a loop. A number that it changes keeps the kind that it had before."""
         ir, loop, entry, head = self.ir, _Loop(), self.edge(), self.ir.new_block()
-        changing = {}
+        changing, blocks = {}, len(ir.blocks)
         for name in sorted(_assigned(node).union(counting[:1] if counting else ())):
             if isinstance(old := self.names.pop(name, None), Variable | int | float):
                 changing[name] = self.names[name] = ir.variable(kind_of(old))
@@ -217,7 +230,9 @@ class _Call:
         edges = [entry, self.edge()] if self.meet(loop.continues) else [entry]
         for name, variable in changing.items():
             ir.choose(variable, head, [(block, names[name]) for block, names in edges])
-        for (block, _), hints in zip(edges, ("", ir.loop_hints()), strict=False):
+        sums = any(variable.kind == FLOAT for variable in changing.values())
+        hint = "full" if _unrolls(trips, len(ir.blocks) - blocks, sums) else "disable"
+        for (block, _), hints in zip(edges, ("", ir.loop_hint(hint)), strict=False):
             block.lines.append(f"br label %{head.label}{hints}")
         reached = self.meet(loop.breaks)
         if counting:

@@ -8,6 +8,7 @@ import numpy as np
 from common.codec.estimate import Filters
 from common.design.plant_model import PlantModel
 from lossyloop.compiler.binding import bind
+from lossyloop.simulation.ensemble import Ensemble
 
 # The code is compiled for a design's sizes and mode. These fields are left open, so that another
 # seed, link, quantizer or delay needs no new compilation.
@@ -48,7 +49,7 @@ def as_arrays(record: Any) -> Any:
     at once, and each row's sum keeps its order.
     """
     converted = []
-    order: Any = "F" if isinstance(record, PlantModel | Filters) else "C"
+    order: Any = "F" if isinstance(record, PlantModel | Filters | Ensemble) else "C"
     for value, kind in zip(record, type(record).__annotations__.values(), strict=True):
         if isinstance(value, list):
             (item,) = get_args(kind)

@@ -21,7 +21,7 @@ from channel_node.arrivals import downlink_time, uplink_time
 from channel_node.step import is_whole
 from common.codec.codes import ERASED
 from common.codec.linear import Matrix, Vector, clear, dot
-from common.codec.randomness import gaussian, pick, uniform
+from common.codec.randomness import fill_gaussian, pick, uniform
 from lossyloop.simulation.ring import Happened, Ring, run_step
 from plant_node.step import is_lost
 
@@ -37,8 +37,9 @@ _TAIL_BRANCHES = 0.15  # the largest chance of a child with a disturbance in tha
 # Of a walker: its step; the link's state; its bin; the length of its outage; the longest since
 # its score was last low.
 STEP, LINK, BIN, OUTAGE, WORST = range(5)
-# Of the ensemble: how many walkers there are, and should be; where they start; draws so far.
-ALIVE, WANTED, FIRST, DRAWS = range(4)
+# Of the ensemble: how many walkers there are, and should be; where they start; draws so far; and
+# the draw at which `gaussians` runs out.
+ALIVE, WANTED, FIRST, DRAWS, STOCKED = range(5)
 # Weighted sums over failed walkers: of 1; of their WORST; and of whether WORST exceeds `recorded`.
 LOST, LOST_OUTAGE, LOST_BEYOND = range(3)
 
@@ -66,6 +67,7 @@ class Ensemble(NamedTuple):
     scores: Vector
     rows: Matrix  # from `score.Gauges`, like the next
     sides: Matrix
+    readings: Vector  # scratch
     edges: Vector  # the score at which each level ends
     masses: Vector  # by bin
     visits: Vector  # the sum of `masses` over the steps
@@ -74,6 +76,7 @@ class Ensemble(NamedTuple):
     sums: Vector
     d: Vector
     key: int
+    gaussians: Vector  # drawn ahead
 
 
 def run_ensemble(ring: Ring, fates: Fates, ensemble: Ensemble, steps: int) -> None:
@@ -125,8 +128,7 @@ def _disturb(ensemble: Ensemble, apart: bool, far: bool) -> float:
     d, beyond = ensemble.d, 0
     for j in range(len(d)):
         while True:
-            ensemble.counters[DRAWS] += 1
-            d[j] = gaussian(ensemble.key, ensemble.counters[DRAWS])
+            d[j] = _gaussian(ensemble)
             if far or not apart or abs(d[j]) < _TAIL:
                 break
     if not far:
@@ -180,9 +182,12 @@ def _step_walker(
 
     score, failed = 0.0, is_lost(ring.model, stepped.square, ring.plant.y, ring.plant.allowance[0])
     for i in range(len(ensemble.rows)):
-        away = dot(ensemble.rows[i], ring.plant.x) - ensemble.sides[i][0]
-        score = max(score, abs(away) / ensemble.sides[i][1 + (away < 0)])
-        failed |= abs(away) > ensemble.sides[i][3]
+        sides = ensemble.sides[i]
+        away, above, below = dot(ensemble.rows[i], ring.plant.x) - sides[0], sides[1], sides[2]
+        ensemble.readings[i] = abs(away) / (below if away < 0 else above)
+        failed |= abs(away) > sides[3]
+    for reading in ensemble.readings:  # apart, so that the processor can read several at once
+        score = max(score, reading)
     level, out = _pick(ensemble.edges, score), draw < p
     surprise = ensemble.surprises[walker] - math.log(p) if out else 0.0
     new[STEP], new[LINK] = old[STEP] + 1, fates.following[transition]
@@ -216,6 +221,15 @@ def _happening(ring: Ring, fates: Fates, ensemble: Ensemble, arrived: int) -> Ha
 def _draw(ensemble: Ensemble) -> float:
     ensemble.counters[DRAWS] += 1
     return uniform(ensemble.key, ensemble.counters[DRAWS])
+
+
+def _gaussian(ensemble: Ensemble) -> float:
+    counters, stock = ensemble.counters, ensemble.gaussians
+    counters[DRAWS] += 1
+    if counters[DRAWS] >= counters[STOCKED]:
+        fill_gaussian(ensemble.key, counters[DRAWS], stock, len(stock))
+        counters[STOCKED] = counters[DRAWS] + len(stock)
+    return stock[counters[DRAWS] - counters[STOCKED] + len(stock)]
 
 
 def _pick(cumulative: Vector, draw: float) -> int:

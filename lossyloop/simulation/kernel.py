@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from common.codec.codes import ERASED, first_table
 from common.codec.estimate import COUNT, LEVEL
+from common.codec.randomness import fill_gaussian
 from common.codec.schedule import Schedule, look_up
 from lossyloop.simulation.ring import Happened, Ring, fate, run_step
-from plant_node.step import draw_disturbance, is_lost
+from plant_node.step import is_lost
 
 RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
 
@@ -14,7 +15,7 @@ RUNNING, PAST_LIMIT, OUT_OF_RANGE = range(3)
 class Outputs(NamedTuple):
     """A block's signals, a row for each step, and counts that run on from block to block."""
 
-    d: list[list[float]]
+    d: list[float]  # with its rows end to end
     y: list[list[float]]
     e: list[list[float]]
     square: list[float]
@@ -27,9 +28,10 @@ class Outputs(NamedTuple):
     received: list[int]  # steps, by count
     indices: list[int]  # for each table, how often each index occurs, clipped at ±half
     half: int
+    this_d: list[float]  # scratch
 
 
-SIGNALS = "d", "y", "e", "square", "u", "r", "arrived", "times", "bits"  # with a row for each step
+SIGNALS = "y", "e", "square", "u", "r", "arrived", "times", "bits"  # with a row for each step
 
 
 def run_block(
@@ -37,9 +39,9 @@ def run_block(
 ) -> tuple[int, int]:
     """Run these steps. Return how many were completed, and RUNNING or the reason for stopping."""
     code, half, estimate = ring.code, out.half, ring.decoder.estimate
-    # In loops of their own, the draws overlap in the processor and cost a third as much.
-    for row in range(steps):
-        draw_disturbance(ring.model, first + row, out.d[row])
+    # In loops of their own, the draws overlap in the processor and cost far less.
+    noises, d = ring.model.noises, out.this_d
+    fill_gaussian(ring.model.disturbance_key, first * noises, out.d, steps * noises)
     for row in range(steps):
         out.arrived[row] = fate(ring, first + row)
         out.times[row][0], out.times[row][1] = ring.times[0], ring.times[1]
@@ -51,7 +53,9 @@ def run_block(
         in_time = Happened(
             True, True, out.arrived[row], False, out.times[row][0], out.times[row][1]
         )
-        in_range, used, square = run_step(ring, first + row, out.d[row], in_time)
+        for j in range(noises):
+            d[j] = out.d[row * noises + j]
+        in_range, used, square = run_step(ring, first + row, d, in_time)
         if not in_range:
             return row, OUT_OF_RANGE
         erased = out.arrived[row] & ERASED

@@ -62,7 +62,7 @@ def run_simulation(
             done, stopped = block(tally.steps, end - tally.steps)
             batches[batch] += _count(tally, out, done, design), done
             if observe:
-                observe(out.y[:done], out.d[:done])
+                observe(out.y[:done], out.d.reshape(_BLOCK, -1)[:done])
             if record:
                 kept.append(_signals(out, done, design))
             if stopped == kernel.PAST_LIMIT:
@@ -126,7 +126,7 @@ def _outputs(design: DesignFile) -> Any:
     half = min(max(64 * max(code.tables.half), 1024), (1 << 20) // tables)
     zeros: Any = np.zeros  # arrays, where the kernel's types say lists
     return kernel.Outputs(
-        d=zeros((_BLOCK, model.noises)),
+        d=zeros(_BLOCK * model.noises),
         y=zeros((_BLOCK, len(model.outputs))),
         e=zeros((_BLOCK, len(model.error))),
         square=zeros(_BLOCK),
@@ -139,6 +139,7 @@ def _outputs(design: DesignFile) -> Any:
         received=zeros(code.k + 1, np.int64),
         indices=zeros(tables * (2 * half + 1), np.int64),
         half=half,
+        this_d=zeros(model.noises),
     )
 
 

@@ -71,14 +71,16 @@ def _new_ensemble(design: DesignFile, point: Equilibrium, state: Any) -> Any:
         scores=zeros(room),
         rows=gauges.rows.tolist(),
         sides=gauges.sides(point).tolist(),
+        readings=zeros(len(gauges.rows)),
         edges=[math.inf] * s.LEVELS,
         masses=zeros(s.LEVELS * s.SURPRISES),
         visits=zeros(s.LEVELS * s.SURPRISES),
-        counters=[_FIRST_WALKERS, _FIRST_WALKERS, 0, 0],
+        counters=[_FIRST_WALKERS, _FIRST_WALKERS, 0, 0, 0],
         floor=[1 / _FIRST_WALKERS],
         sums=[0.0] * 3,
         d=[0.0] * design.model.noises,
         key=stream_key(design.stored.seeds.disturbance, _STREAM),
+        gaussians=zeros(512),
     )
     ensemble.states[:_FIRST_WALKERS] = [state] * _FIRST_WALKERS
     return as_arrays(ensemble)
