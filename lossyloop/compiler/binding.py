@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from lossyloop.base.arrays import Integers
 from lossyloop.base.progress import stop_if_interrupted
 from lossyloop.compiler.ir import (
     FLOAT,
     INT,
     POINTER,
     Array,
+    CFunction,
     Unsupported,
     Value,
     Variable,
@@ -30,8 +32,8 @@ from lossyloop.compiler.native import address_of
 from lossyloop.compiler.translate import call
 
 _ELEMENTS = {np.dtype(float): FLOAT, np.dtype(np.int64): INT, np.dtype(np.uint8): "i8"}
-_Entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
-_MOST_RESULTS = 8
+_Entry = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)
+_MOST_RESULTS = 8  # which take the first words of the table
 
 
 def bind(
@@ -42,27 +44,28 @@ def bind(
     A `varying` field is named as "Record.field". The function may return None, a number or a tuple
     of numbers. It runs without Python's lock, and what is returned is for one thread at a time.
     """
-    table = _Table(varying)
-    known = table.enter(records, False)
-    free = function.__code__.co_argcount - len(records)
-    first = len(table.words)
-    given = *known, *(table.add(INT, 0) for _ in range(free))
-    entry, returned = _compiled(function, given, tuple(table.kinds), table.nesting())
-    words, results = np.array(table.words, np.int64), np.zeros(_MOST_RESULTS, np.int64)
-    places, reals = (words.ctypes.data, results.ctypes.data), results.view(float)
+    table, free = _Table(varying), function.__code__.co_argcount - len(records)
+    given = *table.enter(records, False), *(table.add(INT, 0) for _ in range(free))
+    code, words, returned = table.compile(function, given)
+    entry, reals, integers = _Entry(code.address), words.view(float), words[len(words) - free :]
 
-    def run(*integers: int) -> Any:
-        if len(integers) != free:
-            raise TypeError(f"{function.__name__} takes {free} more arguments")
+    def run(*arguments: int) -> Any:
         stop_if_interrupted()
-        words[first:] = integers
-        entry(*places)
+        integers[:] = np.reshape(arguments, free)
+        entry(code.context, None)
         kinds = returned if isinstance(returned, tuple) else [returned] * bool(returned)
-        found = [(reals if kind == FLOAT else results)[i].item() for i, kind in enumerate(kinds)]
+        found = [(reals if kind == FLOAT else words)[i].item() for i, kind in enumerate(kinds)]
         return tuple(found) if kinds is returned else found[0] if found else None
 
-    run.arrays = table.arrays  # type: ignore[attr-defined]  # which must live as long as it does
     return run
+
+
+def pointer_to(
+    function: Callable[..., Any], *records: Any, size: int, varying: Collection[str] = ()
+) -> CFunction:
+    """Compile a function of these records and then a vector, for other compiled code to call."""
+    table, vector = _Table(varying), Array(FLOAT, "", Variable(POINTER, "%vector"), (size,), (1,))
+    return table.compile(function, (*table.enter(records, False), vector))[0]
 
 
 class _Table:
@@ -70,8 +73,8 @@ class _Table:
 
     def __init__(self, varying: Collection[str]) -> None:
         self.varying = varying
-        self.words: list[int] = []
-        self.kinds: list[str] = []
+        self.words, self.kinds = [0] * _MOST_RESULTS, [INT] * _MOST_RESULTS
+        self.functions: list[CFunction] = []
         self.arrays: list[np.ndarray[Any, Any]] = []
 
     def add(self, kind: str, value: float) -> Variable:
@@ -80,6 +83,9 @@ class _Table:
         return Variable(kind, f"%t{len(self.words) - 1}")
 
     def enter(self, value: Any, varies: bool) -> Value:
+        if isinstance(value, CFunction):
+            self.functions.append(value)
+            return CFunction(self.add(POINTER, value.address), self.add(POINTER, value.context))
         if isinstance(value, tuple):
             fields = getattr(value, "_fields", [""] * len(value))
             named = [f"{type(value).__name__}.{field}" in self.varying for field in fields]
@@ -95,7 +101,12 @@ class _Table:
             return self.add(FLOAT if isinstance(value, float) else INT, value)
         return value.item() if isinstance(value, np.generic) else value
 
-    def nesting(self) -> tuple[int, ...]:
+    def compile(self, function: Any, given: tuple[Value, ...]) -> tuple[CFunction, Integers, Any]:
+        address, returned = _compiled(function, given, tuple(self.kinds), self._nesting())
+        words = np.array(self.words, np.int64)
+        return CFunction(address, words.ctypes.data, (words, self)), words, returned
+
+    def _nesting(self) -> tuple[int, ...]:
         """Return for each array the number, from 1, of the one that it is a part of, or else 0.
 
         LLVM is told that no others overlap, which lets it keep their entries in registers.
@@ -118,8 +129,8 @@ def _compiled(
     given: tuple[Value, ...],
     kinds: tuple[str, ...],
     nesting: tuple[int, ...],
-) -> tuple[Any, Any]:
-    """Return the machine code, and the kind of its result or of each of its results."""
+) -> tuple[int, Any]:
+    """Return the machine code's address, and the kind of its result or of each of its results."""
     ir = Writer()
     ir.metadata('!"arrays"')
     for number, parent in enumerate(nesting, 1):
@@ -131,10 +142,12 @@ def _compiled(
     result = call(ir, function, *given)
     values = result if isinstance(result, tuple) else () if result is None else (result,)
     returned = tuple(kind_of(value, 0) for value in values)
-    for i, value, kind in zip(range(_MOST_RESULTS), values, returned, strict=False):
-        place = ir.assign(POINTER, f"getelementptr i64, ptr %results, i64 {i}")
+    if len(values) > _MOST_RESULTS:
+        raise Unsupported(f"{function.__name__} returns too many numbers")
+    for i, (value, kind) in enumerate(zip(values, returned, strict=True)):
+        place = ir.assign(POINTER, f"getelementptr i64, ptr %table, i64 {i}")
         ir.write(f"store {kind} {ir.text(value, kind)}, ptr {place.name}")
-    ir.write("ret void")
-    module = ir.module("void @run(ptr noalias %table, ptr noalias %results) nounwind")
-    entry = _Entry(address_of(module, "run"))
-    return entry, returned if isinstance(result, tuple) else returned[0] if returned else None
+    ir.write(f"ret double {ir.text(values[0] if values else 0, FLOAT)}")
+    module = ir.module("double @run(ptr noalias %table, ptr noalias %vector) nounwind")
+    shaped = returned if isinstance(result, tuple) else returned[0] if returned else None
+    return address_of(module, "run"), shaped

@@ -36,6 +36,18 @@ class Array:
     strides: tuple[Value, ...]  # in elements
 
 
+@dataclass(frozen=True)
+class CFunction:
+    """A pointer to a `double f(void *context, double *vector)`, which is called with the vector.
+
+    It may read and write any array, but that vector only through its argument.
+    """
+
+    address: Value
+    context: Value
+    owner: object = field(default=None, compare=False)  # keeps both alive
+
+
 @dataclass
 class Block:
     label: str

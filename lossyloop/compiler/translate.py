@@ -24,7 +24,18 @@ from lossyloop.compiler.arithmetic import (
     store,
     truth,
 )
-from lossyloop.compiler.ir import FLOAT, INT, Array, Edge, Unsupported, Value, Variable, Writer, kind_of
+from lossyloop.compiler.ir import (
+    FLOAT,
+    INT,
+    Array,
+    CFunction,
+    Edge,
+    Unsupported,
+    Value,
+    Variable,
+    Writer,
+    kind_of,
+)
 
 _COUNT = "the loop's count"  # a local name that no source can use
 
@@ -50,6 +61,10 @@ def call(ir: Writer, function: Any, *arguments: Value, **named: Value) -> Value:
         given = _signature(function).bind(*arguments, **named)
         given.apply_defaults()
         return _Call(ir, function, dict(given.arguments)).result()
+    if isinstance(function, CFunction):
+        (vector,) = arguments
+        pointers = f"ptr {function.context.name}, ptr {vector.start.name}"
+        return ir.assign(FLOAT, f"call double {function.address.name}({pointers}) nounwind")
     if function is len:
         return arguments[0].shape[0] if isinstance(arguments[0], Array) else len(*arguments)
     if isinstance(function, Instruction):

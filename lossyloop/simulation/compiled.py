@@ -7,8 +7,10 @@ import numpy as np
 
 from common.codec.estimate import Filters
 from common.design.plant_model import PlantModel
-from lossyloop.compiler.binding import bind
+from lossyloop.compiler.binding import bind, pointer_to
+from lossyloop.compiler.ir import CFunction
 from lossyloop.simulation.ensemble import Ensemble
+from plant_node.step import actuate, measure
 
 # The code is compiled for a design's sizes and mode. These fields are left open, so that another
 # seed, link, quantizer or delay needs no new compilation.
@@ -36,9 +38,20 @@ _WITH_LATENCY = {
 
 
 def compiled(function: Callable[..., Any], ring: Any, *records: Any) -> Callable[..., Any]:
-    """Return the function compiled, for a ring and other records from `as_arrays`."""
+    """Return the function compiled, for a ring and other records from `as_arrays`.
+
+    The plant's own step is compiled apart and called through two pointers, so the loop's code does
+    not depend on what is behind them.
+    """
     fields = [*_VARYING.items(), *(_WITH_LATENCY.items() if ring.filters.latency else ())]
     varying = {f"{record}.{name}" for record, names in fields for name in names.split()}
+
+    def pointer(step: Callable[..., Any], size: int) -> CFunction:
+        return pointer_to(step, ring.model, ring.plant, size=size, varying=varying)
+
+    ring = ring._replace(
+        measure=pointer(measure, ring.model.noises), actuate=pointer(actuate, len(ring.u))
+    )
     return bind(function, ring, *records, varying=varying)
 
 

@@ -3,6 +3,8 @@
 This is plain Python. The simulator compiles it, and a replay runs it as it is.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from channel_node import arrivals
@@ -10,6 +12,7 @@ from channel_node.arrivals import Airborne, new_airborne
 from channel_node.step import ChannelState, is_whole, new_channel, transmit
 from common.codec.codes import ERASED, Code, draw_dither
 from common.codec.estimate import ACK, ZERO, Filters
+from common.codec.linear import Vector
 from common.design.file import DesignFile
 from common.design.link import Link
 from common.design.plant_model import PlantModel
@@ -35,6 +38,8 @@ class Ring(NamedTuple):
     back: Link
     timing: Timing
     plant: PlantState
+    measure: Callable[[Vector], object]  # from d, fills `plant.y`
+    actuate: Callable[[Vector], float]  # from u, fills `plant.x` and `plant.e`, and returns |e|²
     actuator: ActuatorState
     airborne: Airborne
     encoder: EncoderState
@@ -72,7 +77,7 @@ class Stepped(NamedTuple):
 def new_ring(design: DesignFile, device: bool = False) -> Ring:
     model, filters, code, link = design.model, design.filters, design.code, design.link
     timing = design.device_timing if device else design.timing
-    airborne = new_airborne(timing)
+    plant, airborne = new_plant(model), new_airborne(timing)
     depth = max(len(airborne.uplink), filters.latency + 1)
     return Ring(
         model=model,
@@ -81,7 +86,9 @@ def new_ring(design: DesignFile, device: bool = False) -> Ring:
         link=link,
         back=design.back,
         timing=timing,
-        plant=new_plant(model),
+        plant=plant,
+        measure=partial(plant_step.measure, model, plant),
+        actuate=partial(plant_step.actuate, model, plant),
         actuator=new_actuator(timing, len(model.inputs)),
         airborne=airborne,
         encoder=new_encoder(filters, code),
@@ -119,7 +126,7 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
     if filters.set_points:
         plant_step.aim(model, plant, ring.r)
     if not device:
-        plant_step.measure(model, plant, d)
+        ring.measure(d)
     draw_dither(code, step, ring.dither)
     if encoded:
         encoder_step.catch_up(
@@ -144,7 +151,7 @@ def run_step(ring: Ring, step: int, d: list[float], happened: Happened) -> Stepp
     elif timing.plain:
         actuator.hold(timing, ring.actuator, plant.counts[IDLE], taken, u)
     if not device:
-        square = plant_step.actuate(model, plant, u)
+        square = ring.actuate(u)
     if timing.queued:
         square = 0.0 if device else actuator.add_pulses(timing, ring.actuator, plant.x, plant.e)
         actuator.pass_step(timing, ring.actuator)

@@ -44,3 +44,9 @@ def test_draws_follow_their_law_and_are_white(draw, law):
 def test_the_logarithm():
     for x in np.geomspace(1e-19, 1 - 1e-9, 500):
         assert randomness._log(x) == pytest.approx(np.log(x), abs=1e-10)
+
+
+def test_draws_in_bulk_are_the_single_ones():
+    out = [0.0] * 1001
+    randomness.fill_gaussian(7, 50, out, 1000)
+    assert out == [*(gaussian(7, counter) for counter in range(50, 1050)), 0.0]
