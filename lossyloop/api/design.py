@@ -15,6 +15,7 @@ from lossyloop.evaluation.filters import filter_systems
 from lossyloop.reports.design_text import design_text
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.systems.norms import Norms
+from lossyloop.verdict.doubts import doubted
 from lossyloop.verdict.verdict import PlainVerdict, Verdict, judge, judge_plain
 
 
@@ -100,11 +101,14 @@ class Design:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return judge(self._evaluation, self._assessment)
+        return doubted(judge(self._evaluation, self._assessment), self._evaluation)
 
     @cached_property
     def _plain_verdict(self) -> PlainVerdict | None:
-        return judge_plain(self._evaluation)
+        verdict = judge_plain(self._evaluation)
+        if verdict is None or isinstance(plain := self._evaluation.plain, str):
+            return verdict
+        return doubted(verdict, plain)
 
     @cached_property
     def _assessment(self) -> Assessment:

@@ -31,14 +31,17 @@ _TRACE_HELP = {
     "decimal": "the decimal mark: . or ,",
     "wrap": "the value at which sequence numbers wrap, such as 256",
     "repeats": "what repeated sequence numbers mean: duplicates or runs",
+    "gaps": "what gaps in time mean: outages, or pauses of the sender",
+    "clocks": "1 if the stamps of ROS messages are by the recorder's clock, or else 2",
     "deadline": "a packet later than this is lost, such as 100ms",
     "interval": "the time between recorded packets, if the file has no times",
 }
+_NUMBERS = {"wrap", "clocks"}
 # --set takes the values of these keys as text, even where they look like numbers.
 _TEXT_KEYS = {"plant.file", "actual.file", "reference.file"} | {
     f"{table}.{name}"
     for table in ("channel", "channel.back")
-    for name in {"trace", *TRACE_OPTIONS} - {"wrap"}
+    for name in {"trace", *TRACE_OPTIONS} - _NUMBERS
 }
 
 
@@ -98,7 +101,7 @@ def add_trace_options(parser: Parser) -> None:
 
 def trace_options(args: Arguments) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in _TRACE_HELP if getattr(args, name)}
-    return given | ({"wrap": parse_value(args.wrap)} if args.wrap else {})
+    return given | {name: parse_value(given[name]) for name in _NUMBERS if name in given}
 
 
 def add_scenario(parser: Parser) -> None:

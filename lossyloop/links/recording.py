@@ -57,11 +57,7 @@ class Trace:
 
 
 def trace_of(spec: PathSpec, deadline: float | None) -> Trace:
-    path = Path(spec.trace or "")
-    given = {name: getattr(spec, name) for name in TRACE_OPTIONS}
-    given["format"] = spec.format and spec.format.lower()
-    options = traces.TraceOptions(**given)
-    read = _read(path, options, stamp_of(path))
+    path, read = Path(spec.trace or ""), reading_of(spec)
     lost, understood, warnings, times = read.lost, read.understood, read.warnings, read.times
     if read.delay is None:
         warnings += ("the file has no delays, so the deadline erases nothing",) if deadline else ()
@@ -71,6 +67,13 @@ def trace_of(spec: PathSpec, deadline: float | None) -> Trace:
     if spec.interval:
         times = np.arange(len(lost), dtype=np.float64) * spec.interval
     return Trace(path, read.format, lost, read.delay, deadline, understood, warnings, times)
+
+
+def reading_of(spec: PathSpec) -> traces.Reading:
+    path = Path(spec.trace or "")
+    given = {name: getattr(spec, name) for name in ("interval", *TRACE_OPTIONS)}
+    given["format"] = spec.format and spec.format.lower()
+    return _read(path, traces.TraceOptions(**given), stamp_of(path))
 
 
 def stamp_of(path: Path) -> tuple[int, int] | None:

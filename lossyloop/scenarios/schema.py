@@ -203,6 +203,8 @@ class PathSpec:
     where: _Text = None
     wrap: Annotated[int | None, v.whole(2, 1 << 32)] = None
     repeats: _Text = None
+    gaps: _Text = None
+    clocks: Annotated[int | None, v.whole(1, 2)] = None
     remarks: tuple[str, ...] = ()  # not a key: notes on how the keys were read
 
 
@@ -261,6 +263,8 @@ TRACE_OPTIONS = (
     "where",
     "wrap",
     "repeats",
+    "gaps",
+    "clocks",
 )
 # In each section, at most one of these groups of keys may be used.
 ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {

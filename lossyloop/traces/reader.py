@@ -27,7 +27,7 @@ def _read(path: Path, options: TraceOptions) -> Reading:
     file = load(path, options)
     name = options.format or next(name for name, each in FORMATS.items() if each.recognises(file))
     for key, value in asdict(options).items():
-        if value is not None and key not in ("format", *FORMATS[name].options):
+        if value is not None and key not in ("format", "interval", *FORMATS[name].options):
             if key == "where":  # the user means a part of the file, and must not get the whole
                 raise InputError(
                     f"the format {name} has nothing to choose from; leave out {option(key)}"

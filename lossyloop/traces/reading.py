@@ -1,7 +1,8 @@
 """The options that a trace reader takes, and the result that it returns."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,21 @@ from lossyloop.traces.wording import CUT_OFF, listing, option
 
 DECIMAL_MARKS = (".", ",")
 REPEATS = ("duplicates", "runs")
+GAPS = ("outages", "pauses")
 CONTENTS = ("lost", "received", "sequence", "delay", "times")
 UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 _MOST_STATEMENTS = 40
 
 Times = NDArray[np.float64]
+Delays = NDArray[np.float32]  # seconds; NaN for a packet that is lost
+
+
+class Doubt(NamedTuple):
+    """Another reading that the file allows."""
+
+    words: str  # what was assumed, and how to settle it
+    options: dict[str, str | int]  # which give the other reading
 
 
 @dataclass(frozen=True)
@@ -33,9 +43,13 @@ class TraceOptions:
     where: str | None = None  # which rows, host or flow, as "name=value"
     wrap: int | None = None  # the value at which sequence numbers wrap
     repeats: str | None = None  # one of REPEATS: what repeated sequence numbers mean
+    gaps: str | None = None  # one of GAPS: what a gap in time means
+    clocks: int | None = None  # 1 or 2: whether a message's stamp and its arrival share a clock
+    interval: float | None = None  # seconds between packets, to count them by an unsteady clock
 
     def __post_init__(self) -> None:
         check_choice("repeats", self.repeats, REPEATS)
+        check_choice("gaps", self.gaps, GAPS)
         check_choice("unit", self.unit, UNITS_PER_SECOND)
         check_choice("decimal", self.decimal, DECIMAL_MARKS)
         for content in split_list(self.holds):
@@ -52,6 +66,7 @@ class Reading:
     understood: tuple[str, ...]
     warnings: tuple[str, ...]
     times: Times | None = None  # (packets,): seconds from the first, if the file has a clock
+    doubts: tuple[Doubt, ...] = ()  # each is among the warnings too
 
 
 @dataclass
@@ -60,26 +75,29 @@ class Notes:
 
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: dict[str, Doubt] = field(default_factory=dict)  # one for each other reading
     times: Times | None = None
 
     @property
     def is_cut(self) -> bool:
         return any(warning.startswith(CUT_OFF) for warning in self.warnings)
 
+    def doubt(self, words: str, **options: str | int) -> None:
+        """Warn that `options` give another reading, which the verdict will try."""
+        self.warnings.append(words)
+        self.doubts.setdefault(str(options), Doubt(words, options))
+
     def of_losses(self, format: str, lost: NDArray[np.bool_]) -> Reading:
         """Finish a reading that found no delays."""
-        return self._reading(format, lost.reshape(len(lost), -1), None)
-
-    def of_delays(self, format: str, seconds: NDArray[np.float32]) -> Reading:
-        """Finish a reading whose delays are NaN for the packets lost."""
-        delay = seconds.reshape(len(seconds), -1)
-        return self._reading(format, np.isnan(delay), delay)
-
-    def _reading(
-        self, format: str, lost: NDArray[np.bool_], delay: NDArray[np.float32] | None
-    ) -> Reading:
         said = _first_few(self.understood), _first_few(self.warnings)
-        return Reading(format, lost, delay, *said, self.times)
+        doubts = tuple(self.doubts.values())
+        return Reading(format, lost.reshape(len(lost), -1), None, *said, self.times, doubts)
+
+    def of_delays(self, format: str, seconds: Delays, measured: bool = True) -> Reading:
+        """Finish a reading. Delays that are not `measured` are kept only if a packet is late."""
+        reading = self.of_losses(format, np.isnan(seconds))
+        timed = (measured or (seconds > 0).any()) and not np.isinf(seconds).any()
+        return replace(reading, delay=seconds.reshape(len(seconds), -1)) if timed else reading
 
 
 def split_list(value: str | None) -> list[str]:

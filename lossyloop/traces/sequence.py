@@ -5,65 +5,79 @@ Timestamps decide which, or else the numbers that follow. What stays ambiguous i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
-from lossyloop.base.arrays import Integers
+from lossyloop.base.arrays import Flags, Integers
 from lossyloop.traces.limits import MAX_REORDERING, MAX_SEQUENCE_JUMP, check_packets
-from lossyloop.traces.reading import Notes, Times, TraceOptions
+from lossyloop.traces.reading import Delays, Notes, Times, TraceOptions
+from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.wording import option
-from lossyloop.traces.wraps import Unwrapped, unwrap
+from lossyloop.traces.wraps import NEAR, SMALL_COUNTER, USUAL, Unwrapped, unwrap
 
-_NEAR = 10  # numbers; a fall of less than this may be a few packets sent or logged twice
+_REPEATS = option("repeats")
 _LOOK_AHEAD = 16  # entries
-_SMALL_COUNTER = 4096  # an outage can outlast half of its cycle
+_SOON = 32  # the highest number at which a restarted sender is taken to be heard again
 _MOST_REPEATS, _MOST_STRAYS = 0.2, 0.1  # shares of the entries
 _WINDOW, _MOST_IN_WINDOW = 30, 6  # over 6 repeats in 30 entries suggest overlapping senders
 
 
-@dataclass(frozen=True)
-class Numbered:
-    """A recording's entries, in the file's order."""
+class Numbered(NamedTuple):
+    """A recording's entries, in the file's order. Without a counter, their numbers are 0, 1, 2."""
 
     numbers: Integers
-    moments: Times  # timestamps, in any unit; NaN where unknown
-    arrived: NDArray[np.bool_]  # False where an entry only reports a missing packet
+    seconds: Delays  # (entries, paths): NaN if it reports a loss, and 0 if it gives no delay
+    clock: Stamps
     place_of: Callable[[int], str]  # names an entry's line or frame, for messages
     modulus: int | None = None  # where the format's counter wraps
     certain: bool = False  # the same number is the same packet, whatever the rest suggests
+    one_sender: bool = False
 
 
-def places_of(entries: Numbered, options: TraceOptions, notes: Notes) -> Integers:
-    """Return each entry's index among the packets sent, from 0."""
-    steps = np.diff(entries.numbers)
+def packets_of(
+    entries: Numbered, options: TraceOptions, notes: Notes
+) -> tuple[Delays, Times | None]:
+    """Return the delay of each packet sent, NaN if it is lost, and any send times."""
+    places, clock = places_of(entries, options, notes)
+    is_row_number = entries.numbers.min() <= 1 and (np.abs(np.diff(entries.numbers)) == 1).all()
+    counted = clock.counted or not is_row_number or bool(np.isnan(entries.seconds).any())
+    seconds = place(places, entries.seconds)
+    return with_silence(seconds, places, clock._replace(counted=counted), options, notes)
+
+
+def places_of(entries: Numbered, options: TraceOptions, notes: Notes) -> tuple[Integers, Stamps]:
+    """Return each entry's index among the packets sent, and its clock with restarts marked."""
+    steps, clock = np.diff(entries.numbers), entries.clock
     if np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0) and len(steps) > 1:
         notes.understood.append("the newest packet is first")
         backwards = Numbered(
             entries.numbers[::-1],
-            entries.moments[::-1],
-            entries.arrived[::-1],
+            entries.seconds[::-1],
+            Stamps(clock.moments[::-1]),
             lambda i: entries.place_of(len(steps) - i),
             entries.modulus,
         )
-        return places_of(backwards, options, notes)[::-1]
-    counted = unwrap(entries.numbers, entries.moments, options.wrap or entries.modulus, notes)
-    places = counted.numbers
-    if (
-        not (entries.certain or options.repeats == "duplicates")
-        and (np.diff(places) < int(options.repeats == "runs")).any()
-    ):
-        places = _through_restarts(entries, counted, options, notes)
+        places, turned = places_of(backwards, options, notes)
+        return places[::-1], clock._replace(restarted=np.flip(turned.restarted))
+    counted = unwrap(entries.numbers, clock.moments, options.wrap or entries.modulus, notes)
+    places, arrived = counted.numbers, np.asarray(~np.isnan(entries.seconds).all(axis=1))
+    if options.repeats == "runs" and not steps.any():
+        places = np.arange(len(places))
+    elif not entries.certain and (np.diff(places) < 0).any():
+        places, starts = _through_restarts(entries, arrived, counted, options, notes)
+        clock = clock._replace(restarted=np.isin(np.arange(len(places)), starts[1:]))
     _check_jumps(places, entries)
     places = places - int(places.min())
     check_packets(int(places.max()) + 1)
-    _check_disorder(places[entries.arrived], entries.certain or bool(options.repeats), notes)
-    return places
+    advice = "runs" if np.any(clock.restarted) else "duplicates"
+    settled = entries.certain or bool(options.repeats)
+    _check_disorder(places[arrived], settled, entries.one_sender, advice, notes)
+    return places, clock
 
 
-def place(places: Integers, seconds: NDArray[np.float32]) -> NDArray[np.float32]:
+def place(places: Integers, seconds: Delays) -> Delays:
     """Return each packet's shortest delay, NaN if it has none. `seconds` is (entries, paths)."""
     shape = int(places.max()) + 1, seconds.shape[1]
     check_packets(shape[0] * shape[1])
@@ -73,44 +87,55 @@ def place(places: Integers, seconds: NDArray[np.float32]) -> NDArray[np.float32]
 
 
 def _through_restarts(
-    entries: Numbered, counted: Unwrapped, options: TraceOptions, notes: Notes
-) -> Integers:
-    """Renumber wherever the count starts again, as a wrap hidden by an outage or as a new run."""
-    numbers, raw, arrived = counted.numbers.tolist(), entries.numbers, entries.arrived.tolist()
-    told, starts, lift = options.repeats == "runs", [0], 0
+    entries: Numbered, came: Flags, counted: Unwrapped, options: TraceOptions, notes: Notes
+) -> tuple[Integers, list[int]]:
+    """Renumber wherever the count starts again. Also return the entries that start a run."""
+    numbers, raw, arrived = counted.numbers.tolist(), entries.numbers, came.tolist()
+    told, timed, starts = options.repeats, counted.expected is not None, [0]
     seen, low, high = set[int](), numbers[0], numbers[0]
     lifts = np.zeros(len(numbers), np.int64)
     for i, number in enumerate(numbers):
-        fall = i > 0 and number < numbers[i - 1] + told and arrived[i]
-        if fall and (told or _counts_again(numbers[i : i + _LOOK_AHEAD], seen, low, high)):
-            if (
-                not told
-                and counted.modulus
-                and counted.modulus <= _SMALL_COUNTER
-                and not counted.timed
-            ):
-                lift = lifts[i] = counted.modulus
-            elif (
-                told
-                or (raw[i] <= 1 and (counted.timed or raw[0] <= 1))
-                or (counted.timed and raw[i] < raw[i - 1] / 10)
-            ):
+        if i > 0 and number < numbers[i - 1] and arrived[i]:
+            wait = 0.0 if counted.expected is None else counted.expected[i - 1]
+            rebooted = raw[i] <= _SOON and wait >= max(0.8 * raw[i], 3)  # with time to count so far
+            again = _counts_again(numbers[i : i + _LOOK_AHEAD], seen, low, high)
+            from_start = raw[i] <= 1 or raw[i] < raw[i - 1] / 10 if timed else max(raw[[0, i]]) <= 1
+            if told == "runs" or rebooted:
                 starts.append(i)
-            else:
+            elif again and told and not (from_start and wait > 0):
+                words = (
+                    f"a count that starts again is merged; if it restarted, set {_REPEATS} to runs"
+                )
+                notes.doubt(words, repeats="runs")
+            elif again and not timed and 0 < (counted.modulus or 0) <= SMALL_COUNTER:
+                lifts[i] = counted.modulus or 0
+                notes.understood.append(
+                    f"an outage hides a wrap of the sequence numbers at {lifts[i]}"
+                )
+            elif again and from_start:
+                starts.append(i)
+            elif again:
                 raise InputError(
                     f"{entries.place_of(i)}: the sequence numbers start again, from {raw[i - 1]} "
                     f"to {raw[i]}, and the file does not show why. If the counter wrapped during "
                     f"an outage, give its size with {option('wrap')}; if it was restarted, set "
-                    f"{option('repeats')} to runs"
+                    f"{_REPEATS} to runs"
                 )
-            seen, low, high = set(), number, number
+            if lifts[i] or starts[-1] == i:
+                seen, low, high = set(), number, number
         if arrived[i]:
             seen.add(number)
             low, high = min(low, number), max(high, number)
-    if lift:
-        notes.understood.append(f"an outage hides a wrap of the sequence numbers at {lift}")
     lifted = counted.numbers + np.cumsum(lifts)
-    return _concatenate_runs(lifted, raw, starts, notes) if len(starts) > 1 else lifted
+    if len(starts) == 1:
+        return lifted, starts
+    words = f"the sequence numbers restart, so this is read as {len(starts):,} runs"
+    if told == "runs" or timed or raw.max() >= USUAL[0]:
+        notes.warnings.append(f"{words}, with no losses between")
+    else:
+        words += f"; set {_REPEATS} to runs if so, or give {option('wrap')} if the counter wrapped"
+        notes.doubt(words, wrap=USUAL[0])
+    return _concatenate_runs(lifted, raw, starts), starts
 
 
 def _counts_again(ahead: list[int], seen: set[int], low: int, high: int) -> bool:
@@ -121,31 +146,25 @@ def _counts_again(ahead: list[int], seen: set[int], low: int, high: int) -> bool
             break
         rising += [number] * (number > rising[-1])
     if len(rising) == 1:
-        return len(ahead) == 1 and high - ahead[0] >= _NEAR and not (low < ahead[0] not in seen)
+        return len(ahead) == 1 and high - ahead[0] >= NEAR and not (low < ahead[0] not in seen)
     if rising[0] < low and rising[-1] < low - 3:
         return True
     return sum(number in seen for number in rising) > 1 and (
-        high - rising[0] >= _NEAR or rising[0] <= 1
+        high - rising[0] >= NEAR or rising[0] <= 1
     )
 
 
-def _concatenate_runs(
-    numbers: Integers, raw: Integers, starts: list[int], notes: Notes
-) -> Integers:
-    """Join runs, assuming that they share a first number and, if most do, a last number."""
+def _concatenate_runs(numbers: Integers, raw: Integers, starts: list[int]) -> Integers:
+    """Join runs. If most share a first or a last number, the others have lost theirs."""
     counts = np.diff(starts, append=len(numbers))
     own = numbers + np.repeat(raw[starts] - numbers[starts], counts)
     firsts, lasts = np.minimum.reduceat(own, starts), np.maximum.reduceat(own, starts)
-    if firsts.min() <= 1:
+    if firsts.min() <= 1 and 2 * np.count_nonzero(firsts == firsts.min()) >= len(firsts):
         firsts[1:] = firsts.min()
     if 2 * np.count_nonzero(lasts == lasts.max()) > len(lasts):
         lasts[:-1] = lasts.max()
     lengths = lasts - firsts + 1
     check_packets(int(lengths.astype(float).sum()))
-    notes.warnings.append(
-        f"the sequence numbers restart, so this is read as {len(starts):,} runs, one after the "
-        f"other, with no losses between; if the counter wrapped instead, give {option('wrap')}"
-    )
     places: Integers = own + np.repeat(np.cumsum(lengths) - lengths - firsts, counts)
     return places
 
@@ -164,17 +183,20 @@ def _check_jumps(places: Integers, entries: Numbered) -> None:
             )
 
 
-def _check_disorder(arrivals: Integers, settled: bool, notes: Notes) -> None:
+def _check_disorder(
+    arrivals: Integers, settled: bool, one_sender: bool, advice: str, notes: Notes
+) -> None:
     lag = np.maximum.accumulate(arrivals) - arrivals
     is_repeat = np.ones(len(arrivals), np.bool_)
     is_repeat[np.unique(arrivals, return_index=True)[1]] = False
-    duplicates, strays = np.count_nonzero(is_repeat), np.count_nonzero(lag >= _NEAR)
+    duplicates, strays = np.count_nonzero(is_repeat), np.count_nonzero(lag >= NEAR)
     crowded = np.convolve(is_repeat, np.ones(_WINDOW)).max() > _MOST_IN_WINDOW if duplicates else 0
-    if not settled and (crowded or duplicates > max(_MOST_REPEATS * len(arrivals), 2)):
+    many = crowded or duplicates > max(_MOST_REPEATS * len(arrivals), 2)
+    if many and not settled and not (one_sender and 3 * duplicates < len(arrivals)):
         raise InputError(
             f"{duplicates:,} of {len(arrivals):,} sequence numbers come again, which would hide "
             "losses if they are of several senders or runs. Keep only one; or if each really is a "
-            f"copy of the same packet, set {option('repeats')} to duplicates"
+            f"copy of the same packet, set {_REPEATS} to {advice}"
         )
     if not settled and strays > max(_MOST_STRAYS * len(arrivals), 2):
         raise InputError(

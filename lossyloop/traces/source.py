@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 import zlib
 from functools import cached_property
@@ -17,12 +18,29 @@ from lossyloop.traces.text import decode
 from lossyloop.traces.wording import cut_off
 
 _GZIP = b"\x1f\x8b"
-_OTHER_ARCHIVES = {
-    b"PK\x03\x04": "a zip archive, and no whole .xlsx or .npz",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
-    b"BZh9": "packed with bzip2",
-    b"\xfd7zXZ": "packed with xz",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
+_UNPACK, _EXPORT = "unpack it, or save it as CSV", "export a row for each packet as CSV"
+_NOT_READ = {
+    b"PK\x03\x04": f"a zip archive, and no whole .xlsx or .npz; {_UNPACK}",
+    b"\xd0\xcf\x11\xe0": f"an .xls workbook, or one with a password; {_UNPACK}",
+    b"BZh9": f"packed with bzip2; {_UNPACK}",
+    b"\xfd7zXZ": f"packed with xz; {_UNPACK}",
+    b"\x28\xb5\x2f\xfd": f"packed with zstd; {_UNPACK}",
+    b"\x04\x22\x4d\x18": f"packed with LZ4; {_UNPACK}",
+    b"7z\xbc\xaf": f"a 7z archive; {_UNPACK}",
+    b"Rar!\x1a": f"a RAR archive; {_UNPACK}",
+    b"ULog\x01": "a ULog, which PX4 writes on board; give the ground station's .tlog",
+    b"\xa3\x95\x80": "ArduPilot's DataFlash log from on board; give the ground station's .tlog",
+    b"\x89HDF": f"in HDF5; {_EXPORT}",
+    b"SQLite format 3": f"an SQLite database, and no ROS 2 bag; {_EXPORT}",
+    b"ARROW1\0": f"in Arrow's Feather format; {_EXPORT} or Parquet",
+    b"\x80\x04\x95": f"a Python pickle; {_EXPORT}",
+    b"\x80\x05\x95": f"a Python pickle; {_EXPORT}",
+    b"MDF     ": f"an ASAM MDF measurement; {_EXPORT}",
+    b"LOGG\x90": f"a Vector BLF log; {_EXPORT}",
+    b"TDSm": f"a LabVIEW TDMS file; {_EXPORT}",
+    b"%PDF-": "a PDF document; give the recording itself",
+    b"\x89PNG": "a PNG image; give the recording itself",
+    b"\xff\xd8\xff": "a JPEG image; give the recording itself",
 }
 _HEAD_LINES = 200
 _BLOCK_BYTES = 2**20
@@ -30,15 +48,15 @@ _TOO_LARGE = f"more than the limit of {MAX_BYTES // 2**20} MiB; use a part of th
 
 
 class Recording:
-    def __init__(self, name: str, data: bytes, options: TraceOptions, notes: Notes) -> None:
-        self.name, self.data, self.options, self.notes = name, data, options, notes
+    def __init__(self, path: Path, data: bytes, options: TraceOptions, notes: Notes) -> None:
+        self.path, self.data, self.options, self.notes = path, data, options, notes
 
     @cached_property
     def text(self) -> str:
         """The decoded text. It discards `data` to save memory, so try binary formats first."""
-        for magic, kind in _OTHER_ARCHIVES.items():
+        for magic, kind in _NOT_READ.items():
             if self.data.startswith(magic):
-                raise InputError(f"the file is {kind}; unpack it, or save it as CSV")
+                raise InputError(f"the file is {kind}")
         (text, encoding), self.data = decode(self.data), b""
         self.notes.understood.append(f"text in {encoding}")
         check_packets(text.count("\n"))
@@ -68,19 +86,21 @@ class Recording:
 
     def holding(self, text: str, options: TraceOptions) -> "Recording":
         """Return a copy of this recording whose content is `text`, a table converted from it."""
-        other = Recording(self.name, b"", options, self.notes)
+        other = Recording(self.path, b"", options, self.notes)
         other.text = plain(text)
         return other
 
 
 def load(path: Path, options: TraceOptions) -> Recording:
-    data, notes = _read(path), Notes()
+    if os.access(path / "metadata.yaml", os.R_OK):  # the folder of a ROS 2 bag
+        path = path / "metadata.yaml"
+    data, notes = read_bytes(path), Notes()
     if data.startswith(_GZIP):
         notes.understood.append("packed with gzip")
         data = _expand(data, notes)
     if not data:
         raise InputError("the file is empty; record or copy it again")
-    return Recording(path.name, data, options, notes)
+    return Recording(path, data, options, notes)
 
 
 def check_bytes(count: int) -> None:
@@ -88,7 +108,7 @@ def check_bytes(count: int) -> None:
         raise InputError(f"expands to {_TOO_LARGE}")
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError("this is a folder; name a file in it")

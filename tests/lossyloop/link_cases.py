@@ -31,7 +31,8 @@ def plans(channel, changes=()):
 
 
 def delays(folder, milliseconds, name="t.csv"):
-    np.savetxt(folder / name, milliseconds, "%g", header="delay_ms", comments="")
+    rows = list(enumerate(milliseconds, 2))  # not the rows' own numbers, which would prove nothing
+    np.savetxt(folder / name, rows, ["%d", "%g"], header="seq delay_ms", comments="")
     return folder / name
 
 

@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
-from lossyloop.base.arrays import Integers
-from lossyloop.traces.clock import joined, send_times, time_of_day
+from lossyloop.traces.clock import joined, time_of_day
 from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
-from lossyloop.traces.reading import Notes, Reading, Times
+from lossyloop.traces.reading import Delays, Notes, Reading, Times
 from lossyloop.traces.sequence import Numbered, place, places_of
+from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.source import Recording
 
 MODULUS = 2**16
@@ -53,9 +52,9 @@ def read_runs(format: str, runs: Iterable[Run], file: Recording) -> Reading:
     notes, parts, clocks, packets = file.notes, [], [], 0
     for run in runs:
         if run.numbers or run.summary:
-            seconds, places = _delays(run, file)
+            seconds, times = _delays(run, file)
             parts.append(seconds)
-            clocks.append(_times(run, places, len(seconds), notes))
+            clocks.append(times)
             check_packets(packets := packets + len(seconds))
     if not packets:
         raise InputError(f"no replies or time-outs of {format} found; copy its whole output")
@@ -78,12 +77,24 @@ def _stamp(line: str) -> float:
     return float(found[1]) if found[1] else time_of_day(found[0])
 
 
-def _delays(run: Run, file: Recording) -> tuple[NDArray[np.float32], Integers]:
-    """Return the delay of each request in the run, and the request that each line refers to."""
-    notes, seconds, places = file.notes, np.empty(0, np.float32), np.empty(0, np.int64)
-    if run.numbers:
-        places = _places(run, file)
-        seconds = place(places, np.array(run.seconds)[:, np.newaxis])[:, 0]
+def _delays(run: Run, file: Recording) -> tuple[Delays, Times | None]:
+    """Return the delay of each request in the run, and when it was sent."""
+    notes, seconds, places = file.notes, np.array(run.seconds), np.arange(len(run.numbers))
+    clock = Stamps(np.array(run.stamps) - np.where(seconds == UNTIMED, 0, seconds), paused=True)
+    if len(places) > 2 and len(set(run.numbers)) == 1 and not (run.summary or file.options.repeats):
+        notes.understood.append("each line is from a separate ping")
+        clock = clock._replace(counted=False)
+    elif run.numbers:
+        entries = Numbered(
+            np.array(run.numbers),
+            seconds[:, np.newaxis],
+            clock,
+            lambda i: f"line {run.lines[i]}",
+            MODULUS,
+            run.broadcast,
+        )
+        places, clock = places_of(entries, file.options, notes)
+        seconds = place(places, entries.seconds)[:, 0]
         if run.first_number is None and run.summary and not _is_cut(run):
             run.first_number = int(bool(run.duration))  # a ping with a duration counts from 1
         if run.first_number is None:
@@ -92,11 +103,15 @@ def _delays(run: Run, file: Recording) -> tuple[NDArray[np.float32], Integers]:
             leading = max(0, run.numbers[int(places.argmin())] - run.first_number)
             seconds = np.pad(seconds, (leading, 0), constant_values=np.nan)
             places = places + leading
-    if not run.summary:
+    if run.summary:
+        trailing = _count_trailing(run, run.summary, seconds, notes)
+        seconds = np.pad(seconds, (0, trailing), constant_values=np.nan)
+    else:
         notes.understood.append("ping's summary is missing; losses after the last line are unknown")
-        return seconds, places
-    trailing = _count_trailing(run, run.summary, seconds, notes)
-    return np.pad(seconds, (0, trailing), constant_values=np.nan), places
+    seconds, times = with_silence(seconds, places, clock, file.options, notes)
+    if times is None and run.duration and run.summary and run.summary[0] > 1:
+        times = np.arange(len(seconds), dtype=np.float64) * (run.duration / (run.summary[0] - 1))
+    return seconds, times
 
 
 def _is_cut(run: Run) -> bool:
@@ -105,47 +120,7 @@ def _is_cut(run: Run) -> bool:
     return bool(run.summary and run.summary[1] > len(replies))
 
 
-def _places(run: Run, file: Recording) -> Integers:
-    numbers, seconds, stamps = np.array(run.numbers), np.array(run.seconds), np.array(run.stamps)
-    if len(numbers) > 2 and not np.ptp(numbers) and not (run.summary or file.options.repeats):
-        return _one_ping_per_line(stamps, np.isnan(seconds), file.notes)
-    moments = stamps - np.where(seconds < UNTIMED, seconds, np.nan)
-    entries = Numbered(
-        numbers,
-        moments,
-        ~np.isnan(seconds),
-        lambda i: f"line {run.lines[i]}",
-        MODULUS,
-        run.broadcast,
-    )
-    return places_of(entries, file.options, file.notes)
-
-
-def _one_ping_per_line(stamps: Times, lost: NDArray[np.bool_], notes: Notes) -> Integers:
-    """Index lines that each come from a separate ping, if the timestamps show none missing."""
-    waits = np.diff(stamps)
-    usual = np.median(waits)
-    after_replies = waits[~lost[:-1] & ~lost[1:]]
-    if not (usual > 0 and waits.min() > usual / 2 and (after_replies < 1.6 * usual).all()):
-        raise InputError(
-            "every line has the same sequence number, so each is from a separate ping, and "
-            "nothing shows how many pings failed in between; record one long run of ping"
-        )
-    notes.understood.append("each line is from a separate ping")
-    return np.arange(len(lost))
-
-
-def _times(run: Run, places: Integers, packets: int, notes: Notes) -> Times | None:
-    """Return send times from the replies' timestamps less their delays, or from the summary."""
-    times = send_times(places, np.array(run.stamps) - np.array(run.seconds), packets, notes)
-    if times is None and run.duration and run.summary and run.summary[0] > 1:
-        return np.arange(packets, dtype=np.float64) * (run.duration / (run.summary[0] - 1))
-    return times
-
-
-def _count_trailing(
-    run: Run, summary: tuple[int, int], seconds: NDArray[np.float32], notes: Notes
-) -> int:
+def _count_trailing(run: Run, summary: tuple[int, int], seconds: Delays, notes: Notes) -> int:
     """Count the losses that only the summary shows, if the summary fits the lines."""
     sent, received = summary
     replies = int(np.count_nonzero(~np.isnan(seconds)))

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
-from lossyloop.base.arrays import Integers
+from lossyloop.base.arrays import Flags, Integers
 from lossyloop.traces.choices import Conditions, Labels, ask, conditions, meets
-from lossyloop.traces.clock import joined, send_times
+from lossyloop.traces.clock import joined
 from lossyloop.traces.formats.capture import starts_as_capture
 from lossyloop.traces.formats.streams import Stream, find_streams
 from lossyloop.traces.in_flight import settled
 from lossyloop.traces.limits import MAX_REORDERING, check_packets
-from lossyloop.traces.reading import Reading, Times
+from lossyloop.traces.reading import Delays, Reading, Times
 from lossyloop.traces.sequence import Numbered, place, places_of
+from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.source import Recording
 from lossyloop.traces.wording import listing, option, quote
+from lossyloop.traces.wraps import shortest_steps
 
 _DIRECTIONS = ("both", "request", "reply")
 _FIRST_HOPS = (32, 64, 128, 255)  # the usual initial TTLs
@@ -85,7 +86,8 @@ def read_capture(file: Recording) -> Reading:
     if chosen.first.kind == "request" and not direction:
         _check_silence(chosen, file)
     is_answered = any(answers for _, answers in chosen.runs)
-    parts = [_delays(*run, file, is_answered or direction == "both") for run in chosen.runs]
+    needs_answers, at_sender = is_answered or direction == "both", _is_at_the_sender(chosen)
+    parts = [_delays(*run, file, needs_answers, needs_answers and at_sender) for run in chosen.runs]
     seconds = np.concatenate([delays for delays, _ in parts])
     times = joined([sent for _, sent in parts])
     check_packets(len(seconds))
@@ -95,11 +97,11 @@ def read_capture(file: Recording) -> Reading:
     notes.times = times
     if not is_answered:
         notes.understood.append("a gap in the sequence numbers is a loss")
-    elif _is_at_the_sender(chosen) and not np.isinf(seconds).any():
+        return notes.of_delays(chosen.format, seconds, measured=False)
+    if at_sender and not np.isinf(seconds).any():
         notes.understood.append("a request with no reply is lost; delays are round trips")
         return notes.of_delays(chosen.format, seconds)
-    else:
-        notes.understood.append("a request with no reply is lost; the sender's times are not here")
+    notes.understood.append("a request with no reply is lost; the sender's times are not here")
     return notes.of_losses(chosen.format, np.isnan(seconds))
 
 
@@ -192,31 +194,37 @@ def _is_at_the_sender(conversation: _Conversation) -> bool:
 
 
 def _delays(
-    stream: Stream, answers: Stream | None, file: Recording, needs_answers: bool
-) -> tuple[NDArray[np.float32], Times | None]:
+    stream: Stream, answers: Stream | None, file: Recording, needs_answers: bool, at_sender: bool
+) -> tuple[Delays, Times | None]:
     """Return each packet's delay (NaN if lost, infinite if untimed), and the send times."""
-    arrived = np.ones(len(stream.numbers), np.bool_)
     entries = Numbered(
         stream.numbers,
-        stream.seconds,
-        arrived,
+        np.zeros((len(stream.numbers), 1), np.float32),
+        Stamps(stream.seconds, _rtp_pauses(stream) if stream.kind == "rtp" else at_sender),
         lambda i: f"frame {stream.frames[i]}",
         stream.modulus if stream.is_whole else None,
         certain=stream.kind != "udp",
     )
-    places = places_of(entries, file.options, file.notes)
+    places, clock = places_of(entries, file.options, file.notes)
     if (gap := np.diff(places).max(initial=0)) > MAX_REORDERING:
         file.notes.warnings.append(
             f"a jump of {gap:,} counts as losses, but may be a sender's restart"
         )
     if stream.first_number is not None and stream.numbers.min() <= MAX_REORDERING:
         places = places + max(int(stream.numbers.min()) - stream.first_number, 0)
-    seconds = np.full(len(places), np.nan if answers or needs_answers else 0.0)
+    seconds = np.full(len(places), np.nan if needs_answers else 0.0, np.float32)
     if answers:
-        answered, trips = _round_trips(stream, answers)
-        np.fmin.at(seconds, answered, trips)
-    placed = place(places, seconds.astype(np.float32)[:, np.newaxis])[:, 0]
-    return placed, send_times(places, stream.seconds, len(placed), file.notes)
+        np.fmin.at(seconds, *_round_trips(stream, answers))
+    placed = place(places, seconds[:, np.newaxis])[:, 0]
+    return with_silence(placed, places, clock, file.options, file.notes)
+
+
+def _rtp_pauses(stream: Stream) -> Flags:
+    """Flag the packets whose RTP timestamp shows that the sender waited too, as between words."""
+    ticks = shortest_steps(stream.heads[:, 4:8] @ 256 ** np.arange(3, -1, -1), 2**32)
+    waits = np.diff(stream.seconds)
+    tick = np.median(waits[ticks > 0] / ticks[ticks > 0]) if (ticks > 0).any() else 0
+    return np.append(False, 2 * ticks * tick > waits)
 
 
 def _round_trips(requests: Stream, answers: Stream) -> tuple[Integers, Times]:

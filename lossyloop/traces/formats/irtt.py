@@ -8,9 +8,9 @@ import numpy as np
 
 from common.errors import InputError
 from lossyloop.traces.choices import direction_in
-from lossyloop.traces.clock import send_times
 from lossyloop.traces.limits import MAX_DELAY_SECONDS, check_packets
 from lossyloop.traces.reading import Notes, Reading, Times
+from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.source import Recording
 
 
@@ -75,13 +75,15 @@ def read_irtt(file: Recording) -> Reading:
     moments = np.array(
         [send.wall if math.isnan(send.monotonic) else send.monotonic for send in sends]
     )
-    notes.times = send_times(np.arange(len(trips)), moments / 1e9, len(trips), notes)
     seconds = _delays(trips, direction, notes)
-    if np.isnan(seconds).all():
-        return notes.of_losses("irtt", lost)
     # A request whose reply was lost did arrive, but its delay is unknown: use the median.
-    seconds = np.where(np.isnan(seconds), np.nanmedian(seconds), np.maximum(seconds, 0))
-    return notes.of_delays("irtt", np.where(lost, np.nan, seconds).astype(np.float32))
+    usual = math.inf if np.isnan(seconds).all() else np.nanmedian(seconds)
+    seconds = np.where(lost, np.nan, np.where(np.isnan(seconds), usual, np.maximum(seconds, 0)))
+    places, clock = np.arange(len(trips)), Stamps(moments / 1e9, paused=True)
+    delays, notes.times = with_silence(
+        seconds.astype(np.float32), places, clock, file.options, notes
+    )
+    return notes.of_delays("irtt", delays, measured=not lost.all())
 
 
 def _delays(trips: list[_Trip], direction: str, notes: Notes) -> Times:

@@ -187,7 +187,7 @@ def _lost_bit(file: Recording, mostly_ones: bool) -> tuple[int, str]:
             f"the name {quote(layout.names[0])} does not tell whether 0 or 1 means lost; "
             f"say which with {option('lost')}"
         )
-    if role_of(file.name.partition(".")[0]) is Role.RECEIVED:
+    if role_of(file.path.name.partition(".")[0]) is Role.RECEIVED:
         raise InputError(
             "its name suggests that 1 means received; say whether 0 or 1 means lost with "
             f"{option('lost')}"

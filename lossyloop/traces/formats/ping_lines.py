@@ -9,6 +9,7 @@ from lossyloop.traces.formats.echoes import STAMP, UNTIMED
 
 _ADDRESS = r"\d{1,3}(?:\.\d{1,3}){3}|(?<![\w:])[\da-f]{0,4}:[\da-f]{0,4}:[\da-f:.]*[\da-f]"
 _ADDRESSES = re.compile(_ADDRESS)
+_NAMES = re.compile(r"(?<![\w.-])[a-z][\w-]*+(?:\.[a-z][\w-]*+)+", re.IGNORECASE)
 _DELAY = r"[=<] ?(\d{1,9}(?:[.,]\d{1,9})?)"
 
 # The lines of Linux, macOS, BusyBox and hping, which number their requests.
@@ -30,8 +31,7 @@ _DURATION = re.compile(r"%\D+(\d{1,12}) ?\D*$")
 
 # The lines of Windows, which prints one line a request.
 _WINDOWS_REPLY = re.compile(
-    rf"{_DELAY} ?[^\s=<\d]{{1,6}} TTL=\d|(?:{_ADDRESS})(?:%\d+)? ?\D*: [^=<]{{1,24}}{_DELAY} "
-    rf"?[^\s=<\d]{{1,6}} ?$"
+    rf"{_DELAY} ?[^\s=<\d]{{1,6}} TTL=\d|: [^=<]{{1,24}}{_DELAY} ?[^\s=<\d]{{1,6}} ?$"
 )
 _WINDOWS_HEADER = re.compile(r".*(?<![\w.:])\d{1,5}(?![\d.:])[^:]{3,60}: ?$")
 _WINDOWS_SUMMARY = re.compile(r"[^=]* = (\d{1,18})(?! ?m)\D[^=]* = (\d{1,18})(?! ?m)\D")
@@ -100,7 +100,8 @@ def _of_windows(line: str) -> Line:
     addresses = _addresses(line)
     if _WINDOWS_LOSS.search(line):
         return Line(Kind.LOSS, received=bool(addresses))
-    if addresses and line.rstrip().endswith(":"):
+    if (addresses or "ping" in line.lower()) and line.rstrip().endswith(":"):
+        addresses = addresses or (*_NAMES.findall(line), "")
         if not _WINDOWS_HEADER.match(_ADDRESSES.sub(" ", line)):
             return Line(Kind.TITLE, addresses[:1])
         named = re.search(r"(\S+) \[", line)

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from lossyloop.base.arrays import Integers
+from lossyloop.base.arrays import Flags, Integers
 from lossyloop.traces.formats.capture import read_frames
 from lossyloop.traces.formats.datagrams import LINK_LAYERS, Datagram, Flow, find_datagram, side_of
 from lossyloop.traces.reading import Notes, Times
@@ -54,7 +54,7 @@ class _Seen:
     hops_left: int = 0
     frames: "array[int]" = field(default_factory=lambda: array("q"))
     seconds: "array[float]" = field(default_factory=lambda: array("d"))
-    sizes: bytearray = field(default_factory=bytearray)
+    sizes: "array[int]" = field(default_factory=lambda: array("q"))
     heads: bytearray = field(default_factory=bytearray)
 
 
@@ -75,7 +75,7 @@ def find_streams(data: bytes, notes: Notes) -> list[Stream]:
                 entry.hops_left = datagram.hops_left
                 entry.frames.append(number)
                 entry.seconds.append(frame.seconds)
-                entry.sizes.append(len(head))
+                entry.sizes.append(len(datagram.payload))
                 entry.heads += head.ljust(_KEPT, b"\0")
     for link_type, count in unknown_links.items():
         notes.warnings.append(f"frames of the unknown link type {link_type} skipped: {count:,}")
@@ -128,19 +128,19 @@ def _is_counting(stream: Stream) -> bool:
 
 def _counters(key: _Key, seen: _Seen) -> list[Stream]:
     """Find the counters in a UDP payload. Return a stream for each distinct one, at full width."""
-    sizes = np.frombuffer(seen.sizes, np.uint8)
+    sizes = np.array(seen.sizes)
     if (
         _TEXT.fullmatch(seen.heads)
         and len(sizes) >= _FEWEST_UDP
         and (texts := _text_counter(key, seen))
     ):
         return texts
-    size = int(np.median(sizes))
-    kept = sizes >= size  # shorter ones, such as iperf3's greeting, are not of the stream
-    if np.count_nonzero(kept) < _FEWEST_UDP:
-        return []
-    found = []
-    for lowest in (place for place in range(size) if _rises_by_one(seen, kept, place)):
+    size, found = min(int(np.median(sizes)), _KEPT), []
+    heads = np.frombuffer(seen.heads, np.uint8).reshape(-1, _KEPT)
+    for lowest in range(size):
+        kept = _like_the_counting(heads, sizes, lowest)
+        if np.count_nonzero(kept) < _FEWEST_UDP:
+            continue
         own = (*key[:3], lowest)
         if lowest == 11 and sizes[0] == 4:  # iperf3, which greets with four bytes
             return [replace(_stream(own, seen, kept, [11, 10, 9, 8]), first_number=1)]
@@ -183,7 +183,15 @@ def _carries(stream: Stream) -> bool:
     return bool(np.ptp(stream.numbers // narrow) and (steps == small)[close].all())
 
 
-def _rises_by_one(seen: _Seen, kept: NDArray[np.bool_], place: int) -> bool:
-    """Test quickly whether this byte could be the lowest of a counter."""
-    column = np.frombuffer(seen.heads, np.uint8)[place::_KEPT][kept]
-    return bool(np.mean(np.diff(column) == 1) >= 0.2)
+def _like_the_counting(heads: NDArray[np.uint8], sizes: Integers, place: int) -> Flags:
+    """Flag the datagrams like those in which this byte counts up. A handshake's are not."""
+    rises = np.diff(heads[:, place]) == 1
+    if rises.sum() < max(0.2 * len(rises), 1):
+        return np.zeros(len(heads), np.bool_)
+    sure = np.pad(rises[1:] & rises[:-1], 1)
+    kept: Flags = sizes >= min(np.median(sizes), _KEPT)
+    if sure.sum() > 2:
+        fixed = np.ptp(heads[sure], axis=0) == 0
+        kept &= 2 * (heads[:, fixed] != heads[sure][0, fixed]).sum(axis=1) <= fixed.sum()
+        kept &= (sizes == sizes[sure][0]) | (np.ptp(sizes[sure]) > 0)
+    return kept

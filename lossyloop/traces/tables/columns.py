@@ -12,9 +12,11 @@ from lossyloop.traces.tables.layout import Layout
 from lossyloop.traces.tables.names import (
     FLAG_ROLES,
     Role,
+    is_clock,
     is_error,
     is_frame_counter,
     is_plainly_sequence,
+    is_signal,
     role_of,
 )
 from lossyloop.traces.wording import listing, option, quote
@@ -153,7 +155,7 @@ def _as_told(chosen: list[Column], guessed: dict[Column, Role], options: TraceOp
     roles: dict[Column, Role] = {}
     for place, column in enumerate(chosen):
         if contents and contents[place] == "times":
-            roles[column] = _TIMES[Role.SEND_TIME in roles.values()]
+            roles[column] = _TIMES[Role.SEND_TIME in roles.values() or contents.count("times") == 1]
         elif contents:
             roles[column] = _ROLES[contents[place]]
         elif column in guessed:
@@ -174,10 +176,15 @@ def _by_name(recognised: Selection, columns: list[Column], options: TraceOptions
     if contents := split_list(options.holds):
         roles = [role for c in contents for role in (_TIMES if c == "times" else [_ROLES[c]])]
     selection = {role: recognised[role] for role in roles if role in recognised}
+    clocks = [c for c in columns if is_clock(c.name) or c in recognised.get(Role.RECEIVE_TIME, [])]
+    if not selection and any(is_signal(column.name) for column in columns):  # so each row came
+        selection = {Role.RECEIVE_TIME: clocks[:1]} if clocks else {}
     if not selection or (contents and len(selection) < len(roles)):
         raise InputError(
             f"cannot tell which of the columns {listing(map(str, columns))} to read; "
             f"name it with {option('column')}, and {_SAY_WHAT}"
+            + ". If each row is an arrival, its clock holds times"
+            * bool(clocks)
         )
     for role, group in selection.items():
         if role is Role.STATUS and len({column.name.rpartition(".")[2] for column in group}) == 1:
@@ -199,7 +206,7 @@ def _check(selection: Selection) -> None:
         problem = f"more than the limit of {MAX_COLUMNS_READ} columns to read"
     elif counts.pop(Role.SEQUENCE, 1) > 1:
         problem = "only one column can hold sequence numbers"
-    elif bool(sends) != bool(receives) or sends not in (0, 1, receives):
+    elif sends not in (min(receives, 1), receives) and (sends, receives) != (0, 1):
         problem = "times need a send column and then a receive column"
     elif receives and Role.DELAY in counts:
         problem = "delays and times cannot both be read"

@@ -19,7 +19,7 @@ def read_delays(cells: Cells, selection: Selection) -> NDArray[np.float32] | Non
     """Return seconds by row and path, NaN for a loss, or None if no column holds any."""
     paths = [cells.seconds(column) for column in selection.get(Role.DELAY, [])]
     sends = selection.get(Role.SEND_TIME, [])
-    for path, receive in enumerate(selection.get(Role.RECEIVE_TIME, [])):
+    for path, receive in enumerate(selection.get(Role.RECEIVE_TIME, []) if sends else []):
         paths.append(_differences(cells, sends[path % len(sends)], receive))
     if not paths:
         return None

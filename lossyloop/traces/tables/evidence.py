@@ -11,35 +11,47 @@ from common.errors import InputError
 from lossyloop.base.arrays import Flags
 from lossyloop.traces.formats.no_packets import INSTEAD
 from lossyloop.traces.limits import MAX_COLUMNS_READ
-from lossyloop.traces.reading import Notes
+from lossyloop.traces.reading import Notes, TraceOptions
 from lossyloop.traces.tables.cells import Cells
-from lossyloop.traces.tables.columns import Column, columns_of, sample_of
+from lossyloop.traces.tables.columns import Column, columns_of, find_columns, sample_of
 from lossyloop.traces.tables.flags import LOST_WORDS
 from lossyloop.traces.tables.layout import Layout
-from lossyloop.traces.tables.names import Role, is_amount, is_signal, is_tally, role_of
+from lossyloop.traces.tables.names import Role, is_amount, is_clock, is_signal, is_tally, role_of
 from lossyloop.traces.wording import listing, option
 
 _ENOUGH = 3  # rows that contradict a reading
 
 
-def check_rows_are_packets(layout: Layout) -> None:
-    """Refuse counts for each interval, running totals, and a schedule of deliveries."""
+def check_rows_are_packets(layout: Layout, options: TraceOptions) -> None:
+    """Refuse a histogram, counts for each interval, running totals and a schedule of deliveries."""
+    roles = set(map(role_of, layout.names))
+    delays = [column for column in columns_of(layout) if role_of(column.name) is Role.DELAY]
+    if options.column and options.holds in (None, "delay") and options.unit:
+        delays += find_columns(options.column, layout.names, layout.width)
+    for column in delays if roles <= {None, Role.DELAY} else ():
+        steps = np.diff([_number(cell) for cell in sample_of(column, layout)])
+        if np.sum(steps > 0) > 8 and not (steps < 0).any() and not any(map(is_clock, layout.names)):
+            raise InputError(
+                f"a row is not a packet here: column {column} only rises, as in a histogram or a "
+                f"sorted list of delays; {INSTEAD}"
+            )
+    if options.holds and (layout.width > 1 or options.holds in ("sequence", "times")):
+        return
     if layout.width == 1 and role_of("".join(layout.names)) is None:
         _check_schedule([row[0] for row in layout.sample])
     counted = _counting(layout)
-    roles = set(map(role_of, layout.names))
     if Role.RECEIVE_TIME in roles:  # beside which "sent" is a time too
         counted = [column for column in counted if role_of(column.name) is not Role.SEND_TIME]
     if counted and Role.SEQUENCE not in roles and not _are_times(counted, layout):
         raise _not_packets(counted)
 
 
-def check_against_counts(layout: Layout, lost: Flags, cells: Cells) -> None:
+def check_against_counts(cells: Cells) -> None:
     """Refuse a reading without losses if the table has a loss counter that changes."""
-    for column in _counting(layout)[:MAX_COLUMNS_READ]:
+    for column in _counting(cells.rows.layout)[:MAX_COLUMNS_READ]:
         words = re.findall("[a-z]+", column.name.lower())
         of_losses = any(word in LOST_WORDS or word in ("losses", "drops") for word in words)
-        if of_losses and len(cells.rows.counts(column.index)) > 1 and not lost.any():
+        if of_losses and len(cells.rows.counts(column.index)) > 1:
             raise _not_packets([column])
 
 
@@ -105,9 +117,8 @@ def check_delays(seconds: NDArray[np.float32], column: Column, notes: Notes) -> 
             f"If 0 means a time-out, set {option('lost')} to 0; if those packets came, to -1"
         )
     if values[0] == 0:
-        notes.warnings.append(
-            f"column {column} has delays of 0; if that means a time-out, set {option('lost')} to 0"
-        )
+        fix = f"if that means a time-out, set {option('lost')} to 0, and else to -1"
+        notes.doubt(f"column {column} has delays of 0; {fix}", lost="0")
     if values[-1] > 10 * values[-2] > 0 and np.count_nonzero(seconds == values[-1]) >= 2:
         notes.warnings.append(
             f"column {column} has the same delay of {values[-1]:g} s several times; if that means "

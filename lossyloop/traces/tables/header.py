@@ -69,7 +69,7 @@ def _is_heading(row: SplitLine, below: SplitLine) -> bool:
     """Tell whether a row is less like data than the next. Flag words are so only above numbers."""
     if (FATE_WORDS | _FLAGS_OR_NAMES).issuperset(row.filled):
         if not _FLAGS_OR_NAMES.isdisjoint(row.filled):
-            return all(cell[0] in "0123456789-." for cell in below.filled)
+            return any(cell[0] in "0123456789-." for cell in below.filled)
         return FATE_WORDS.isdisjoint(below.filled) and below.is_all_values
     return _likeness_to_data(row) < _likeness_to_data(below)
 

@@ -3,15 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.base.arrays import Flags, Integers
-from lossyloop.traces.clock import send_times
 from lossyloop.traces.in_flight import settled
 from lossyloop.traces.limits import check_packets
-from lossyloop.traces.reading import Notes, Reading, Times, TraceOptions, split_list
-from lossyloop.traces.sequence import Numbered, place, places_of
+from lossyloop.traces.reading import Delays, Notes, Reading, TraceOptions, split_list
+from lossyloop.traces.sequence import Numbered, packets_of
+from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.source import Recording
 from lossyloop.traces.tables import evidence
 from lossyloop.traces.tables.cells import Cells
@@ -21,7 +20,7 @@ from lossyloop.traces.tables.dialect import SEPARATORS
 from lossyloop.traces.tables.events import Events, find_events, match_events
 from lossyloop.traces.tables.flags import LOST_WORDS
 from lossyloop.traces.tables.layout import Layout
-from lossyloop.traces.tables.names import FLAG_ROLES, Role, is_clock, role_of
+from lossyloop.traces.tables.names import FLAG_ROLES, Role, is_clock, is_identity, role_of
 from lossyloop.traces.tables.rows import Rows, without_cut_row
 from lossyloop.traces.tables.senders import check_one_sender, chosen_rows
 from lossyloop.traces.wording import listing, option, quote
@@ -35,8 +34,7 @@ def read_table(file: Recording) -> Reading:
     if layout.width > 1:
         notes.understood.append(f"{layout.width} columns between {SEPARATORS[layout.separator]}")
     notes.understood += layout.describe_start()
-    if not options.holds or (layout.width == 1 and options.holds != "sequence"):
-        evidence.check_rows_are_packets(layout)
+    evidence.check_rows_are_packets(layout, options)
     selection = select_columns(layout, options, notes)
     _check_unnamed_cells(layout, options, notes)
     ends_numbered = any(each.index == layout.width - 1 for each in selection.get(Role.SEQUENCE, []))
@@ -54,53 +52,57 @@ def read_table(file: Recording) -> Reading:
     else:
         seconds, timed = _of_packets(cells, selection)
     check_packets(seconds.size)
-    if not options.holds:
-        evidence.check_against_counts(layout, np.isnan(seconds), cells)
-    return (
-        notes.of_delays("table", seconds) if timed else notes.of_losses("table", np.isnan(seconds))
-    )
+    return notes.of_delays("table", seconds, timed)
 
 
-def _of_packets(cells: Cells, selection: Selection) -> tuple[NDArray[np.float32], bool]:
+def _of_packets(cells: Cells, selection: Selection) -> tuple[Delays, bool]:
     """Read one packet a row. Return the delays (NaN if lost), and whether they are measured."""
-    notes, entries = cells.notes, None
-    if Role.SEQUENCE in selection:
-        cells = _with_numbers(cells, selection[Role.SEQUENCE][0])
-    moments, in_seconds = _moments(cells, selection)
-    if Role.SEQUENCE in selection:
-        entries = _entries(cells, selection[Role.SEQUENCE][0], moments)
-    if not cells.options.repeats and check_one_sender(
-        cells.rows, _unread(cells, selection), entries.numbers if entries else None, notes
+    notes, options, counter = cells.notes, cells.options, selection.get(Role.SEQUENCE, [None])[0]
+    if counter:
+        cells = _with_numbers(cells, counter)
+    lines, numbers = _numbers(cells, counter)
+    unread = _unread(cells, selection)
+    if not options.repeats and check_one_sender(
+        cells.rows, unread, numbers if counter else None, notes
     ):
-        cells = replace(cells, options=replace(cells.options, repeats="duplicates"))
+        options = replace(options, repeats="duplicates")
 
     flagged = _read_flags(cells, selection)
     delays = read_delays(cells if flagged is None else cells.without_lost_value(), selection)
-    flagged = _checked(flagged, delays, cells, selection, entries)
+    flagged = _checked(flagged, delays, cells, selection, numbers)
     seconds = _combine(flagged, delays, notes)
-    places = np.arange(len(seconds))
-    if entries:
-        by_row = np.broadcast_to(seconds, (len(entries.numbers), seconds.shape[1]))
-        arrived = np.asarray(~np.isnan(by_row).all(axis=1))
-        places = _places(replace(entries, arrived=arrived), cells, selection)
-        seconds = place(places, by_row)
-    if (
-        list(selection) == [Role.SEQUENCE]
-        and any(each.index not in dict(cells.rows.only) for each in _unread(cells, selection))
-        and not np.isnan(seconds).any()
-    ):
-        notes.warnings.append(
-            "only sequence numbers were read, and none is missing; "
-            f"if another column shows losses or delays, name it with {option('column')}"
-        )
-    if moments is not None and in_seconds:
-        notes.times = send_times(places, moments, len(seconds), notes)
+    if not (np.isnan(seconds).any() or (np.diff(numbers) > 1).any() or options.holds):
+        evidence.check_against_counts(cells)
+        if list(selection) == [Role.SEQUENCE] and sum(not is_clock(c.name) for c in unread) > len(
+            cells.rows.only
+        ):
+            notes.warnings.append(
+                "only sequence numbers were read, and none is missing; "
+                f"if another column shows losses or delays, name it with {option('column')}"
+            )
+    if Role.LOST in selection and flagged is not None:  # such a column is there to mark losses
+        options = replace(options, lost=options.lost or "1")
+    entries = Numbered(
+        numbers,
+        np.broadcast_to(seconds, (len(numbers), seconds.shape[1])),
+        _clock(cells, selection, len(numbers), delays is None)._replace(
+            counted=bool(counter and cells.rows.only)
+        ),
+        lambda row: f"line {lines[row]}",
+        one_sender=any(is_identity(column.name) for column in unread),
+    )
+    seconds, notes.times = packets_of(entries, options, notes)
+    if counter:
+        steps = np.diff(np.unique(numbers))
+        if len(steps) > 2 and (stride := np.gcd.reduce(steps)) > 1:
+            notes.warnings.append(
+                f"column {counter} counts in steps of {stride}; the numbers between count as lost"
+            )
+        notes.understood.append("a gap in the sequence numbers is a loss")
     return seconds, delays is not None
 
 
-def _of_events(
-    cells: Cells, event: Events, selection: Selection
-) -> tuple[NDArray[np.float32], bool]:
+def _of_events(cells: Cells, event: Events, selection: Selection) -> tuple[Delays, bool]:
     sequence = selection[Role.SEQUENCE][0]
     words = set(cells.rows.counts(event.column.index))
     if others := sorted(words - event.sent - event.ends - LOST_WORDS):
@@ -109,18 +111,20 @@ def _of_events(
         )
     cells = cells.where(event.column, (event.sent | event.ends).__contains__)
     sends = cells.where(event.column, event.sent.__contains__)
-    numbers = _entries(sends, sequence, None).numbers
+    numbers = _numbers(sends, sequence)[1]
     check_one_sender(sends.rows, _unread(cells, {Role.SEQUENCE: [sequence]}), numbers, cells.notes)
-    moments, in_seconds = _moments(cells, {}, cells.options.unit)
-    if moments is None:
-        moments = np.full(sum(1 for _ in cells.rows.cells(0)), np.nan)
-    seconds = match_events(cells, event, sequence, moments)
-    sent = _moments(sends, {}, cells.options.unit)[0]
-    sent = np.zeros(len(seconds)) if sent is None else sent
-    seconds = seconds[: (kept := settled(seconds, sent, cells.notes))]
-    if in_seconds:
-        cells.notes.times = send_times(np.arange(kept), sent[:kept], kept, cells.notes)
-    return seconds, in_seconds and not np.isinf(seconds).any()
+    clock = _clock(cells, {}, len(_numbers(cells, None)[0]), True)
+    seconds = match_events(cells, event, sequence, clock.moments)
+    sent = _clock(sends, {}, len(numbers), True).moments
+    kept = settled(seconds, sent, cells.notes)
+    seconds = (
+        seconds[:kept] if clock.in_seconds else np.where(np.isnan(seconds), seconds, np.inf)[:kept]
+    )
+    clock = clock._replace(moments=sent[:kept], paused=True)
+    seconds, cells.notes.times = with_silence(
+        seconds, np.arange(kept), clock, cells.options, cells.notes
+    )
+    return seconds, clock.in_seconds
 
 
 def _unread(cells: Cells, selection: Selection) -> list[Column]:
@@ -128,23 +132,23 @@ def _unread(cells: Cells, selection: Selection) -> list[Column]:
     return [column for column in columns_of(cells.rows.layout) if column not in read]
 
 
-def _moments(
-    cells: Cells, selection: Selection, unit: str | None = None
-) -> tuple[Times | None, bool]:
-    """Return each row's timestamp, a send time if possible, and whether it is in seconds."""
+def _clock(cells: Cells, selection: Selection, rows: int, owns_unit: bool) -> Stamps:
+    """Return each row's timestamp, a send time if possible. The option `unit` may be a delay's."""
     unread = _unread(cells, selection)
-    clocks = [
-        *selection.get(Role.SEND_TIME, []),
-        *(c for c in unread if role_of(c.name) is Role.SEND_TIME),
-        *(c for c in unread if is_clock(c.name) or role_of(c.name) is Role.RECEIVE_TIME),
-    ][:2]
+    sends = selection.get(Role.SEND_TIME, []) + [
+        c for c in unread if role_of(c.name) is Role.SEND_TIME
+    ]
+    others = [c for c in unread if is_clock(c.name) or role_of(c.name) is Role.RECEIVE_TIME]
+    clocks = [*sends, *selection.get(Role.RECEIVE_TIME, []), *others][:2]
     # Without its unit a clock gives no times, but it can still tell how long a gap was.
-    tries = [(c, unit if c in unread else cells.options.unit, True) for c in clocks]
-    for column, own, in_seconds in tries + [(c, "s", False) for c in clocks]:
-        moments = np.fromiter(cells.moments(column, own), np.float64)
+    tries = [
+        (c, cells.options.unit if owns_unit or c not in unread else None, True) for c in clocks
+    ]
+    for column, unit, in_seconds in tries + [(c, "s", False) for c in clocks]:
+        moments = np.fromiter(cells.moments(column, unit), np.float64)
         if np.isfinite(moments).any():
-            return moments, in_seconds
-    return None, False
+            return Stamps(moments, column in sends, in_seconds=in_seconds)
+    return Stamps(np.full(rows, np.nan), in_seconds=False)
 
 
 def _with_numbers(cells: Cells, column: Column) -> Cells:
@@ -156,34 +160,22 @@ def _with_numbers(cells: Cells, column: Column) -> Cells:
     return cells.where(column, bool)
 
 
-def _entries(cells: Cells, column: Column, moments: Times | None) -> Numbered:
-    lines, numbers = np.fromiter(cells.sequence_numbers(column), np.dtype((np.int64, 2))).T
+def _numbers(cells: Cells, column: Column | None) -> tuple[Integers, Integers]:
+    """Return each row's line, and its sequence number or else its place."""
+    places = ((line, place) for place, (line, _) in enumerate(cells.rows.cells(0)))
+    pairs = cells.sequence_numbers(column) if column else places
+    lines, numbers = np.fromiter(pairs, np.dtype((np.int64, 2))).T
     if not len(numbers):
         raise InputError(f"no row is left that has a number in column {column}; check the options")
-    known = np.full(len(numbers), np.nan) if moments is None else moments
-    return Numbered(
-        numbers, known, np.ones(len(numbers), np.bool_), lambda row: f"line {lines[row]}"
-    )
-
-
-def _places(entries: Numbered, cells: Cells, selection: Selection) -> Integers:
-    places = places_of(entries, cells.options, cells.notes)
-    steps = np.diff(np.unique(places))
-    if len(steps) > 2 and (stride := np.gcd.reduce(steps)) > 1:
-        cells.notes.warnings.append(
-            f"column {selection[Role.SEQUENCE][0]} counts in steps of {stride}; the numbers "
-            "between count as lost"
-        )
-    cells.notes.understood.append("a gap in the sequence numbers is a loss")
-    return places
+    return lines, numbers
 
 
 def _checked(
     flagged: Flags | None,
-    delays: NDArray[np.float32] | None,
+    delays: Delays | None,
     cells: Cells,
     selection: Selection,
-    entries: Numbered | None,
+    numbers: Integers,
 ) -> Flags | None:
     """Return the loss flags, or None if other columns contradict them. Trust any the user named."""
     if flagged is None:
@@ -193,8 +185,7 @@ def _checked(
         return None
     bits = selection.get(Role.LOST, selection.get(Role.RECEIVED, []))
     if len(bits) == 1 and not (cells.options.column or cells.options.holds):
-        after_gaps = np.zeros(len(flagged), np.bool_)
-        after_gaps[1:] = np.diff(entries.numbers) > 1 if entries else False
+        after_gaps = np.append(False, np.diff(numbers) > 1)
         if evidence.is_no_fate(flagged[:, 0], bits[0], cells, after_gaps):
             return None
         evidence.check_flags(flagged[:, 0], bits[0], None if delays is None else delays[:, 0])
@@ -231,7 +222,7 @@ def _settle_empty_rows(rows: Rows, options: TraceOptions, notes: Notes) -> Rows:
     return rows
 
 
-def _read_flags(cells: Cells, selection: Selection) -> NDArray[np.bool_] | None:
+def _read_flags(cells: Cells, selection: Selection) -> Flags | None:
     paths = [
         np.fromiter(cells.losses(column, role), np.bool_)
         for role in FLAG_ROLES
@@ -242,9 +233,7 @@ def _read_flags(cells: Cells, selection: Selection) -> NDArray[np.bool_] | None:
     return np.column_stack(paths) if paths else None
 
 
-def _combine(
-    flagged: NDArray[np.bool_] | None, delays: NDArray[np.float32] | None, notes: Notes
-) -> NDArray[np.float32]:
+def _combine(flagged: Flags | None, delays: Delays | None, notes: Notes) -> Delays:
     """Return each row's delay: NaN if it is lost, and 0 if it only says that it arrived."""
     if flagged is None:
         return np.zeros((1, 1), np.float32) if delays is None else delays

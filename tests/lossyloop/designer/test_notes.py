@@ -46,7 +46,9 @@ def test_a_chosen_deadline_is_given_though_nothing_is_late():
 )
 def test_when_a_link_draws_a_remark(tmp_path, delays, changes, words):
     if delays:
-        np.savetxt(tmp_path / "t.csv", delays, "%d", header="delay_ms", comments="")
+        np.savetxt(
+            tmp_path / "t.csv", list(enumerate(delays, 2)), "%d", header="seq delay_ms", comments=""
+        )
         changes = {"channel.trace": tmp_path / "t.csv", "channel.deadline": "19.9ms"} | changes
     remarks = run_notes(blueprint_of(scenario(changes)))
     assert [words in remark for remark in remarks] == [True] * bool(words)

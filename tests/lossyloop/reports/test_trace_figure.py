@@ -37,7 +37,7 @@ def test_bursts_are_counted_beside_what_two_models_expect(tmp_path):
 
 
 def test_a_trace_without_loss_has_delays_and_no_bursts(tmp_path):
-    (tmp_path / "t.csv").write_text("delay_ms\n1\n2\n4\n3\n")
+    (tmp_path / "t.csv").write_text("lost,delay_ms\n0,1\n0,2\n0,4\n0,3\n")
     _, bursts, delays = trace_figure(lossyloop.read_trace(tmp_path / "t.csv")).axes
     assert (len(bursts.lines), len(delays.lines)) == (0, 0)
     assert (delays.get_xlabel(), delays.get_yscale()) == ("delay (ms)", "log")

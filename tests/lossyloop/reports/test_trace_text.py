@@ -8,7 +8,7 @@ from tests.lossyloop.printed import assert_says
 
 @pytest.mark.parametrize(("options", "told"), [({}, True), ({"deadline": "9ms"}, False)])
 def test_delays_without_a_deadline_are_said_not_to_count(tmp_path, options, told):
-    (tmp_path / "t.csv").write_text("delay_ms\n1\n2\n4\n3\n")
+    (tmp_path / "t.csv").write_text("lost,delay_ms\n0,1\n0,2\n0,4\n0,3\n")
     text = trace_text("t", lossyloop.read_trace(tmp_path / "t.csv", **options))
     assert ("delays are not counted" in text) == told
 

@@ -426,6 +426,12 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
     assert found["tail_index"] == pytest.approx(math.log(1 / 0.36) / math.log(2))
 
 
+LATE_STAMPS = (
+    "%time,field.header.seq,field.header.stamp\n150000000,1,100000000\n290000000,2,200000000\n"
+)
+
+
+@moves("channel.gaps", "channel.clocks")
 @moves(*(f"channel.{key}" for key in ("trace", "format", "column", "holds", "unit", "lost")))
 @moves("channel.decimal", "channel.stream", "channel.where", "channel.wrap", "channel.repeats")
 @pytest.mark.parametrize(
@@ -436,11 +442,15 @@ def test_four_ways_to_write_one_bursty_link(channel, paths):
         ("0\n1\n0\n0\n", {"format": "table", "holds": "received"}, "1011"),
         ("a,b\n0,1\n1,1\n0,0\n0,0\n", {"column": "b", "holds": "lost"}, "1100"),
         ("counted\n2\n3\n5\n7\n", {"holds": "sequence"}, "001010"),
-        ("delay\n2\n30\n4\n2000\n", {"unit": "ms", "deadline": "10ms"}, "0101"),
-        ("delay\n2\n30\n4\n20000\n", {"unit": "us", "deadline": "10ms"}, "0001"),
-        ("n;delay_ms\n1;1,234\n2;2,000\n", {"decimal": ",", "deadline": "1.5ms"}, "01"),
+        ("delay\n2\n30\n4\n2000\n", {"unit": "ms", "deadline": "10ms", "gaps": "pauses"}, "0101"),
+        ("delay\n2\n30\n-1\n20000\n", {"unit": "us", "deadline": "10ms"}, "0011"),
+        ("time_s,rssi\n1,-70\n2,-70\n3,-70\n6,-70\n", {"gaps": "outages"}, "000110"),
+        ("time_s,rssi\n1,-70\n2,-70\n3,-70\n6,-70\n", {"gaps": "pauses"}, "0000"),
+        (LATE_STAMPS, {"clocks": 1, "deadline": "10ms"}, "11"),
+        (LATE_STAMPS, {"clocks": 2, "deadline": "10ms"}, "01"),
+        ("seq;delay_ms\n5;1,234\n6;2,000\n", {"decimal": ",", "deadline": "1.5ms"}, "01"),
         (
-            "n;delay_ms\n1;1,234\n2;2,000\n",
+            "seq;delay_ms\n5;1,234\n6;2,000\n",
             {"decimal": ".", "deadline": "1.5s", "losses_only": True},
             "01",
         ),

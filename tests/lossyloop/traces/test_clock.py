@@ -1,14 +1,12 @@
 import struct
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import lossyloop
 from lossyloop.traces import clock
-from lossyloop.traces.clock import joined, send_times
-from lossyloop.traces.reading import Notes
 from tests.lossyloop.traces.captures import frames
+from tests.lossyloop.traces.logs import table
 
 REPLY = "64 bytes from 192.0.2.7: icmp_seq={} ttl=64 time={} ms\n"
 HEADER = "PING 192.0.2.7 (192.0.2.7) 56(84) bytes of data.\n"
@@ -52,7 +50,7 @@ def test_the_times_of_a_file(tmp_path, content, expected):
 
 
 def test_the_times_of_columns_that_are_read_have_their_unit(tmp_path):
-    assert times(tmp_path, "sent,receive time\n0,1\n20,22\n", unit="ms") == [0, 0.02]
+    assert times(tmp_path, "sent,receive time\n0,1\n20,22\n", unit="ms", gaps="pauses") == [0, 0.02]
 
 
 @pytest.mark.parametrize(("magic", "tick"), [(0xA1B2C3D4, 1e-6), (0xA1B23C4D, 1e-9)])
@@ -69,41 +67,18 @@ def test_the_times_of_a_capture(tmp_path, magic, tick):
 @pytest.mark.parametrize(
     ("moments", "expected"),
     [
-        ([5, 5, 6, 6, 7], [0, 0.5, 1, 1.5, 2]),
-        ([0, 1, 21, 22, 23], [0, 1, 21, 22, 23]),
-        ([0, 1, 21.1, 22.1, 23.1], [0, 1, 2, 3, 4]),
-        ([0, 2, 1.5, 4, 5, 6], [0, 2, 3, 4, 5, 6]),
+        ([5, 5, 6, 6, 7, 7], [0, 0.5, 1, 1.5, 2, 2.5]),  # a coarse clock
+        ([0, 1, 6, 7, 8], [0, 1, 6, 7, 8]),
+        ([0, 1, 6.1, 7.1, 8.1], [0, 1, 2, 3, 4]),  # a pause
+        ([0, 1, 3.2, 3, 4, 5], [0, 1, 2, 3, 4, 5]),  # one was overtaken
         ([0, 2, 1.5, 4, 5], None),
         ([3, 3, 3], None),
-        ([np.nan, 1, np.nan], None),
+        (["", 1, ""], None),
     ],
 )
-def test_moments_that_are_coarse_paused_or_out_of_order(moments, expected):
-    found = send_times(np.arange(len(moments)), np.array(moments, float), len(moments), Notes())
-    assert (None if found is None else found.round(9).tolist()) == expected
-
-
-def test_runs_follow_one_another():
-    assert joined([np.array([0, 1.0]), np.array([0, 0.5, 1])]).tolist() == [0, 1, 2, 2.5, 3]
-    assert joined([np.array([0, 1.0]), None]) is None
-
-
-@pytest.mark.parametrize(
-    ("places", "moments", "expected"),
-    [
-        ([1, 3], [10, 14], [0, 2, 4, 6, 8]),
-        ([0, 1, 2, 3], [0, 1, 2, 22], [0, 1, 2, 22, 23]),
-        ([0, 1, 2, 3], [0, 1, 2, 23], [0, 1, 2, 3, 4]),
-        ([0, 1, 2, 3], [5, 5, 6, 6], [0, 0.5, 1, 1.5, 2]),
-        ([0, 1, 2, 3], [0, 2, 1, 3], None),
-        ([0, 1], [5, 5], None),
-        ([0, 1], [5, np.nan], None),
-    ],
-)
-def test_send_times(places, moments, expected):
-    notes = SimpleNamespace(understood=[])
-    times = clock.send_times(np.array(places), np.array(moments, float), 5, notes)
-    assert (None if times is None else times.tolist()) == expected
+def test_send_times_that_are_coarse_paused_or_out_of_order(tmp_path, moments, expected):
+    found = times(tmp_path, table("seq,sent_s", enumerate(moments, 7)))
+    assert found == (expected and pytest.approx(expected, abs=0.11))
 
 
 def test_runs_join_at_their_usual_interval():

@@ -1,7 +1,7 @@
 import pytest
 
 from lossyloop.traces import limits, source
-from tests.lossyloop.traces import writers
+from tests.lossyloop.traces import robots, writers
 from tests.lossyloop.traces.captures import frames, pcap
 from tests.lossyloop.traces.logs import LINUX, numbered, replies, summary
 from tests.lossyloop.traces.writers import Link
@@ -11,14 +11,17 @@ def columns(count):
     return ",".join(f"delay{i}_ms" for i in range(count)) + "\n" + ",".join(["5"] * count) + "\n"
 
 
-@pytest.mark.parametrize("write", [writers.xlsx, writers.npz, writers.mat])
+@pytest.mark.parametrize(
+    "write",
+    [writers.xlsx, writers.npz, writers.mat, robots.bz2_bag, robots.lz4_bag, robots.parquet],
+)
 def test_a_packed_file_may_not_expand_beyond_the_limit(refusal, monkeypatch, write):
     data = write([Link.drawn("." * 500)])
     monkeypatch.setattr(source, "MAX_BYTES", len(data))
     assert "expands to more than the limit" in refusal(data)
 
 
-@pytest.mark.parametrize("write", writers.FORMATS)
+@pytest.mark.parametrize("write", robots.FORMATS)
 def test_the_most_packets_in_each_format(refusal, monkeypatch, write):
     monkeypatch.setattr(limits, "MAX_PACKETS", 100)
     assert "limit of 100 packets" in refusal(write([Link.drawn("." * 101)]))
@@ -70,7 +73,7 @@ def test_the_most_packets_in_each_format(refusal, monkeypatch, write):
     ids=lambda value: repr(value)[-20:],
 )
 def test_the_edge_of_a_refusal(read, refusal, last_good, first_bad, words):
-    assert read(last_good).lost.size
+    assert read(last_good, gaps="pauses").lost.size
     assert words in refusal(first_bad)
 
 

@@ -4,7 +4,7 @@ from tests.lossyloop.traces.logs import numbered
 
 
 def test_a_file_longer_than_a_block_keeps_every_line(read):
-    assert read(numbered(*range(100_000))).lost.size == 100_000
+    assert read(numbered(*range(5, 100_005))).lost.size == 100_000
     assert read("0\n1\n" * 100_000).lost.ravel().tolist() == [False, True] * 100_000
 
 

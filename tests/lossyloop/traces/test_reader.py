@@ -23,7 +23,10 @@ STREAM = "RTP stream 1: SSRC 0x0000abcd ({} packets), from 192.0.2.1 port 5004 t
         ("seq,delay_ms\n", "no packets found"),
         ("Dear reader,\nthe link was down all day.\n", "no packets found"),
         ("name,price\ntea,3\nrice,2\n", "cannot tell which of the columns 'name', 'price'"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "binary data"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "a PNG image"),
+        (b"ULog\x01\x12\x35\x01" + bytes(8), "a ULog"),
+        (b"SQLite format 3\0" + bytes(80), "an SQLite database"),
+        (b"\x01\x02\x03\x04\xff", "binary data"),
         (b"PK\x03\x04", "a zip archive, and no whole .xlsx"),
         (b"\x1f\x8b" + bytes(20), "gzip stream is damaged"),
     ],
@@ -149,7 +152,7 @@ def test_the_format_option_overrides_detection(refusal, format, cause):
         ),
         ("seq\n1\n3\n", {}, ".x.", ["data start", "sequence numbers from column 'seq'", GAP]),
         (
-            "seq;size\n1;9\n2;9\n",
+            "seq;size\n5;9\n6;9\n",
             {},
             "..",
             [

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from common.errors import InputError
 from lossyloop.traces import read_trace
 from tests.lossyloop.traces import writers
-from tests.lossyloop.traces.writers import FORMATS, Link
+from tests.lossyloop.traces.robots import FORMATS
+from tests.lossyloop.traces.writers import Link
 
 
 def as_pattern(losses):
@@ -34,8 +35,8 @@ def as_delays(losses):
 
 
 def as_times(losses):
-    rows = (f"{n} {'nan' if lost else n + 0.5}\n" for n, lost in enumerate(losses))
-    return "send_s receive_s\n" + "".join(rows)
+    rows = (f"{n + 7} {n} {'nan' if lost else n + 0.5}\n" for n, lost in enumerate(losses))
+    return "seq send_s receive_s\n" + "".join(rows)
 
 
 def as_ping(losses):
@@ -105,7 +106,8 @@ def trial(read, write, seed):
     if reading.delay is not None and len(links) == 1:
         came = np.flatnonzero(~reading.lost[: -1 if is_cut else None, 0])
         delays = reading.delay[came, 0] * 1000
-        assert delays == pytest.approx(links[0].delay[came], abs=0.51), seed
+        first = links[0].lost.argmin() if only_arrivals else 0
+        assert delays == pytest.approx(links[0].delay[first + came], abs=0.51), seed
     return True
 
 

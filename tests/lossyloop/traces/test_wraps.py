@@ -25,8 +25,18 @@ def test_the_clock_tells_how_many_cycles_an_outage_hides(read, outage):
 
 
 @pytest.mark.parametrize("pause", [100, 250, 260, 3000])
-def test_a_pause_in_sending_is_no_outage(fates, pause):
-    assert fates(timed(range(20), 256, pause=pause)) == "." * 20
+def test_a_wait_that_whole_cycles_do_not_fit_is_silence(read, pause):
+    text = timed(range(20), 256, pause=pause)
+    assert read(text).lost.sum() == pause
+    assert not any("wrap" in line for line in read(text).understood)
+    assert not read(text, gaps="pauses").lost.any()
+
+
+def test_a_counter_of_an_unusual_size_must_be_seen_to_wrap(read):
+    rows = [*enumerate(range(40, 64)), *enumerate(range(2, 20), 24 + 2 + 64)]
+    reading = read(table("time_s,seq", rows))
+    assert "read as 2 runs" in reading.warnings[0]
+    assert read(table("time_s,seq", rows), wrap=64).lost.sum() == 66
 
 
 def test_a_clock_without_a_unit_or_coarser_than_the_packets_still_tells(read):
@@ -48,7 +58,7 @@ def test_without_a_clock_an_earlier_wrap_shows_the_counters_size(read):
 )
 def test_a_wrap_without_a_clock_needs_a_short_gap(before, after, modulus):
     found = wraps.unwrap(np.array([before, after]), np.full(2, np.nan), None, notes())
-    assert (found.modulus, found.timed) == (modulus, False)
+    assert found.modulus == modulus
     assert found.numbers.tolist() == [before, after + (modulus or 0)]
 
 
@@ -56,12 +66,7 @@ def test_a_wrap_without_a_clock_needs_a_short_gap(before, after, modulus):
 def test_a_clock_counts_the_wraps_in_an_outage(modulus):
     sent = np.r_[modulus - 5 : modulus + 5, 3 * modulus + 8 : 3 * modulus + 12]
     found = wraps.unwrap(sent % modulus, sent * 0.25, None, notes())
-    assert (found.numbers.tolist(), found.modulus, found.timed) == (sent.tolist(), modulus, True)
-
-
-@pytest.mark.parametrize(("count", "timed"), [(3, False), (4, True)])
-def test_a_clock_needs_three_steps(count, timed):
-    assert wraps.unwrap(np.arange(count), np.arange(count) / 2, None, notes()).timed is timed
+    assert (found.numbers.tolist(), found.modulus) == (sent.tolist(), modulus)
 
 
 def test_a_counter_wraps_if_it_falls_by_seven_eighths(read, refusal):

@@ -151,12 +151,19 @@ def test_without_its_first_line_the_summary_shows_where_ping_began(fates):
     assert fates(replies(3, 4) + summary(4, 4)) == ".."
 
 
-def test_single_pings_in_a_loop_need_a_line_for_each_call(refusal):
+def test_single_pings_in_a_loop_are_counted_by_their_clock(fates, refusal):
     calls = "".join(f"[170000000{second}.0] " + replies(1) for second in (0, 1, 2, 5, 6))
-    assert "record one long run" in refusal(calls)
-    assert "record one long run" in refusal(replies(1, 1, 1))
+    assert fates(calls) == "...xx.."
+    assert "no steady clock" in refusal(replies(1, 1, 1))
 
 
 def test_stamped_losses_before_the_first_foreign_reply(fates):
     lines = "Mein Versuch\n12:00:00 Zu spät.\n12:00:01 Von 192.0.2.1: Bytes=32 Zeit=7ms TTL=60\n"
     assert fates(lines) == "x."
+
+
+@pytest.mark.parametrize("host", ["rig", "rig.example.org"])
+def test_windows_may_name_the_host_without_its_address(fates, host):
+    reply, loss = f"Réponse de {host} : temps=7 ms\n", "Délai d'attente de la demande dépassé.\n"
+    header = f"Envoi d'une requête 'ping' sur {host} avec 32 octets de données :\n"
+    assert fates(header + loss + reply + loss + reply) == "x.x."

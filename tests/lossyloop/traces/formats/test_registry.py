@@ -1,5 +1,6 @@
 """Small files of kinds that are easy to misread, each with its right answer."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,24 @@ READ = [
     ("wireshark_rtp.csv", {}, USUAL, False),
     ("udp_numbered.pcap", {}, USUAL, False),
     ("g192.bin", {}, USUAL, False),
+    ("row-counter-sockperf.csv", {}, (300, 63, 60), True),
+    ("serial-monitor.txt", {}, (90, 4, 3), False),
+    ("handshake-then-data.pcap", {}, (400, 0, 0), False),
+    ("mavlink2.tlog", {}, (600, 22, 20), False),
+    ("ping-windows-de-name.txt", {}, USUAL, True),
+    ("one-letter-header.csv", {}, (8, 3, 2), False),
+]
+# These are read with a warning, or with long delays.
+ROUGH = [
+    ("rostopic-stall.csv", {}, (400, 2, 2)),
+    ("batched-clock.csv", {}, (1200, 37, 36)),
+    ("reboots-and-duplicates.json", {}, (301, 15, 4)),
+    ("reboots-and-duplicates.json", {"repeats": "duplicates"}, (301, 15, 4)),
+    ("reboots-and-duplicates.json", {"repeats": "runs"}, (301, 15, 4)),
+    ("invented-wrap.csv", {"repeats": "duplicates"}, (141, 8, 3)),
+    ("invented-wrap.csv", {"repeats": "runs"}, (141, 8, 3)),
+    ("ping_two_hosts.txt", {"where": "host=192.0.2.1"}, (5, 0, 0)),
+    ("two_nodes.csv", {"where": "node=a"}, (12, 0, 0)),
 ]
 REFUSED = [
     ("zero_means_timeout.csv", "If 0 means a time-out, set --lost"),
@@ -49,6 +68,8 @@ REFUSED = [
     ("ping_two_hosts.txt", "'host=192.0.2.1', 'host=192.0.2.7'"),
     ("two_nodes.csv", "'node=a', 'node=b'"),
     ("two_interfaces.pcapng", "'interface=0', 'interface=1'"),
+    ("histogram.csv", "a row is not a packet"),
+    ("invented-wrap.csv", "sequence numbers come again"),
 ]
 
 
@@ -68,5 +89,51 @@ def test_it_is_refused(name, words):
     assert words in str(caught.value)
 
 
+def counts_of(name, **options):
+    found = lossyloop.read_trace(FOLDER / name, **options).to_dict()
+    return found["packets"], found["lost"], found["longest_burst"]
+
+
+@pytest.mark.parametrize(("name", "options", "counts"), ROUGH)
+def test_a_rough_one_is_read(name, options, counts):
+    assert counts_of(name, **options) == counts
+
+
+def test_a_stall_is_delay_and_a_batch_is_not_the_period():
+    assert np.nanmax(lossyloop.read_trace(FOLDER / "rostopic-stall.csv").delay) == np.float32(1.401)
+    batched = lossyloop.read_trace(FOLDER / "batched-clock.csv")
+    assert (batched.times[-1], batched.interval) == pytest.approx((24.75, 0.25 / 12), rel=0.001)
+
+
+def advice_in(message):
+    """Return each setting that a refusal offers."""
+    settings = re.findall(r"--(\w+) \(channel\.\w+\) to ([\w-]+)", message)
+    settings += [(settings[-1][0], value) for value in re.findall(r", to ([\w-]+)", message)]
+    offered = re.findall(r"'([^']+)'", message.partition("choose with --where")[2])
+    return [{key: value} for key, value in settings] + [{"where": each} for each in offered]
+
+
+@pytest.mark.parametrize(("name", "words"), REFUSED)
+def test_the_advice_of_a_refusal_gives_the_right_answer(name, words):
+    with pytest.raises(lossyloop.InputError) as caught:
+        counts_of(name)
+    advice = advice_in(str(caught.value))
+    answers = [(options, counts) for own, options, counts, *_ in READ + ROUGH if own == name]
+    assert bool(advice) == bool(answers) == ("--" in str(caught.value).partition(name)[2])
+    for options in advice:
+        right = [
+            c
+            for own, c in answers
+            if any(v.endswith(w) for v in options.values() for w in own.values())
+        ]
+        assert [counts_of(name, **options)] == right
+
+
+@pytest.mark.parametrize("column", ["1", "2", "3"])
+def test_no_option_makes_packets_of_a_histogram(column):
+    with pytest.raises(lossyloop.InputError, match="a row is not a packet"):
+        counts_of("histogram.csv", column=column, holds="delay", unit="us", gaps="pauses")
+
+
 def test_each_file_has_its_answer():
-    assert {path.name for path in FOLDER.iterdir()} == {name for name, *_ in READ + REFUSED}
+    assert {path.name for path in FOLDER.iterdir()} == {name for name, *_ in READ + ROUGH + REFUSED}

@@ -39,3 +39,11 @@ def test_a_counter_in_text(read, form):
     places = [n for n in range(30) if n % 7 != 3]
     reading = read(capture((n, udp(1, 2, form % n)) for n in places))
     assert np.flatnonzero(~reading.lost).tolist() == places
+
+
+@pytest.mark.parametrize("size", [32, 60])
+def test_a_handshake_is_not_of_the_stream(read, size):
+    generator, places = np.random.default_rng(size), [*range(40), *range(45, 300)]
+    data = [(n + 4, udp(1, 2, struct.pack("<IQ", 4, n) + generator.bytes(48))) for n in places]
+    greetings = [(t, udp(1, 2, generator.bytes(size))) for t in (1, 2, 3, 100.5, 100.6)]
+    assert np.flatnonzero(~read(capture(greetings + data)).lost).tolist() == places

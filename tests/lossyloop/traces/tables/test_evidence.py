@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
+from lossyloop.traces.reading import Notes
 from lossyloop.traces.tables import evidence
 from lossyloop.traces.tables.columns import Column
-from tests.lossyloop.traces.logs import notes, table
+from tests.lossyloop.traces.logs import table
 
 
 @pytest.mark.parametrize(("ones", "doubted"), [(5, False), (6, True)])
@@ -18,7 +19,7 @@ def test_a_flag_that_stays_on_may_be_a_running_total(read, refusal, ones, doubte
 def test_a_flag_on_packets_with_ordinary_delays_is_doubted(read, refusal, flagged, doubted):
     text = table("drop,rtt_ms", [(int(n < flagged), 10 + n) for n in range(8)])
     assert "ordinary delays" in refusal(text) if doubted else read(text).lost.sum() == flagged
-    assert read(text, column="rtt_ms").lost.sum() == 0
+    assert read(text, column="rtt_ms", gaps="pauses").lost.sum() == 0
 
 
 def test_a_time_out_written_as_a_delay_beside_its_flag(fates):
@@ -32,7 +33,7 @@ def test_a_time_out_written_as_a_delay_beside_its_flag(fates):
     [((0, 12), True), ((0, 3, 4), True), ((0, 2, 3), False), ((0, 1), False), ((0, 9, -1), False)],
 )
 def test_a_delay_of_zero_far_from_the_others_asks(read, refusal, delays, asks):
-    text = table("size,rtt_ms", [(9, delay) for delay in delays])
+    text = table("seq,rtt_ms", enumerate(delays, 7))
     assert "If 0 means" in refusal(text) if asks else not read(text).lost[0, 0]
     assert read(text, lost="0").lost[0, 0]
 
@@ -41,11 +42,11 @@ def test_a_delay_of_zero_far_from_the_others_asks(read, refusal, delays, asks):
     ("delays", "warns"), [((10, 101, 101), True), ((10, 99, 99), False), ((10, 11, 999), False)]
 )
 def test_one_huge_delay_again_and_again_may_be_a_time_out(read, delays, warns):
-    assert bool(read(table("rtt_ms", [(delay,) for delay in delays])).warnings) == warns
+    assert bool(read(table("seq,rtt_ms", enumerate(delays, 7))).warnings) == warns
 
 
 def test_what_may_be_either_is_said(read, refusal):
-    assert "has delays of 0; if that means" in read("rtt_ms\n0\n1\n2\n").warnings[0]
+    assert "has delays of 0; if that means" in read("rtt_ms\n0\n1\n2\n", gaps="pauses").warnings[0]
     rising = "".join(f"{n}\n" for n in range(2, 20) if n % 4)
     assert "to sequence. If they are a Mahimahi trace" in refusal(rising)
 
@@ -70,5 +71,5 @@ def test_three_ordinary_delays_belie_the_flags():
     ("delays", "count"), [([1, 10, 10], 0), ([1, 11, 11], 1), ([1, 11], 0), ([0, 5, 7], 1)]
 )
 def test_delays_that_may_be_time_outs(delays, count):
-    evidence.check_delays(np.float32(delays), Column(0, "delay"), said := notes())
+    evidence.check_delays(np.float32(delays), Column(0, "delay"), said := Notes())
     assert len(said.warnings) == count

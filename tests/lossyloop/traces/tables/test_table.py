@@ -92,12 +92,12 @@ def test_first_rows_without_a_number_are_packets_and_no_header(fates):
 
 
 def test_a_delay_at_the_deadline_is_not_over_it(read):
-    delay = read("sent_s,recv_s\n1700000000.1,1700000000.2\n").delay
+    delay = read("sent_s,recv_s\n1700000000.1,1700000000.2\n", gaps="pauses").delay
     assert delay[0, 0] == np.float32(0.1)
 
 
 def test_columns_units_and_marks_are_reported(read):
-    understood = read("seq;delay_ms;rssi\n1;2,5;-70\n").understood
+    understood = read("seq;delay_ms;rssi\n7;2,5;-70\n").understood
     assert {
         "3 columns between semicolons",
         "delays from column 'delay_ms'",
@@ -110,13 +110,13 @@ def test_columns_units_and_marks_are_reported(read):
 @pytest.mark.parametrize(
     ("text", "options", "expected", "warning"),
     [
-        ("seq,delay_ms,rssi\n1,5,-70\n2,6,-70\n3,", {}, "..", "cut off in line 4"),
-        ("seq,delay_ms\n1,5\n2,6", {}, "..", "line 3 has no line end"),
+        ("seq,delay_ms,rssi\n5,5,-70\n6,6,-70\n7,", {}, "..", "cut off in line 4"),
+        ("seq,delay_ms\n5,5\n6,6", {}, "..", "line 3 has no line end"),
         ("sent_s,recv_s\n5,4\n6,7\n", {}, "x.", "check the two clocks"),
         ("lost,delay_ms\n0,\n0,7\n", {}, "x.", "flagged as received but with no delay"),
-        ("delay_ms rssi\n5 -70 1 2\n", {}, ".", "2 names for 4 columns"),
-        ("delay_ms\n5\n", {"unit": "s"}, ".", "against its name"),
-        ("seq,took\n1,5\n2,\n", {}, "..", "only sequence numbers were read"),
+        ("delay_ms rssi\n5 -70 1 2\n", {"gaps": "pauses"}, ".", "2 names for 4 columns"),
+        ("delay_ms\n5\n", {"unit": "s", "gaps": "pauses"}, ".", "against its name"),
+        ("seq,took\n5,5\n6,\n", {}, "..", "only sequence numbers were read"),
         ("t,status\n5,up\n6,ok\n", {"lost": "down"}, "..", "no flag has the value"),
     ],
 )
@@ -143,7 +143,7 @@ def test_doubts_are_warnings(read, fates, text, options, expected, warning):
         ("host,delay_ms\na,5\nb,6\nTotal,11\n", {}, "line 4: a row of totals"),
         ("12\n13\n", {}, "--holds (channel.holds)"),
         ("seq,delay_ms\n1,5\n", {"column": "rtt"}, "one of 'seq', 'delay_ms' or a number"),
-        ("a,b\n5,6\n", {"column": "a", "holds": "times"}, "a send column and then a receive"),
+        ("sent_s,b\n5,6\n", {"column": "sent_s"}, "a send column and then a receive"),
         ('delay_ms,note\n5,"open\n6,b\n', {}, "close the quotes"),
         pytest.param("rtt_ms," * 65 + "\n" + "5," * 65, {}, "limit of 64 columns", id="wide"),
         pytest.param("seq\n2\n" + "9" * 70_000 + "\n", {}, "limit of 65,536", id="long row"),
