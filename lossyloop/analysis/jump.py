@@ -32,7 +32,7 @@ Shapes: A is (levels, k + 1, N, N) and X is (levels, link states, N, N), where N
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -48,7 +48,6 @@ from lossyloop.systems.loop import Loop, Plan
 
 # Up to these sizes T is formed as a matrix. Beyond them it is only applied.
 _DENSE_SOLVE, _DENSE_EIGENVALUES = 450, 500
-_LARGEST_AVERAGED = 48  # the order up to which the iterative solver is preconditioned
 _LONGEST_OUTAGE = 40  # steps, in the mixture that describes v
 _ROUGH = 0.4  # a residual that leaves the solution for Q = I above I / 2
 STABLE_BELOW = 1 - 1e-9
@@ -335,12 +334,16 @@ class JumpSystem:
             x: Floats = linalg.lu_solve(self._factors, b, check_finite=False)
             return x.reshape(self._shape) if np.isfinite(x).all() else None
         operator = self._operator(lambda x: x - self._apply(x))
-        x = sparse.gmres(
-            operator, b, rtol=1e-10, atol=residual, restart=200, maxiter=3, M=self._preconditioner
-        )[0]
-        # Very slow modes leave rounding errors above that tolerance, which do no harm.
-        if np.linalg.norm(operator @ x - b) <= max(1e-6 * np.linalg.norm(b), residual):
-            return x.reshape(self._shape)
+        size = np.linalg.norm(b) or 1.0  # BiCGSTAB's tests for a breakdown are not relative
+        options = {"rtol": 1e-10, "atol": residual / size, "M": self._preconditioner}
+        quicker = partial(sparse.bicgstab, maxiter=200)
+        surer = partial(sparse.gmres, restart=200, maxiter=3)
+        for solver in (quicker, surer):
+            with np.errstate(all="ignore"):
+                x = solver(operator, b / size, **options)[0] * size
+                # Very slow modes leave rounding errors above that tolerance, which do no harm.
+                if np.linalg.norm(operator @ x - b) <= max(1e-6 * size, residual):
+                    return x.reshape(self._shape)
         if self.spectral_radius() >= STABLE_BELOW:
             return None
         raise TooLarge
@@ -355,25 +358,22 @@ class JumpSystem:
         return sparse.LinearOperator((self._size, self._size), function, dtype=float)
 
     @cached_property
-    def _preconditioner(self) -> sparse.LinearOperator | None:
-        """(I - T)⁻¹ as it would be if the level and the link forgot their state at every step.
+    def _preconditioner(self) -> sparse.LinearOperator:
+        """(I - T)⁻¹ as it would be if every step had the mean A: X = Σ Aⁱ Q Aⁱ', by squaring A.
 
         The plant's slow modes, which are what stalls an iteration, are nearly the same in both.
         """
-        N = self.order
-        if N > _LARGEST_AVERAGED:
-            return None
-        modes = self._As.reshape(-1, N * N)
-        weights = np.tile(
-            (self._shares @ self.arrivals.kernel.sum(axis=2).T).ravel(), len(self._As)
-        )
-        mean = (modes.T * weights @ modes).reshape(N, N, N, N).transpose(0, 2, 1, 3)
-        with warnings.catch_warnings(action="ignore"):
-            factors = linalg.lu_factor((1 + 1e-10) * np.eye(N * N) - mean.reshape(N * N, -1))
+        weights = self._shares @ self.arrivals.kernel.sum(axis=2).T
+        A, powers = np.tensordot(weights, self.A), list[Floats]()
+        A /= max(radius(A) / (1 - 1e-7), 1)
+        while 0.1 < np.linalg.norm(A) < 1e30 and len(powers) < 30:
+            powers.append(A)
+            A = A @ A
 
         def solve(x: Floats) -> Floats:
-            total = x.reshape(-1, N * N).sum(axis=0)
-            correction = linalg.lu_solve(factors, total, check_finite=False) - total
-            return x + np.outer(self._shares, correction).ravel()
+            X = total = x.reshape(-1, self.order, self.order).sum(axis=0)
+            for A in powers:
+                X = X + A @ X @ A.T
+            return x + np.outer(self._shares, X - total).ravel()
 
         return self._operator(solve)
