@@ -95,7 +95,9 @@ def test_every_public_call_keeps_its_arguments(folder):
     signatures = release.signatures()
     for name, old in json.loads((folder / "signatures.json").read_text()).items():
         new = signatures[name]
+        required = {each[0] for each in old if "_empty" in each[2]}  # they may gain a default
+        old, new = ([x[:2] if x[0] in required else x for x in each] for each in (old, new))
         by_place = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[: len(by_place)] == by_place, name
         assert all(each in new for each in old), name
-        assert not [each for each in new if each not in old and "_empty" in each[2]], name
+        assert not [each for each in new if each not in old and "_empty" in each[-1]], name

@@ -11,10 +11,11 @@ import numpy as np
 
 from lossyloop.analysis.jump import JumpSystem
 from lossyloop.base.arrays import Floats
-from lossyloop.base.equations import gramian
+from lossyloop.base.equations import gramian, radius
 
 _SAMPLES = 10_000
-_STEPS, _SETTLING, _MOST_HISTORIES = 120, 20, 128
+_SETTLING, _LONGEST_OUTAGE = 20, 200  # steps; a history settles for at least a mean outage
+_LENGTH, _MOST_HISTORIES = 6, 128  # a history's length is in such settling times
 
 
 def blind_mixture(system: JumpSystem) -> tuple[Floats, Floats]:
@@ -42,14 +43,16 @@ def sent_mixture(system: JumpSystem, level: int) -> tuple[Floats, Floats]:
     levels, variances = np.full(histories, level), []
     states = np.cumsum(arrivals.states)[:-1].searchsorted((np.arange(histories) + 0.5) / histories)
     # Each stratum of the draws occurs once, so rare counts are as frequent as they should be.
-    strata = generator.permutation(_STEPS * histories).reshape(_STEPS, histories, 1)
+    outage = 1 / max(1 - radius(arrivals.kernel[0]), 1 / _LONGEST_OUTAGE)
+    settling = max(round(outage), _SETTLING)
+    strata = generator.permutation(_LENGTH * settling * histories).reshape(-1, histories, 1)
     for draws in (strata + 0.5) / strata.size:
         transitions = np.sum(cumulative[states, :-1] < draws, axis=1)
         counts, states = np.divmod(transitions, len(arrivals.states))
         A, C = system.A[levels, counts], system.C[levels, counts]
         variances.append(np.sum(C @ X * C, axis=2) + noise[levels, counts])
         X, levels = A @ X @ A.mT + innovations[levels, counts], system.transitions[levels, counts]
-    return _classes(np.concatenate(variances[_SETTLING:]))
+    return _classes(np.concatenate(variances[settling:]))
 
 
 def _cumulative(kernel: Floats) -> Floats:

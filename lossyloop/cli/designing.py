@@ -89,8 +89,13 @@ def _design(args: Arguments) -> int:
 def _declare_tune(parser: Parser) -> None:
     arguments.add_scenario(parser)
     parser.add_argument(
+        "--bytes",
+        type=int,
+        metavar="N",
+        help="the most bytes on the wire in a step, both ways, with each packet's overhead",
+    )
+    parser.add_argument(
         "--rate",
-        required=True,
         type=checked(values.real),
         metavar="BITS",
         help="the most bits a step, over all descriptions",
@@ -118,12 +123,13 @@ def _tune(args: Arguments) -> int:
         check_new(args.write, args.force)
     from lossyloop.api.tune import tuning_of
     from lossyloop.reports.study_text import tuning_text
+    from lossyloop.studies.budget import Budget
     from lossyloop.studies.tune import tune_code
 
     with progress_bar("tuning") as progress:
         tuned = tune_code(
             scenario,
-            args.rate,
+            Budget(args.rate, args.bytes),
             args.max_descriptions,
             progress,
             args.objective,
@@ -139,7 +145,6 @@ def _tune(args: Arguments) -> int:
     if args.write:
         write_new(args.write, tuned.scenario.to_toml(args.write.parent), args.force)
         say(f"Wrote the winner to {args.write}.")
-    say("The best code may still let the loop fail; lossyloop design gives its verdict.")
     return 0
 
 
@@ -167,8 +172,8 @@ COMMANDS = (
     ),
     Subcommand(
         "tune",
-        "find the best code for a budget of bits",
-        "my.toml --rate 7.1 --write tuned.toml",
+        "find the best code for a budget of bytes or bits",
+        "my.toml --bytes 40 --write tuned.toml",
         _declare_tune,
         _tune,
     ),

@@ -59,6 +59,7 @@ class Blueprint:
     synthesis: Synthesis
     quantizer: Quantizer
     delta: float
+    bare: bool = False  # without the standalone predictor, which moves only the bits
 
     @property
     def specs(self) -> Specs:
@@ -94,7 +95,7 @@ class Blueprint:
     def stack(self) -> Stack:
         """The model and the gains that the two ends run."""
         # A predictor's past values are what a decoder lacks after an outage.
-        if not self.mode.standalone or self.mode.for_link:
+        if not self.mode.standalone or self.mode.for_link or self.bare:
             return replace(self.synthesis.stack, gains=self.gains)
         return standalone_stack(self.synthesis, float(f"{self._heard.counts[0]:.2g}"))
 

@@ -18,6 +18,25 @@ from lossyloop.systems.sensor import largest_sent, settled_filter, value_at
 _TAILS = 2  # times the widest index of a stream's table, which ends far out in the signal's tail
 
 
+class Overfull(InputError):
+    """A sample does not fit a frame. It would with a step so many `times` as coarse."""
+
+    times = math.inf
+
+
+def sample_bytes(blueprint: Blueprint, bits: float) -> int:
+    """Return the uplink's bytes a step: each packet's mean bits in whole bytes, and overhead."""
+    k = blueprint.quantizer.k
+    return k * (math.ceil(bits / k / 8) + blueprint.specs.channel.overhead)
+
+
+def command_bytes(blueprint: Blueprint) -> int:
+    """Return the downlink's bytes a step, with its plan and overhead; 0 without a downlink."""
+    if not (downlink := blueprint.link.downlink):
+        return 0
+    return command_floats(blueprint) * frames.FLOAT + downlink.k * blueprint.specs.channel.overhead
+
+
 def command_floats(blueprint: Blueprint) -> int:
     """Return how many floats a command holds: the state that makes its plan, or else u."""
     model, K = blueprint.synthesis.lqg.model, blueprint.synthesis.gains.K
@@ -56,16 +75,19 @@ def check_fit(blueprint: Blueprint, file: DesignFile) -> None:
     if not file.frame:
         return
     _command_frames(command_floats(blueprint), file.frame)
-    streams, size = len(file.code.streams), frames.FLOAT
+    streams, size, needed = len(file.code.streams), frames.FLOAT, math.inf
     if file.code.kind != codes.PLAIN:
         needed = _range_needed(file)
         size = next((each for each in range(1, 5) if largest_sent(file, each) >= needed), 5)
     if (least := frames.TAG + streams * size) > file.frame:
         fewer = "use a code" if file.code.kind == codes.PLAIN else "lower loop.rate or loop.streams"
-        raise InputError(
+        error = Overfull(
             f"channel.frame = {file.frame}: a sample needs {frames.TAG} bytes, and {size} for each "
             f"of {counted(streams, 'value')}; allow {least} bytes, or {fewer}"
         )
+        if (room := largest_sent(file, frames.index_bytes(streams, file.frame))) > 0:
+            error.times = needed / room
+        raise error
 
 
 def _range_needed(file: DesignFile) -> float:

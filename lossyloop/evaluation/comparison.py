@@ -7,15 +7,15 @@ import numpy as np
 
 from common.channels import names
 from common.codec import single
-from common.design.frames import FLOAT
 from common.errors import InputError
 from common.record.summary import Forecast
 from common.text import counted
 from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
-from lossyloop.designer.frames import command_floats
+from lossyloop.designer.frames import command_bytes, sample_bytes
 from lossyloop.evaluation.evaluation import Evaluation
 from lossyloop.evaluation.step_response import StepResponse
+from lossyloop.links.direction import Direction
 from lossyloop.results.studies import VarianceSource
 from lossyloop.synthesis.filters import plant_and_lqg
 from lossyloop.systems.loop import Gains
@@ -97,10 +97,8 @@ def _perfect(blueprint: Blueprint) -> LinkCost:
 def _cost(found: Evaluation, floats: bool) -> LinkCost:
     blueprint, rms = found.blueprint, found.rms
     plant, k = blueprint.synthesis.plant, blueprint.quantizer.k
-    outputs, overhead = len(plant.outputs), blueprint.specs.channel.overhead
+    outputs = len(plant.outputs)
     bits = float(single.BITS * outputs) if floats else blueprint.prediction.sum_rate
-    downlink = blueprint.link.downlink
-    command = command_floats(blueprint) * FLOAT + downlink.k * overhead if downlink else 0
     return LinkCost(
         stable=found.variance is not None,
         variance=found.variance,
@@ -109,8 +107,8 @@ def _cost(found: Evaluation, floats: bool) -> LinkCost:
         u_rms=rms and rms[outputs:],
         bits=bits,
         packets=k,
-        wire_bytes=None if bits is None else k * (math.ceil(bits / k / 8) + overhead),
-        command_bytes=command,
+        wire_bytes=None if bits is None else sample_bytes(blueprint, bits),
+        command_bytes=command_bytes(blueprint),
         latency_steps=blueprint.link.latency,
         input_delay=blueprint.link.input_delay,
     )
@@ -194,15 +192,21 @@ def _forecast_text(forecast: Forecast) -> str:
     return "not known" if forecast.variance is None else f"{forecast.variance:.3g}"
 
 
-def _caveats(blueprint: Blueprint) -> list[str]:
-    uplink, caveats = blueprint.link.uplink, []
+def shortened_bursts(uplink: Direction) -> str:
+    """Say so if several packets gain from bursts that are counted in packets."""
     by_clock = any(path.picks is not None for path in uplink.played)
-    if uplink.k > 1 and len(uplink.paths) == 1 and len(uplink.chains[0].loss) > 1 and not by_clock:
-        caveats.append(
-            f"This link's bursts are counted in packets, so {counted(uplink.k, 'packet')} a step "
-            "also make them end sooner. If they last a fixed time, compare with "
-            "code.descriptions = 1."
-        )
+    if uplink.k == 1 or len(uplink.paths) > 1 or len(uplink.chains[0].loss) == 1 or by_clock:
+        return ""
+    return (
+        f"This link's bursts are counted in packets, so {counted(uplink.k, 'packet')} a step "
+        "also make them end sooner. If they last a fixed time, compare with"
+    )
+
+
+def _caveats(blueprint: Blueprint) -> list[str]:
+    caveats = []
+    if shortened := shortened_bursts(blueprint.link.uplink):
+        caveats.append(f"{shortened} code.descriptions = 1.")
     if blueprint.specs.channel.path:
         caveats.append("A packet of floats takes the first path.")
     return caveats

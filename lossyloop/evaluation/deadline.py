@@ -56,7 +56,8 @@ class _Search:
         found = build_blueprint(self._scenario, link, self._sketch, self._starved)
         if best and isinstance(found, PlainBlueprint) and found.lossless_variance >= self._least[0]:
             return None
-        if (badness := _badness(found, self._least)) < self._least or not best:
+        ranked = replace(found, bare=True) if self._sketch and not found.mode.plain else found
+        if (badness := _badness(ranked, self._least)) < self._least or not best:
             self.best, self._least = found, badness
         return found
 

@@ -28,17 +28,21 @@ def code_name(code: CodeChoice | CodeAssessment) -> str:
 
 
 def tuning_text(ranking: list[RankedCode], remark: str = "") -> str:
-    rows: list[Cells] = [("", "variance of e", "", "bits, counted", "SNR", "code")]
+    rows: list[Cells] = [("", "variance of e", "", "bits, counted", "bytes", "SNR", "code")]
     for place, each in enumerate(ranking):
         variance = variance_text(each.variance), _SOURCES[each.variance_source]
         streams = f", {each.streams} streams" if each.streams > 1 else ""
+        streams += ", for the link" * (each.streams_for == "link")
         streams += f", a latency of {counted(each.latency_steps, 'step')}" * bool(
             each.latency_steps
         )
         streams += f"; mean time to failure {lifetime_text(each.lifetime)}" if each.lifetime else ""
-        figures = *variance, f"{each.sum_rate:.3f}", f"{each.snr:.4g}"
+        streams += f"; {each.verdict.status.upper()}" if each.verdict and place else ""
+        size = str(each.wire_bytes + each.command_bytes)
+        figures = *variance, f"{each.sum_rate:.3f}", size, number(each.snr, ".4g")
         rows.append(("runner-up" if place else "winner", *figures, code_name(each.code) + streams))
-    return "\n\n".join(filter(None, ["\n".join(table(rows)), wrapped(remark)]))
+    verdict = ranking[0].verdict.text if ranking[0].verdict else ""
+    return "\n\n".join(filter(None, ["\n".join(table(rows)), wrapped(verdict), wrapped(remark)]))
 
 
 def comparison_text(rows: list[Comparison]) -> str:

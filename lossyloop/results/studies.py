@@ -40,15 +40,29 @@ VarianceSource = Literal["analysis", "simulation", "trace"]
 
 
 @dataclass(frozen=True, kw_only=True)
+class BriefVerdict:
+    """The finding that decides the verdict of `design`."""
+
+    status: str
+    text: str
+    limited_by: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class RankedCode:
     variance: float
     variance_db: float | None
     variance_source: VarianceSource
     sum_rate: float
-    snr: float
+    snr: float | None  # None for a plain link
     streams: int
     latency_steps: int
     code: CodeChoice
+    streams_for: str = "lossless"
+    wire_bytes: int = 0  # on the uplink, in a step
+    command_bytes: int = 0
+    link_floor: float | None = None
+    verdict: BriefVerdict | None = None  # of the winner, and of those that it was preferred to
     lifetime: Lifetime | None = None  # only if it was the objective of `tune`
 
     def flat(self) -> Json:

@@ -6,9 +6,11 @@ from itertools import islice
 
 from common.codec.codes import MOST_DESCRIPTIONS
 from common.errors import InputError
+from common.text import counted
 from lossyloop.analysis.limits import iid_loss_limit
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.changes import edits_text
+from lossyloop.designer.frames import command_bytes
 from lossyloop.evaluation.evaluation import evaluate
 from lossyloop.formulas import rate
 from lossyloop.results.studies import Lifetime
@@ -66,6 +68,18 @@ def by_lifetime(lifetimes: Sequence[Lifetime | None]) -> list[int]:
     """Return their indices, longest first. A lower bound is ranked by its own value."""
     steps = [each.steps if each else 0.0 for each in lifetimes]
     return sorted(range(len(steps)), key=lambda place: -steps[place])
+
+
+def too_few_bytes(cheapest: Blueprint, budget: int, needed: int) -> str:
+    """Say where the bytes of the cheapest stable code go."""
+    k, overhead = cheapest.quantizer.k, cheapest.specs.channel.overhead
+    parts = [f"{k * overhead} are the channel.overhead of {counted(k, 'packet')}"] * bool(overhead)
+    parts += [f"{size} are the command's" for size in [command_bytes(cheapest)] if size]
+    of_which = f", of which {' and '.join(parts)}" * bool(parts)
+    return (
+        f"--bytes {budget} is too few: the cheapest stable code takes {needed}{of_which}. "
+        f"Try --bytes {needed}."
+    )
 
 
 def why_nothing_is_stable(widest: Scenario, budget: float, cheapest: float) -> str:

@@ -1,45 +1,48 @@
-"""The code of least variance within a sum rate, for a scenario's plant and link.
+"""The code of least variance within a budget, for a scenario's plant and link.
 
 Codes are ranked by the exact analysis, which heavy tails cannot mislead as they do a simulation.
-Each k gets the number of streams that serves its plainest code best.
+Each k gets the streams that serve its plainest code best, both without loss and for the link.
 Each kind's quantizer step is fitted to the budget, and the best few get their own SNR. Those are
 then simulated, and their step is fitted again until the counted bits fit. A trace is finite, so
-there the simulation of the recording itself decides.
+there the simulation of the recording itself decides. Last, the verdict can overrule the variance.
 """
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 
-from scipy import optimize
-
+from common.codec import single
 from common.codec.codes import MOST_DESCRIPTIONS
 from common.errors import InputError
-from common.record.summary import decibels, heavy_tailed
+from common.record.summary import decibels
+from common.text import counted
 from lossyloop.base.published import PUBLISHED
-from lossyloop.designer.build import build_blueprint
-from lossyloop.designer.mode import resolve_mode
-from lossyloop.evaluation.evaluation import evaluate
+from lossyloop.designer.frames import command_bytes, sample_bytes
+from lossyloop.evaluation.comparison import shortened_bursts
+from lossyloop.evaluation.evaluation import Evaluation, evaluate
 from lossyloop.links.timed import TimedLink
-from lossyloop.results.result import unless_interrupted
-from lossyloop.results.studies import CodeChoice, Lifetime, RankedCode, VarianceSource
+from lossyloop.results.studies import BriefVerdict, CodeChoice, RankedCode
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.scenarios.schema import Table
-from lossyloop.simulation.simulator import run_simulation
 from lossyloop.studies import aims
-from lossyloop.synthesis.filters import plant_and_lqg
-from lossyloop.synthesis.lqg import Lqg
+from lossyloop.studies.budget import Budget, bytes_needed
+from lossyloop.studies.fitting import (
+    GAIN,
+    STEPS,
+    Candidate,
+    confirm,
+    fit_snr,
+    fit_step,
+    fit_streams,
+)
+from lossyloop.verdict.candidates import against_outages
+from lossyloop.verdict.findings import FROM_BEST, findings_of, worst_rule
 
 _RATIOS = (3, 5, 7)
 _FINALISTS = 4
-_STEPS = 1_000_000
-_SLACK = 0.005  # bits under the budget, about three standard errors of a rate over so many steps
-# So many states and channels are a small plant. A larger one is simulated for fewer steps, only its
-# best codes are tried with adaptivity, and only the very best gets its own SNR.
-_SMALL = 10
-_COARSEST = 300.0  # times a code's default step; beyond it the rate has long stopped falling
-_SEED_OFFSET = 1_000_003  # so that the scenario's own seed is a fresh test of the winner
+_OUTAGES_MATTER = 1.05  # the link floor over that without loss
 
 
 @dataclass(frozen=True)
@@ -49,31 +52,16 @@ class Tuned:
     reason: str = ""  # why there is no winner, with a fix; or remarks on the winner
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    code: CodeChoice  # without its step
-    snr: float
-    step: float
-    streams: int = 1
-    margin: float = 1.0  # the gain margin that it must have, as a factor up and down
-    latency: int = 0
-    deadlines: tuple[tuple[str, str], ...] = ()  # those chosen for its k, by key
-    variance: float = math.inf
-    sum_rate: float = math.inf
-    source: VarianceSource = "analysis"
-    lifetime: Lifetime | None = None
-
-    def scenario(self, base: Scenario) -> Scenario:
-        table = base.to_dict() | {"code": replace(self.code, step=self.step).table()}
-        cap = self.streams if _lqg(base).most_streams > 1 else None
-        return load_scenario(
-            table, {"loop.snr": self.snr, "loop.streams": cap, **dict(self.deadlines)}
-        )
+@dataclass(eq=False)
+class _Finalist:
+    candidate: Candidate
+    found: Evaluation
+    verdict: BriefVerdict | None = None
 
 
 def tune_code(
     base: Scenario,
-    rate: float,
+    budget: Budget,
     max_descriptions: int,
     progress: Callable[[int, int], None],
     objective: str = "variance",
@@ -81,169 +69,137 @@ def tune_code(
     warn: Callable[[str], None] = lambda _: None,
 ) -> Tuned:
     """Search for the best code. The arguments are those of `lossyloop.tune`."""
-    if not 0 < rate <= 100:
-        raise InputError(f"--rate {rate:g}: write the bits a step, above 0 and up to 100")
     if not 1 <= max_descriptions <= MOST_DESCRIPTIONS:
         raise InputError(f"--max-descriptions {max_descriptions}: write 1 to {MOST_DESCRIPTIONS}")
     aims.check_aims(base, objective, least_margin)
     if specs_of(base).code.kind == "plain":
         base = base.replace({"code": None})
     base, remark = aims.made_robust(base, least_margin) if least_margin else (base, "")
-    remark = " ".join(filter(None, [remark, aims.rest_caveat(base)]))
-    starts = list(_starts(base, max_descriptions, least_margin or 1.0, warn))
-    starts = _with_best_streams(base, starts, rate)
-    total = len(starts) + 2 * _FINALISTS
-    stepped: list[_Candidate] = []
-    for done, start in enumerate(sorted(starts, key=lambda start: _can_wait(base, start))):
+    remarks = [remark, aims.rest_caveat(base)]
+    starts = _starts(base, budget, max_descriptions, least_margin or 1.0)
+    if starts[0].like.mode.blind:
+        warn("Blind filters are optimised anew for each code, which can take minutes.")
+    total, stepped = len(starts) + _FINALISTS + 1, list[Candidate]()
+    each_k = objective == "lifetime" or bool(budget.wire_bytes)
+    for done, start in enumerate(each for each in reversed(starts) if each.bits):
         progress(done, total)
-        if not _can_wait(base, start) or _is_promising(start, stepped, rate):
-            with contextlib.suppress(InputError):  # too near the edge of stability to analyse
-                stepped.append(_fit_step(base, start, rate))
-    within = sorted((c for c in stepped if c.sum_rate <= rate), key=lambda c: c.variance)
-    finalists: list[_Candidate] = []
-    for candidate in within[: 3 * _FINALISTS]:
-        if len(finalists) < _FINALISTS:
-            progress(len(starts) + 2 * len(finalists), total)
-            if not finalists or _steps(base) == _STEPS:
-                candidate = _fit_snr(base, candidate, rate)
-            finalists += _confirm(base, candidate, rate)
-
-    # The best of each family is a finalist too; and for a lifetime, the best of each k.
-    def family(each: _Candidate) -> tuple[bool | None, int]:
-        return each.code.standalone, each.code.descriptions * (objective == "lifetime")
-
-    tried = set(map(family, finalists))
-    for candidate in within:
-        if family(candidate) not in tried:
-            tried.add(family(candidate))
-            finalists += _confirm(base, candidate, rate)
-    progress(total, total)
-    if not finalists and least_margin:
-        reason = f"No code within {rate:g} bits was shown to have a gain margin of {least_margin:g}"
-        return Tuned(None, [], f"{reason}. Ask for less, or give more bits. {remark}".strip())
-    if not finalists:
-        cheapest = min((candidate.sum_rate for candidate in stepped), default=math.inf)
-        widest = max(starts, key=lambda c: (c.code.descriptions, bool(c.code.standalone)))
-        return Tuned(None, [], aims.why_nothing_is_stable(widest.scenario(base), rate, cheapest))
-    finalists.sort(key=lambda candidate: candidate.variance)
+        least = min((each.variance for each in stepped if each.fits), default=math.inf)
+        beaten = not each_k and least < (start.like.link_floor or 0.0)
+        stepped += _family(start, kinds=1) if beaten else _codes_fitted(start)
+    within = sorted((each for each in stepped if each.fits), key=lambda each: each.variance)
+    chosen = _finalists(within, each_k, lambda done: progress(len(starts) + done, total))
+    if budget.wire_bytes:
+        plain, remark = _plain(starts[0], budget)
+        chosen, remarks = [*chosen, *plain], [*remarks, remark]
+    chosen.sort(key=lambda each: each.variance)
+    spares = [each for each in chosen if budget.wire_bytes and _is_wasteful(each, chosen)]
+    finalists = [_finalist(each) for each in chosen if each not in spares]
     if objective == "lifetime":
-        finalists = [replace(c, lifetime=evaluate(c.scenario(base)).lifetime) for c in finalists]
-        finalists = [finalists[i] for i in aims.by_lifetime([c.lifetime for c in finalists])]
-    return Tuned(finalists[0].scenario(base), [_describe(each) for each in finalists], remark)
+        finalists = [finalists[i] for i in aims.by_lifetime([f.found.lifetime for f in finalists])]
+    if not finalists:
+        progress(total, total)
+        return Tuned(None, [], _why_none(starts, stepped, budget, remarks))
+    progress(total - 1, total)
+    ranked = _by_verdict(finalists, map(_finalist, chain(spares, _last_resorts(within, chosen))))
+    progress(total, total)
+    remark = " ".join(filter(None, [*_of_the_winner(ranked, objective), *remarks]))
+    ranking = [_describe(each, objective) for each in ranked]
+    return Tuned(ranked[0].found.blueprint.scenario, ranking, remark)
 
 
-def _starts(
-    base: Scenario, most: int, margin: float, warn: Callable[[str], None]
-) -> Iterator[_Candidate]:
-    """Yield every code that the link can carry, at the scenario's SNR and its own default step."""
-    given, refusal, found = specs_of(base).code.standalone, None, False
+def _starts(base: Scenario, budget: Budget, most: int, margin: float) -> list[Candidate]:
+    """Return the plainest code of each k that the link can carry, with its timing and its bits."""
+    starts, refusal, given = [], None, specs_of(base).code.standalone
+    # A command that holds only u is shorter than one with a plan.
+    may_hold = specs_of(base).channel.back and "on_miss" not in base.to_dict().get("loop", {})
     for k in range(1, most + 1):
-        plainest = CodeChoice(kind="independent", descriptions=k, standalone=given)
+        code = CodeChoice(kind="independent", descriptions=k, standalone=given)
+        scenario = load_scenario(base.to_dict() | {"code": code.table()})
         try:
-            link = evaluate(_with_code(base, plainest), sketch=True).blueprint.link
+            like = evaluate(scenario, sketch=True).blueprint
+            if may_hold and not budget.bits(like):
+                starts.append(Candidate(like, code, 0.0, _deadlines(like.link), margin))
+                like = evaluate(scenario.replace({"loop.on_miss": "hold"}), sketch=True).blueprint
         except InputError as error:  # a link with a path for each description fixes k
             refusal = error
             continue
-        if not found and resolve_mode(_with_code(base, plainest), link).blind:
-            warn("Blind filters are optimised anew for each code, which can take minutes.")
-        found, deadlines = True, _chosen_deadlines(link)
-        for code in _codes(k, _variants(base, link)):
-            with contextlib.suppress(InputError):
-                blueprint = build_blueprint(_with_code(base, code), link, sketch=True)
-                snr, streams = blueprint.synthesis.snr, len(blueprint.synthesis.gains.c)
-                yield _Candidate(
-                    code, snr, blueprint.delta, streams, margin, link.latency, deadlines
-                )
-    if refusal and not found:
+        starts.append(Candidate(like, code, budget.bits(like), _deadlines(like.link), margin))
+    if refusal and not starts:
         raise refusal
+    return starts
 
 
-def _with_code(base: Scenario, code: CodeChoice) -> Scenario:
-    return load_scenario(base.to_dict() | {"code": code.table()})
-
-
-def _chosen_deadlines(link: TimedLink) -> tuple[tuple[str, str], ...]:
+def _deadlines(link: TimedLink) -> Table:
+    """Return the deadlines that were chosen for this link."""
     keyed = zip(("channel.deadline", "channel.back.deadline"), link.directions, strict=False)
-    return tuple(
-        (key, f"{round(direction.deadline * 1000, 6):.12g}ms")
+    return {
+        key: f"{round(direction.deadline * 1000, 6):.12g}ms"
         for key, direction in keyed
         if link.chosen and direction.has_delays
-    )
+    }
 
 
-def _variants(base: Scenario, link: TimedLink) -> list[Table]:
+def _codes_fitted(start: Candidate) -> list[Candidate]:
+    """Fit every code of this k to its bits, until one is at the link floor with bits to spare."""
+    like, asked = start.like, start.like.specs.loop.streams_for
+    floor, lossless = like.link_floor, like.synthesis.lqg.floor
+    allowed = asked != "lossless" and floor != math.inf and not like.mode.repeats_w
+    allowed &= not (like.mode.blind and like.specs.code.standalone is False)
+    own = replace(start, for_link=True)
+    if asked == "link":
+        return _family(own)
+    matter = not (floor and like.synthesis.lqg.model.optimal) or floor > _OUTAGES_MATTER * lossless
+    found = _family(own) if allowed and matter and like.link.arrivals.counts[0] else []
+    if not any(each.at_floor for each in found):
+        found += _family(start)
+    best = min(found, key=lambda each: each.variance, default=start)
+    if allowed and not matter and (best.variance == math.inf or best.finest) and not best.at_floor:
+        found += _family(own)
+    return found
+
+
+def _family(start: Candidate, kinds: int | None = None) -> list[Candidate]:
+    """Fit each kind of code, or the first few, with the streams that serve the plainest best."""
+    first, *others = islice(_codes(start.code.descriptions, _variants(start)), kinds)
+    try:
+        found = [plainest := fit_streams(replace(start, code=first))]
+    except InputError:  # too near the edge of stability to analyse, or too large for a frame
+        found, plainest = [], start
+    for code in sorted(others, key=lambda code: code.adaptive):
+        if _is_promising(code, found, large=start.steps < STEPS):
+            with contextlib.suppress(InputError):
+                other = replace(start, code=code, snr=plainest.snr, streams=plainest.streams)
+                found.append(fit_step(other))
+    return found
+
+
+def _is_promising(code: CodeChoice, found: list[Candidate], large: bool) -> bool:
+    """Whether this code may beat those of its k that have been fitted."""
+    if any(each.at_floor for each in found):
+        return False
+    ranked = [each.code for each in sorted(found, key=lambda c: c.variance) if each.fits]
+    if large and code.adaptive:  # that is slow to analyse, so only the best kinds get to adapt
+        best = [each for each in ranked if not each.adaptive][:2]
+        return not best or replace(code, adaptive=False) in best
+    # The variance has one minimum over the ratios.
+    ratios = [each.ratio for each in ranked if replace(each, ratio=code.ratio) == code]
+    return len(ratios) < 2 or ratios[0] == max(filter(None, ratios))
+
+
+def _variants(start: Candidate) -> list[Table]:
     """Return the values of `adaptive` and `standalone` that the loop allows."""
-    mode = resolve_mode(base.replace({"code.adaptive": None}), link)
-    if mode.standalone:
+    mode = start.like.mode
+    if mode.standalone or (mode.blind and start.for_link):
         return [{"standalone": True}]
-    if mode.repeats_w or (mode.blind and specs_of(base).code.standalone is False):
+    if mode.repeats_w or (mode.blind and start.code.standalone is False):
         return [{}]
     return [{"standalone": True}, {}] if mode.blind else [{}, {"adaptive": True}]
 
 
-def _lqg(base: Scenario) -> Lqg:
-    specs = specs_of(base)
-    return plant_and_lqg(specs.plant, specs.run.period, specs.control)[1]
-
-
-def _steps(base: Scenario) -> int:
-    """Return the steps to simulate. A step's work grows as the square of the plant's size."""
-    lqg = _lqg(base)
-    share = (_SMALL / (sum(lqg.l.shape) + len(lqg.K))) ** 2
-    return round(_STEPS * min(max(share, 0.1), 1))
-
-
-def _can_wait(base: Scenario, start: _Candidate) -> bool:
-    """Whether this is an adaptive code for a large plant, which is slow to analyse."""
-    return start.code.adaptive and _steps(base) < _STEPS
-
-
-def _is_promising(start: _Candidate, stepped: list[_Candidate], rate: float) -> bool:
-    """Whether its fixed twin is among the best, or too few fixed codes fit to tell."""
-    fixed = [each for each in stepped if not each.code.adaptive and each.sum_rate <= rate]
-    best = [each.code for each in sorted(fixed, key=lambda each: each.variance)[:_FINALISTS]]
-    return len(best) < _FINALISTS or replace(start.code, adaptive=False) in best
-
-
-def _with_best_streams(base: Scenario, starts: list[_Candidate], rate: float) -> list[_Candidate]:
-    """Choose each k's number of streams. A weak one does not repay the bits that it costs."""
-    if _lqg(base).most_streams == 1:
-        return starts
-    best: dict[int, _Candidate] = {}
-    for start in starts:
-        if start.code.descriptions not in best:
-            options = list(_by_streams(base, start, rate)) or [start]
-            best[start.code.descriptions] = min(
-                options, key=lambda each: (max(each.sum_rate, rate), each.variance)
-            )
-    chosen = [best[start.code.descriptions] for start in starts]
-    return [replace(a, snr=b.snr, streams=b.streams) for a, b in zip(starts, chosen, strict=True)]
-
-
-def _by_streams(base: Scenario, start: _Candidate, rate: float) -> Iterator[_Candidate]:
-    """Yield the code with 1, 2 ... streams, each fitted to the rate, while more streams help."""
-    lqg, k, previous = _lqg(base), start.code.descriptions, math.inf
-    most = min(specs_of(base).loop.streams or lqg.most_streams, lqg.most_streams)
-    for streams in range(1, most + 1):
-        # A description's bits, less a quantizer's loss in each stream, and more for averaging k.
-        bits = min(rate / k + streams * (math.log2(k) / 2 - 0.4), 10 * streams)
-        snr = float(f"{max(4**bits, 3 * (1 + lqg.min_snr)) - 1:.6g}")
-        try:
-            fitted = _fit_step(base, replace(start, snr=snr, streams=streams), rate)
-        except InputError:  # too few to stabilize the plant
-            continue
-        if fitted.streams < streams:  # the optimum has no more
-            return
-        yield fitted
-        if fitted.variance >= previous * (1 - 1e-4) or k * (streams + 1) > rate:
-            return
-        previous = fitted.variance if fitted.sum_rate <= rate else previous
-
-
 def _codes(k: int, variants: list[Table]) -> Iterator[CodeChoice]:
+    """Repetition is left out: it takes the bits of independent descriptions, for more noise."""
     kinds = [CodeChoice(kind="independent", descriptions=k)]
     if k > 1:
-        kinds.append(CodeChoice(kind="repetition", descriptions=k))
         kinds += [CodeChoice(kind="md", descriptions=k, ratio=ratio) for ratio in _RATIOS]
     yield from (replace(kind, **variant) for kind in kinds for variant in variants)
     for descriptions, ratio in PUBLISHED:
@@ -251,114 +207,152 @@ def _codes(k: int, variants: list[Table]) -> Iterator[CodeChoice]:
             yield CodeChoice(kind="md", descriptions=k, ratio=ratio, map="published")
 
 
-def _predict(base: Scenario, candidate: _Candidate) -> _Candidate:
-    blueprint = evaluate(candidate.scenario(base), sketch=True).blueprint
-    prediction = blueprint.prediction
-    if not aims.has_margin(blueprint, candidate.margin):
-        return replace(candidate, variance=math.inf, sum_rate=math.inf)
-    return replace(
-        candidate,
-        variance=prediction.variance or math.inf,
-        sum_rate=prediction.sum_rate or math.inf,
-        streams=len(blueprint.synthesis.gains.c),
+def _finalists(
+    within: list[Candidate], each_k: bool, progress: Callable[[int], None]
+) -> list[Candidate]:
+    """Confirm the best few, and the best of each family, and if asked of each k."""
+
+    def family(each: Candidate) -> tuple[bool | None, int]:
+        return each.code.standalone, each.code.descriptions * each_k
+
+    finalists: list[Candidate] = []
+    for candidate in within[: 3 * _FINALISTS]:
+        if len(finalists) < _FINALISTS:
+            progress(len(finalists))
+            refined = not finalists or candidate.steps == STEPS  # a large plant takes too long
+            finalists += filter(None, [confirm(fit_snr(candidate) if refined else candidate)])
+    tried = set(map(family, finalists))
+    for candidate in within:
+        if family(candidate) not in tried:
+            tried.add(family(candidate))
+            finalists += filter(None, [confirm(candidate)])
+    return finalists
+
+
+def _plain(start: Candidate, budget: Budget) -> tuple[list[Candidate], str]:
+    """Return the plain link if it fits the budget and is stable, or else say why not."""
+    plain, lead = replace(start, code=CodeChoice(kind="plain", descriptions=1)), "Without a code,"
+    try:
+        like = (found := evaluate(plain.scenario())).blueprint
+        bits = single.BITS * len(like.synthesis.plant.outputs)
+        if bits > budget.bits(like):
+            return [], f"{lead} floats would take {bytes_needed(like, bits)} bytes and {bits} bits."
+        if not found.file.stored.prediction.stable and not found.variance:
+            return [], f"{lead} the loop is not mean-square stable."
+    except InputError as error:
+        return [], f"{lead} no design was made: {error}."
+    confirmed = confirm(replace(plain, like=like, bits=budget.bits(like)))
+    return ([confirmed], "") if confirmed else ([], f"{lead} the loop failed or lacked its margin.")
+
+
+def _is_wasteful(candidate: Candidate, others: list[Candidate]) -> bool:
+    """Whether fewer packets do as well."""
+    return any(
+        each.code.descriptions < candidate.code.descriptions
+        and each.variance < (1 + GAIN) * candidate.variance
+        for each in others
     )
 
 
-def _fit_step(
-    base: Scenario,
-    start: _Candidate,
-    rate: float,
-    rated: Callable[[Scenario, _Candidate], _Candidate] = _predict,
-) -> _Candidate:
-    """Find the finest step whose rate fits, by the secant method; or else the cheapest tried."""
-    slack = _SLACK * math.sqrt(start.streams * _STEPS / _steps(base))
-    k, target = start.code.descriptions * start.streams, rate - 1.5 * slack
-    tried, slope = [rated(base, start)], -float(k)  # bits for each doubling of the step
-    while len(tried) < 12 and slack / 2 < abs(tried[-1].sum_rate - target) < math.inf:
-        last = tried[-1]
-        octaves = min(max((target - last.sum_rate) / slope, -4), 1.5)
-        step = min(max(last.step * 2**octaves, 1e-4), _COARSEST * start.step, 1e6)
-        if (step := float(f"{step:.5g}")) == last.step:
+def _finalist(candidate: Candidate) -> _Finalist:
+    return _Finalist(candidate, evaluate(candidate.scenario()))
+
+
+def _last_resorts(within: list[Candidate], chosen: list[Candidate]) -> Iterator[Candidate]:
+    """Yield the best of each k and family, and then the best with a deadline that lasts longer."""
+    best = {(c.code.descriptions, c.code.standalone, c.for_link): c for c in reversed(within)}
+    tried = [(each.code, each.snr, each.for_link) for each in chosen]
+    others = [each for each in best.values() if (each.code, each.snr, each.for_link) not in tried]
+    yield from filter(None, map(confirm, sorted(others, key=lambda each: each.variance)))
+    for first in within[:1]:
+        for change in against_outages(first.like):
+            if "channel.deadline" in first.changes and change.get("channel.deadline"):
+                with contextlib.suppress(InputError):
+                    later = replace(first, changes=first.changes | change, finest=False)
+                    like = evaluate(later.scenario(), sketch=True).blueprint
+                    yield from filter(None, [confirm(fit_step(replace(later, like=like)))])
+
+
+def _by_verdict(finalists: list[_Finalist], spares: Iterable[_Finalist]) -> list[_Finalist]:
+    """Judge the first. If that one is lost, put first whichever has the best verdict."""
+    judged, refused, refusal = list[_Finalist](), list[_Finalist](), None
+    for each in chain(finalists, spares):
+        try:
+            findings = findings_of(each.found)
+        except InputError as error:  # its filters have no certificate
+            refused, refusal = [*refused, each], refusal or error
+            continue
+        worst = findings[worst_rule(findings)]
+        text = f"{worst.status.upper()}: {worst.words}."
+        each.verdict = BriefVerdict(status=worst.status, text=text, limited_by=worst.cause)
+        judged.append(each)
+        if worst.status == "holds" or (len(judged) == 1 and worst.status != "lost"):
             break
-        tried.append(rated(base, replace(last, step=step)))
-        secant = (tried[-1].sum_rate - last.sum_rate) / math.log2(step / last.step)
-        slope = max(min(secant, -0.05), -2 * k)
-    if fitting := [each for each in tried if each.sum_rate <= rate - slack]:
-        return min(fitting, key=lambda c: c.variance)
-    return min(tried, key=lambda c: c.sum_rate)
+    if refusal and not judged:
+        raise refusal
+    winner = min(judged, key=lambda each: FROM_BEST.index(_status(each)))
+    return [winner, *(each for each in finalists if each is not winner and each not in refused)]
 
 
-def _fit_snr(base: Scenario, start: _Candidate, rate: float) -> _Candidate:
-    """Optimise the SNR that shapes the filters. The step moves with it, since σv is √γ."""
-    blueprint = evaluate(start.scenario(base)).blueprint
-    if blueprint.mode.blind:  # these filters are already optimised for the code's own noise
-        return start
-    least, tried = blueprint.synthesis.lqg.min_snr, [start]
+def _status(finalist: _Finalist) -> str:
+    return finalist.verdict.status if finalist.verdict else ""
 
-    def variance(exponent: float) -> float:
-        snr = float(f"{least + (1 + least) * math.pow(10, exponent):.6g}")
-        growth = ((snr - least) / (start.snr - least)) ** (0.5 / start.streams)
-        step = float(f"{start.step * growth:.5g}")
-        with contextlib.suppress(InputError):  # no design at this SNR
-            fitted = _fit_step(base, replace(start, snr=snr, step=step), rate)
-            if fitted.sum_rate <= rate:
-                tried.append(fitted)
-                return fitted.variance / start.variance
-        return 10.0
 
-    usable = min(rate, 14 * start.streams)  # bits
-    highest = min(math.log10(4.0**usable / (1 + least)) + 0.5, 6 * start.streams)
-    options = {"xatol": 0.05, "maxiter": 10}
-    # A low SNR would filter y, and so lower the variance by detuning a user's controller.
-    lowest = math.log10((start.snr - least) / (1 + least)) if blueprint.specs.controller else -1.5
-    optimize.minimize_scalar(
-        variance, bounds=(lowest, max(highest, lowest)), method="bounded", options=options
+def _of_the_winner(ranked: list[_Finalist], objective: str) -> Iterator[str]:
+    winner, blueprint = ranked[0].candidate, ranked[0].found.blueprint
+    if (verdict := ranked[0].verdict) and verdict.status in ("fragile", "lost"):
+        yield "Run lossyloop design on the winner to look for a fix."
+        if verdict.limited_by == "link" and ranked[0].found.lifetime and objective != "lifetime":
+            yield "With --objective lifetime, the codes are ranked by their mean time to failure."
+    if any(_status(each) == "lost" for each in ranked[1:]) and _status(ranked[0]) != "lost":
+        yield "The codes that are marked as lost were passed over."
+    if (floor := blueprint.link_floor) and winner.source != "trace":
+        packets = counted(blueprint.quantizer.k, "packet")
+        yield (
+            f"The winner has {winner.variance / floor:.3f} times the link floor, the least "
+            f"variance that any code and controller can have with {packets} a step."
+        )
+    if shortened := shortened_bursts(blueprint.link.uplink):
+        yield f"{shortened} --max-descriptions 1."
+
+
+def _why_none(
+    starts: list[Candidate], stepped: list[Candidate], budget: Budget, remarks: list[str]
+) -> str:
+    if (margin := starts[0].margin) > 1:
+        reason = f"No code within {budget} was shown to have a gain margin of {margin:g}."
+        return " ".join(filter(None, [reason, "Ask for less, or give a larger budget.", *remarks]))
+    stepped = [*stepped, *(c for each in starts if not each.bits for c in _codes_fitted(each))]
+    if not stepped:
+        fit_streams(starts[0])  # raises why every code was refused
+    stable = [each for each in stepped if each.sum_rate < math.inf]
+    cheapest = min((each.sum_rate for each in stable), default=math.inf)
+    if stable and budget.wire_bytes and cheapest < (budget.rate or math.inf):
+        needed = [(bytes_needed(each.like, each.sum_rate + 0.5), each.like) for each in stable]
+        size, like = min(needed, key=lambda each: each[0])
+        if size > budget.wire_bytes:
+            return aims.too_few_bytes(like, budget.wire_bytes, size)
+    widest = replace(
+        starts[-1], code=next(_codes(starts[-1].code.descriptions, _variants(starts[-1])))
     )
-    best = min(tried, key=lambda candidate: candidate.variance)
-    return best if best.variance < 0.999 * start.variance else start
+    return aims.why_nothing_is_stable(widest.scenario(), budget.rate or math.inf, cheapest)
 
 
-def _confirm(base: Scenario, candidate: _Candidate, rate: float) -> list[_Candidate]:
-    """Simulate the code. Return it in a list if it fits the budget and has the margin."""
-    measured = _fit_step(base, candidate, rate, _measure)
-    fits = measured.sum_rate <= rate
-    gains = 1 / candidate.margin, candidate.margin
-    robust = candidate.margin == 1 or evaluate(measured.scenario(base)).stable_at(*gains)
-    return [measured] if fits and robust else []
-
-
-def _measure(base: Scenario, candidate: _Candidate) -> _Candidate:
-    seed = (specs_of(base).run.seed + _SEED_OFFSET) % (1 << 63)
-    # The limits are for the lifetime to judge: here, one failure would end the count.
-    changes = {"seed": seed, "channel.repeat": True, "actual": None}
-    found = evaluate(candidate.scenario(base).replace(changes))
-    blueprint = found.blueprint
-    steps = max(_steps(base), math.floor(min(blueprint.link.durations, default=0)))
-    summary = unless_interrupted(
-        run_simulation(found.file.at_rest().without_limits().with_steps(steps)).summary
-    )
-    predicted, interval = blueprint.prediction.variance, summary.variance_interval
-    if not (predicted and interval and summary.variance and summary.sum_rate):
-        return replace(candidate, variance=math.inf, sum_rate=math.inf)
-    counted = replace(candidate, sum_rate=summary.sum_rate)
-    if blueprint.link.played:
-        return replace(counted, variance=summary.variance, source="trace")
-    # Without dither the analysis is close but not exact, so a sound measurement overrules it.
-    low, high = interval
-    if heavy_tailed(found.tail_index) or low / 1.02 <= predicted <= high * 1.02:
-        return replace(counted, variance=predicted, source="analysis")
-    return replace(counted, variance=summary.variance, source="simulation")
-
-
-def _describe(candidate: _Candidate) -> RankedCode:
+def _describe(finalist: _Finalist, objective: str) -> RankedCode:
+    candidate, blueprint = finalist.candidate, finalist.found.blueprint
     return RankedCode(
         variance=candidate.variance,
         variance_db=decibels(candidate.variance),
         variance_source=candidate.source,
         sum_rate=candidate.sum_rate,
         snr=candidate.snr,
-        streams=candidate.streams,
-        latency_steps=candidate.latency,
-        lifetime=candidate.lifetime,
+        streams=candidate.streams or len(blueprint.synthesis.plant.outputs),
+        latency_steps=blueprint.link.latency,
         code=replace(candidate.code, step=candidate.step),
+        streams_for="link" if candidate.for_link else "lossless",
+        wire_bytes=sample_bytes(blueprint, candidate.sum_rate),
+        command_bytes=command_bytes(blueprint),
+        link_floor=None if blueprint.link_floor == math.inf else blueprint.link_floor,
+        verdict=finalist.verdict,
+        lifetime=finalist.found.lifetime if objective == "lifetime" else None,
     )

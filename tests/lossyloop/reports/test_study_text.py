@@ -26,6 +26,7 @@ def test_tune():
             "sum_rate": 7,
             "snr": 50,
             "streams": 1,
+            "wire_bytes": 29,
         }
         return RankedCode(
             latency_steps=0, **figures, variance_source=source, code=CodeChoice(step=2, **code)
@@ -38,9 +39,9 @@ def test_tune():
     ]
     assert_says(
         tuning_text(ranking),
-        """winner 1 (+0.00 dB) predicted 7.000 50 md, k = 3, ratio 7, published map, step 2
-        runner-up 10 (+10.00 dB) simulated 7.000 50 repetition, k = 2, adaptive, step 2
-        runner-up 100 (+20.00 dB) on the trace 7.000 50 single description, step 2""",
+        """winner 1 (+0.00 dB) predicted 7.000 29 50 md, k = 3, ratio 7, published map, step 2
+        runner-up 10 (+10.00 dB) simulated 7.000 29 50 repetition, k = 2, adaptive, step 2
+        runner-up 100 (+20.00 dB) on the trace 7.000 29 50 single description, step 2""",
     )
 
 

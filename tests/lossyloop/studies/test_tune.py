@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -8,13 +6,15 @@ from benchmarks.tuning import best_of_the_paper, sound_variance
 from common.errors import InputError
 from lossyloop.analysis.jump import TooLarge
 from lossyloop.evaluation import robustness
-from lossyloop.results.studies import CodeChoice
+from lossyloop.scenarios.presets import PRESETS
 from lossyloop.studies import tune
-from tests.helpers import MILD, ROOT, blueprint_of, scenario
+from lossyloop.studies.budget import Budget
+from tests.helpers import CASES, MILD, ROOT, blueprint_of, scenario
 from tests.lossyloop.control_cases import PID, STEP, servo
 from tests.lossyloop.control_cases import PLAIN as PLAIN_LINK
-from tests.lossyloop.link_cases import FLOORS, PENDULUM
+from tests.lossyloop.link_cases import FLOORS, PENDULUM, SINOPOLI
 from tests.lossyloop.made_up import PLAIN
+from tests.lossyloop.verdict_cases import FIRST_ORDER
 
 
 def decibels(variance):
@@ -62,36 +62,6 @@ def test_the_winner_on_a_trace_is_written_as_a_scenario(cli):
     assert all(found["variance"] <= other["variance"] for other in found["runners_up"])
 
 
-def test_fitting_the_snr_finds_the_best_on_a_grid():
-    base, code = scenario(), CodeChoice(kind="independent", descriptions=3)
-
-    def stepped(snr):
-        return tune._fit_step(base, tune._Candidate(code, snr, np.sqrt(snr)), 7.1)
-
-    best = min(stepped(snr).variance for snr in (20, 25, 30, 40, 55, 75, 100))
-    start = stepped(16.5)
-    assert start.variance > 1.02 * best
-    fitted = tune._fit_snr(base, start, 7.1)
-    assert fitted.variance <= 1.003 * best
-    assert 7.08 < fitted.sum_rate <= 7.1
-
-
-def test_a_measured_variance_is_called_measured():
-    base, code = scenario(MILD), CodeChoice(kind="md", descriptions=2, ratio=5)
-    coarse = tune._Candidate(code, 20, 6)
-    measured = tune._measure(base, coarse)
-    assert measured.source == "simulation"
-    assert measured.variance != pytest.approx(
-        blueprint_of(coarse.scenario(base)).prediction.variance, rel=0.02
-    )
-    assert tune._measure(base, replace(coarse, step=0.5)).source == "analysis"
-
-
-def test_a_code_that_fails_in_simulation_cannot_win():
-    candidate = tune._Candidate(CodeChoice(kind="independent", descriptions=3), 133, 12)
-    assert tune._measure(scenario({"loop.limit": 3}), candidate).variance == np.inf
-
-
 @pytest.mark.thorough
 def test_tune_keeps_the_controller_and_beats_the_default_code():
     scenario = servo(PID, STEP, {"channel.loss": 0.3})
@@ -110,9 +80,7 @@ def test_tuned_it_is_near_that_floor(latency):
     assert found.variance == pytest.approx(FLOORS[latency], rel=0.03)
 
 
-@pytest.mark.parametrize(
-    "arguments", [{"rate": 0}, {"rate": 100.1}, {"max_descriptions": 0}, {"max_descriptions": 9}]
-)
+@pytest.mark.parametrize("arguments", [{"max_descriptions": 0}, {"max_descriptions": 9}])
 def test_what_tune_refuses(arguments):
     with pytest.raises(InputError, match="write"):
         lossyloop.tune(None, **{"rate": 7} | arguments)
@@ -154,7 +122,9 @@ def test_tuning_without_acknowledgements(loss, rate, most):
 
 def test_the_ranking_is_by_variance_and_the_winner_spends_the_budget():
     progress, base = [], scenario(PLAIN)
-    tuned = tune.tune_code(base, 6, 1, lambda done, total: progress.append(done / total))
+    tuned = tune.tune_code(
+        base, Budget(6, None), 1, lambda done, total: progress.append(done / total)
+    )
     variances = [each.variance for each in tuned.ranking]
     assert variances == sorted(variances)
     assert all(each.sum_rate <= 6 for each in tuned.ranking)
@@ -213,3 +183,92 @@ def test_a_margin_that_could_not_be_checked_on_the_link_is_not_passed(cli, monke
     answer = cli("tune", *flags)
     assert (answer.code, answer.json["variance"]) == (1, None)
     assert "was shown to have a gain margin of 1.2" in answer.json["reason"]
+
+
+@pytest.mark.parametrize("nearness", [0.3, 0.995])
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.thorough
+def test_one_packet_of_24_bytes_comes_within_5_percent_of_the_link_floor(preset, nearness):
+    table = {"period": "10ms", "plant": {"preset": preset}, "code": {"standalone": True}}
+    A = blueprint_of(lossyloop.load_scenario(table)).synthesis.plant.A
+    goes_on = nearness / np.abs(np.linalg.eigvals(A)).max() ** 2
+    link = {"channel.loss": min(goes_on, 0.3) / 2, "channel.burst": 1 / (1 - goes_on)}
+    tuned = lossyloop.tune(lossyloop.load_scenario(table, link), bytes=24 + 28)
+    found = blueprint_of(tuned.scenario)
+    assert found.link_floor <= found.prediction.variance < 1.05 * found.link_floor
+    assert (found.quantizer.k, tuned.ranking[0]["sum_rate"] < 24 * 8) == (1, True)
+
+
+@pytest.mark.thorough
+def test_sinopolis_example_is_tuned_to_its_floor_at_63_5_percent():
+    tuned = lossyloop.tune(SINOPOLI | {"channel": {"loss": 0.635}}, bytes=24 + 28).ranking[0]
+    assert tuned["variance"] == pytest.approx(tuned["link_floor"], rel=0.01)
+    assert (tuned["streams_for"], tuned["verdict"]["status"] != "lost") == ("link", True)
+
+
+@pytest.mark.thorough
+def test_a_few_bits_come_near_the_floor_near_the_limit(cli):
+    flags = CASES / "near-the-limit.toml", "--rate=6", "--max-descriptions=1"
+    answer = cli("tune", *flags, "--write=t.toml")
+    assert "for the link" in answer.out
+    assert lossyloop.design("t.toml").variance == pytest.approx(5.17916e-5, rel=0.01)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("size", "packets"), [(57, 1), (60, 2), (90, 3)])
+def test_bytes_buy_another_packet_only_once_they_pay_its_overhead(size, packets):
+    tuned = lossyloop.tune(scenario(FIRST_ORDER, {"channel.loss": 0.1}), bytes=size)
+    coded = lossyloop.design(tuned.scenario).to_dict()["comparison"]["coded"]
+    assert (coded["packets"], coded["wire_bytes"] <= size) == (packets, True)
+    assert {each["code"]["descriptions"] for each in tuned.ranking} == set(range(1, packets + 1))
+
+
+@pytest.mark.thorough
+def test_without_loss_one_packet_of_floats_beats_any_code():
+    base = scenario(FIRST_ORDER, {"channel.loss": 0})
+    tuned = lossyloop.tune(base, bytes=100)
+    assert (tuned.ranking[0]["code"]["kind"], tuned.ranking[0]["wire_bytes"]) == ("plain", 4 + 28)
+    assert {each["code"]["descriptions"] for each in tuned.ranking} == {1}
+    assert lossyloop.design(tuned.scenario).variance == pytest.approx(1)
+    assert "floats would take 32 bytes" in lossyloop.tune(base, bytes=31).reason
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("size", "on_miss", "command"), [(70, "predict", 36), (62, "hold", 32)])
+def test_commands_count_too_and_drop_their_plan_where_it_does_not_fit(size, on_miss, command):
+    base = scenario(PENDULUM, {"channel.loss": 0.1, "channel.back.loss": 0.05})
+    found = lossyloop.design(lossyloop.tune(base, bytes=size).scenario).to_dict()
+    cost = found["comparison"]["coded"] or found["comparison"]["plain"]
+    assert (found["on_miss"], cost["command_bytes"]) == (on_miss, command)
+    assert cost["wire_bytes"] + command <= size
+
+
+@pytest.mark.thorough
+def test_the_winner_fits_a_frame_of_can(tmp_path):
+    table = {"period": "50ms", "plant": {"preset": "batch-reactor", "y_max": 50}}
+    link = {"channel": {"loss": 0.3, "burst": 4, "overhead": 4}, "code": {"standalone": True}}
+    free = lossyloop.tune(table | link, bytes=20, max_descriptions=1).scenario
+    with pytest.raises(InputError, match=r"channel\.frame"):
+        lossyloop.design(free.replace({"channel.frame": 8}))
+    tuned = lossyloop.tune(free.replace({"channel.frame": 8}), bytes=20, max_descriptions=1)
+    assert tuned.ranking[0]["variance"] < 1.1 * tuned.ranking[0]["link_floor"]
+    assert lossyloop.export_c(lossyloop.design(tuned.scenario), tmp_path / "c", steps=10)
+
+
+@pytest.mark.thorough
+def test_the_bytes_that_are_advised_are_enough():
+    reason = lossyloop.tune(scenario({"channel.loss": 0.1}), bytes=20).reason
+    assert "of which 56 are the channel.overhead of 2 packets" in reason
+    assert lossyloop.tune(
+        scenario({"channel.loss": 0.1}), bytes=int(reason.split()[-1][:-1])
+    ).scenario
+
+
+@pytest.mark.thorough
+def test_a_code_that_is_lost_gives_way_to_one_that_holds():
+    """One packet has the least variance, but three losses in a row can be past the actuator."""
+    base = scenario(FIRST_ORDER, {"period": "4ms", "plant.u_max": 17, "channel.loss": 0.01})
+    winner, *others = (tuned := lossyloop.tune(base, 3.5, max_descriptions=2)).ranking
+    assert (winner["verdict"]["status"], others[0]["verdict"]["status"]) == ("holds", "lost")
+    assert others[0]["variance"] < winner["variance"]
+    assert lossyloop.design(tuned.scenario).to_dict()["verdict"]["status"] == "holds"
