@@ -1,4 +1,4 @@
-"""Time and memory of reading synthetic traces: `python benchmarks/traces.py`.
+"""Time and memory of reading synthetic traces: `python benchmarks/traces.py [FORMAT...]`.
 
 Each file is read in a fresh process, whose peak memory includes Python and NumPy. Time is linear
 if a file four times as long takes about as long for each packet. Needs Linux or macOS.
@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,60 @@ def powershell_record(number: int, lost: bool) -> bytes:
     return b"%d desk rig 20 32 %s\n" % (number + 1, b"TimedOut" if lost else b"Success")
 
 
+def tlog_record(number: int, lost: bool) -> bytes:
+    from pymavlink.dialects.v20 import common
+
+    sender = common.MAVLink(None, 1, 1)
+    sender.seq = number % 256
+    frame = common.MAVLink_attitude_message(number, 1, 2, 3, 0, 0, 0).pack(sender)
+    return b"" if lost else (17 * 10**14 + number * 10**4).to_bytes(8) + frame
+
+
+def rostopic_record(number: int, lost: bool) -> bytes:
+    stamp = 17 * 10**17 + number * 10**7
+    return b"" if lost else b"%d,%d,%d\n" % (stamp + 10**6, number, stamp)
+
+
+def serial_record(number: int, lost: bool) -> bytes:
+    return b"" if lost else b"Received packet %d with RSSI -70\n" % number
+
+
+def sockperf_record(number: int, lost: bool) -> bytes:
+    return b"" if lost else b"0, %.4f, %.4f, 500\n" % (number / 100, number / 100 + 0.001)
+
+
+def to_bag(path: Path, storage: str) -> None:
+    """Write compressed headers, as a bag of ROS 1, or of ROS 2 in SQLITE3 or MCAP."""
+    from rosbags import rosbag1, rosbag2
+    from rosbags.typesys import Stores, get_typestore
+
+    with tempfile.TemporaryDirectory() as folder:
+        if storage == "bag":
+            writer = rosbag1.Writer(Path(folder, "a.bag"))
+            writer.set_compression(writer.CompressionFormat.BZ2)
+        else:
+            plugin = rosbag2.StoragePlugin[storage]
+            writer = rosbag2.Writer(Path(folder, "a"), version=9, storage_plugin=plugin)
+            mode = rosbag2.CompressionMode["STORAGE" if storage == "MCAP" else "MESSAGE"]
+            writer.set_compression(mode, rosbag2.CompressionFormat.ZSTD)
+        store = get_typestore(Stores.ROS1_NOETIC if storage == "bag" else Stores.LATEST)
+        with writer:
+            topic = writer.add_connection("/a", "std_msgs/msg/Header", typestore=store)
+            for number in np.flatnonzero(np.frombuffer(path.read_bytes(), np.uint8) == 0).tolist():
+                stamp = 10**9 + number * 10**7
+                first = number if storage == "bag" else 256  # which says little-endian CDR
+                header = struct.pack("<4I", first, *divmod(stamp, 10**9), 1) + b"\0"
+                writer.write(topic, stamp + 10**6, header)
+        path.write_bytes(next(Path(folder).rglob("a.*")).read_bytes())
+
+
+def to_parquet(path: Path) -> None:
+    from pyarrow import parquet, table
+
+    lost = np.frombuffer(path.read_bytes(), np.uint8)
+    parquet.write_table(table({"seq": np.arange(len(lost)), "lost": lost}), path)
+
+
 def close_irtt(path: Path) -> None:
     path.write_bytes(path.read_bytes()[:-1] + b"]}")
 
@@ -104,6 +159,19 @@ FORMATS = [
     Format("capture", 100_000, PCAP, rtp_record),
     Format(".mat", 1_000_000, b"", lambda _, lost: bytes([lost]), to_matlab),
     Format(".xlsx", 100_000, b"", lambda _, lost: bytes([lost]), to_workbook),
+    Format("Parquet", 200_000, b"", lambda _, lost: bytes([lost]), to_parquet),
+    Format(".tlog", 200_000, b"", tlog_record),
+    *(
+        Format(name, 100_000, b"", lambda _, lost: bytes([lost]), partial(to_bag, storage=storage))
+        for name, storage in (
+            (".bag, bz2", "bag"),
+            (".db3, zstd", "SQLITE3"),
+            ("MCAP, zstd", "MCAP"),
+        )
+    ),
+    Format("rostopic", 200_000, b"%time,field.header.seq,field.header.stamp\n", rostopic_record),
+    Format("serial monitor", 200_000, b"", serial_record),
+    Format("sockperf", 200_000, b"packet, txTime(sec), rxTime(sec), rtt(usec)\n", sockperf_record),
     Format("G.192", 2_000_000, b"", lambda _, lost: b" k" if lost else b"!k"),
 ]
 
@@ -153,13 +221,15 @@ def main() -> int:
     met = True
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trace"
-        for format in FORMATS:
+        for format in (each for each in FORMATS if each.name in sys.argv[1:] or not sys.argv[1:]):
             for packets in (format.packets // GROWTH, format.packets):
                 write(path, format, packets)
                 within = report(format.name, count_with_reader, path, packets)
                 met &= within or packets != TARGET_PACKETS
             if format is BITS:
                 report("  plain Python", count_in_plain_python, path, format.packets)
+    if sys.argv[1:]:
+        return 0
     verdict = "met" if met else "MISSED"
     print(f"{TARGET_PACKETS:,} packets in {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB: {verdict}")
     return 0 if met else 1

@@ -14,6 +14,7 @@ _LARGEST = 64  # rows of eye and diag
 
 def parse_matrix(text: str) -> list[list[float]]:
     """Parse a matrix into rows. Raise a ValueError that says how to fix bad text."""
+    text = _without_blocks(text)
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text.replace("−", "-")))
     text = text.strip().removesuffix(";").strip()
     if size := re.fullmatch(r"eye\((\d{1,2})\)", text, re.ASCII):
@@ -24,6 +25,18 @@ def parse_matrix(text: str) -> list[list[float]]:
             raise ValueError("diag takes one row, as in diag([1 10])")
         return _diagonal([value for row in rows for value in row])
     return _literal(text)
+
+
+def _without_blocks(text: str) -> str:
+    """Drop the lines from %{ to %}, which stand alone on their lines and may be nested."""
+    kept, depth = [], 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        kept += [] if depth else [line]
+        depth -= bool(depth) and line.strip() in ("%}", "#}")
+    if depth:
+        raise ValueError("a comment that starts with %{ has no %} on a line of its own; add one")
+    return "\n".join(kept)
 
 
 def _literal(text: str) -> list[list[float]]:

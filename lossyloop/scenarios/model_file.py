@@ -49,6 +49,8 @@ def _parse(data: bytes) -> Table:
         for name in sorted(variables, reverse=True)
         if name.lower() in _NAMES
     }
+    if all(name in variables for name in "ABC"):  # beside these, a d or an e is something else
+        found = {key: name for key, name in found.items() if name not in ("d", "e")}
     if missing := [key for key in "ABC" if key not in found]:
         held = ", ".join(list(variables)[:8]) or "nothing"
         raise InputError(f"it has no {missing[0]}, and holds {held}; save them with {_SAVE}")
@@ -61,7 +63,11 @@ def _parse(data: bytes) -> Table:
     for name in _DELAYS:
         if table.pop(name, np.zeros(0)).any():
             raise InputError(f"its {name} is not read; save without it, and write plant.delay")
-    dt = table.pop("dt", np.zeros(0))
+    dt = table.pop("dt", np.zeros(0)).ravel()
+    if dt.size == 2 and (dt[1] == 0 or 0 < dt[1] < dt[0]):  # Simulink's period and offset
+        dt = dt[:1]
+    if dt.size > 1:
+        raise InputError(f"its {found['dt']} has {dt.size} numbers; save the one period as Ts")
     result: Table = {key: matrix.tolist() for key, matrix in table.items() if matrix.size}
     return result | ({"dt": float(dt.item())} if dt.size == 1 else {})
 

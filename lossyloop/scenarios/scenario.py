@@ -4,6 +4,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -191,6 +192,9 @@ def _read(path: Path) -> Table:
 def _toml_hint(text: str, error: str) -> str:
     number = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+    if unseen := re.search(r"[^\S \t\r]|[\u200b-\u200f\u2060\xad]", line):
+        name = unicodedata.name(unseen[0], "control character").lower()
+        return f"the line has an invisible {name} in column {unseen.start() + 1}; type it again"
     if re.search("[“”‘’]", line):
         return 'use straight quotes (")'
     if "\\" in line:

@@ -4,20 +4,23 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from common.errors import InputError
 from lossyloop.scenarios.values import Change, duration
+from lossyloop.traces.lines import plain
 from lossyloop.traces.reading import UNITS_PER_SECOND
 from lossyloop.traces.tables.dialect import split_cells
-from lossyloop.traces.tables.names import unit_of
+from lossyloop.traces.tables.names import UNIT_SPELLINGS, unit_of
 from lossyloop.traces.text import decode_text
 from lossyloop.traces.wording import quote
 
 _LARGEST_FILE = 1 << 25
+_HEAD = 50  # rows in which the header is sought
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I | re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*|^\s*%.*")  # but not a spreadsheet's #DIV/0!
 _COUNTED = re.compile(r"(step|sample|k|n)s?", re.I)
 _IN_SECONDS = re.compile(r"t|time|seconds?|zeit|temps|tiempo", re.I)
 _EXAMPLE = 'rows such as "1.5, 0.2": a time in seconds, and the set-points'
@@ -41,7 +44,7 @@ def read_set_points(
         raise InputError(f"{path} is over {_LARGEST_FILE >> 20} MB; keep only rows that change")
     text = decode_text(data, str(path))
     try:
-        return _changes(_with_points(*_lines(text)), names, others, period)
+        return _changes(*_lines(plain(text)), names, others, period)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -51,8 +54,7 @@ def _lines(text: str) -> tuple[list[_Line], str]:
     lines = [
         (number, line)
         for number, whole in enumerate(text.split("\n"), 1)
-        if (line := _COMMENT.sub("", whole).replace("−", "-").strip())
-        and not line.lower().startswith("sep=")
+        if (line := _COMMENT.sub("", whole).strip()) and not line.lower().startswith("sep=")
     ]
     last = lines[-1][1] if lines else ""
     spaced = "," not in last or re.search(r"\d +[-+.]*\d", last)
@@ -89,12 +91,39 @@ def _with_points(lines: list[_Line], separator: str) -> list[_Line]:
     return [(n, [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells]) for n, cells in lines]
 
 
+def _split_at_header(lines: list[_Line]) -> tuple[list[str], list[_Line]]:
+    """Return the names, joined to any units below them, and the data. Titles are dropped."""
+    numeric = [[bool(re.match(r"[-+.]*\d", cell)) for cell in cells] for _, cells in lines[:_HEAD]]
+    start = next(
+        (i for i, row in enumerate(numeric) if len(row) > 1 and all(row[:2])), len(numeric)
+    )
+    texts = [i for i in range(start) if len(numeric[i]) > 1 and not any(numeric[i][:2])]
+    if not texts:
+        is_title = [
+            len(row) == 1 and not _NUMBER.fullmatch(lines[i][1][0]) for i, row in enumerate(numeric)
+        ]
+        return [], lines[[*is_title, False].index(False) :]
+    header, below = lines[texts[-1]][1], lines[texts[-1] + 1 :]
+    # A row of units has one of time, which may stand alone.
+    for names, units, data in (
+        (header, below[0][1] if below else [], below[1:]),
+        (lines[texts[-1] - 1][1] if texts[-1] - 1 in texts else [], header, below),
+    ):
+        bare = [cell.strip("()[]").lower() for cell in units]
+        if len(names) >= len(units) and not UNIT_SPELLINGS.keys().isdisjoint(bare):
+            return [
+                " ".join(pair).strip() for pair in zip_longest(names, units, fillvalue="")
+            ], data
+    return header, below
+
+
 def _changes(
-    lines: list[_Line], names: Sequence[str], others: Sequence[str], period: float
+    lines: list[_Line], separator: str, names: Sequence[str], others: Sequence[str], period: float
 ) -> list[Change]:
     unit, order, width = 1.0, list(range(len(names) + 1)), len(names) + 1
-    if lines and not any(re.match(r"[-+.]*\d", cell) for cell in lines[0][1][:2]):
-        header = lines.pop(0)[1]
+    header, lines = _split_at_header(lines)
+    lines = _with_points(lines, separator)
+    if header:
         (place, unit), width = _time_column(header, period), len(header)
         order = [place, *_value_columns(header, place, names, others)]
     if not lines:

@@ -8,12 +8,15 @@ from itertools import chain
 _DECORATION = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\x07\x08\u200b]")  # colours, bells, invisibles
 _COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|//|%|```)")  # #N/A and #REF! are cells
 _TRAILING_COMMENT = re.compile(r"\s(?:#|//)\s")
+_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}|\Z)", re.M | re.S)  # as in MATLAB
 _BLOCK_LENGTH = 2**18
 
 
 def plain(text: str) -> str:
     """Drop terminal colours, and turn full-width digits, no-break spaces and such into ASCII."""
     text = _DECORATION.sub("", text)
+    if "%{" in text:
+        text = _BLOCK_COMMENT.sub(lambda block: block[0].replace("\n", "\n%"), text)
     if text.isascii():
         return text
     # One character at a time: NFKC takes quadratic time over a run of accents.

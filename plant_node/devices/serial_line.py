@@ -21,6 +21,7 @@ except ImportError:
 
 _NUMBER = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
 _SEPARATOR = re.compile(rb"\s*,\s*|\s+")
+_PADDING = b" \t\0"  # a board may send the NUL that ends a C string
 _MOST_DECIMALS = 18  # so that a line fits a small buffer
 _LONGEST_LINE = 1024
 _SYSTEM_BUFFER = 4095  # bytes; with this many waiting, later ones may have been lost
@@ -72,16 +73,19 @@ class SerialDevice:
         self._send("y?")
         deadline = time.monotonic() + self._timeout
         while time.monotonic() < deadline or self._port.in_waiting:
-            self._unread += self._port.read(self._port.in_waiting or 1)
+            self._unread += self._receive(self._port.in_waiting or 1)
             while b"\n" in self._unread:
                 line, _, self._unread = self._unread.partition(b"\n")
+                line = line.strip(_PADDING)
                 if stale:
                     stale = False
-                elif all(map(_NUMBER.fullmatch, cells := _SEPARATOR.split(line.strip()))):
+                elif all(map(_NUMBER.fullmatch, cells := _SEPARATOR.split(line))):
                     self._answering = True
                     return list(map(float, cells)) if len(cells) > 1 else float(line)
-                elif line.strip():
-                    self._other = line.strip()
+                elif line:
+                    self._other = line
+                    if b"\0" in line:  # which may have replaced a digit, so ask again
+                        self._send("y?")
             if len(self._unread) > _LONGEST_LINE:
                 self._unread, stale = self._unread[-_LONGEST_LINE:], True
             if time.monotonic() > deadline + self._timeout:  # it keeps sending other text
@@ -101,6 +105,10 @@ class SerialDevice:
         self._port.flush()
         self._port.close()
 
+    def _receive(self, count: int) -> bytes:
+        """Read with every line end as LF. CR LF then leaves an empty line, which is skipped."""
+        return self._port.read(count).replace(b"\r", b"\n")
+
     def _send(self, line: str) -> None:
         """Send a line. First end any line that was cut short, so the two do not run together."""
         ending, self._line_open = "\n" if self._line_open else "", True
@@ -114,9 +122,9 @@ class SerialDevice:
             if not (waiting := self._port.in_waiting):
                 break
             overflowed = overflowed or waiting >= _SYSTEM_BUFFER
-            self._unread = (self._unread + self._port.read(waiting))[-_LONGEST_LINE:]
+            self._unread = (self._unread + self._receive(waiting))[-_LONGEST_LINE:]
         self._unread = self._unread.rpartition(b"\n")[2]
-        return overflowed or bool(self._unread.strip())
+        return overflowed or bool(self._unread.strip(_PADDING))
 
     def _wait_for_board(self, seconds: float) -> None:
         """Wait until the board has answered twice in a row, with time between for late answers.

@@ -127,6 +127,9 @@ def test_a_second_run_cannot_open_the_port(board, start):
     [
         (b"-1.5e-3\n", -0.0015),
         (b" +2.\n\r", 2),
+        (b"2.5\r", 2.5),
+        (b"2.5\r\n\0", 2.5),
+        (b"\x002.5\0\n", 2.5),
         (b"1_0\n1 x\n0x1\n.5\r\n", 0.5),
         (b"9" * 1100 + b"x\n3\n", 3),
     ],
@@ -135,6 +138,13 @@ def test_what_counts_as_an_answer(board, answer, y):
     board.answer = lambda: answer
     device = SerialDevice(board.port, timeout="5")
     assert [device.read(), device.read()] == [y, y]
+    device.close()
+
+
+def test_a_nul_within_a_number_may_be_a_digit_so_it_is_asked_for_again(board):
+    device, answers = SerialDevice(board.port, timeout="5"), iter([b"1\x005\n", b"125\n"])
+    board.answer = lambda: next(answers)
+    assert device.read() == 125
     device.close()
 
 

@@ -16,6 +16,7 @@ from lossyloop.scenarios.matlab import parse_matrix
         " [ 1, -2 % a remark; with a semicolon\n 3.5\t+4D-1\n]",
         "[1 ... goes on\n −2;\r\n 3.5 0.4;]",
         "[1 3.5; -2 0.4]'",
+        "[1 -2 %{ is no block\n %{\n 7 7\n%{\n8 8\n%}\n9 9\n %}\n 3.5 0.4]",
     ],
 )
 def test_matlabs_syntax(text):
@@ -27,6 +28,7 @@ def test_matlabs_syntax(text):
     [
         ("[1 - 2]", "'-' is not a number"),
         ("[1-2]", "expression"),
+        ("[1 2\n%{\n3 4]", "has no %}"),
         ("[0 g/l]", "'g/l' is not a number"),
         ("[1 2; 3]", "rows differ"),
         ("[1,5 2,5]", "decimal commas"),

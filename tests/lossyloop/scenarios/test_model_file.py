@@ -93,6 +93,8 @@ def test_files_that_cannot_be_used_say_what_to_save(octave, name, words):
         ({"C": C.T}, "plant.C is 4 × 2; it must be 4 columns wide, so transpose it"),
         ({"B": B[:3]}, "plant.B is 3 × 2; it must be 4 rows high$"),
         ({"Ts": 0.05}, "has a Ts of 0.05, as a sampled model does"),
+        ({"Ts": [0.02, 0]}, "has a Ts of 0.02, as a sampled model does"),
+        ({"Ts": [0.02, 0.05]}, "its Ts has 2 numbers"),
         ({"Ts": -1}, "has a Ts of -1, as a sampled model does"),
         ({"InputDelay": [0, 0.03]}, "its InputDelay is not read"),
     ],
@@ -101,6 +103,14 @@ def test_matrices_in_a_file_that_are_no_model(tmp_path, more, words):
     io.savemat(tmp_path / "m.mat", {"A": A, "B": B, "C": C} | more)
     with pytest.raises(InputError, match=words):
         from_file(tmp_path / "m.mat")
+
+
+@pytest.mark.parametrize(
+    ("names", "feedthrough"), [("ABCd", None), ("Abcd", [[3]]), ("abcd", [[3]])]
+)
+def test_a_small_d_is_the_feedthrough_only_beside_other_small_letters(tmp_path, names, feedthrough):
+    io.savemat(tmp_path / "m.mat", dict(zip(names, (0.5, 1, 2, 3), strict=True)))
+    assert model_file.read_model(tmp_path / "m.mat").get("D") == feedthrough
 
 
 def test_a_damaged_file_is_refused_or_read_right(tmp_path):

@@ -25,6 +25,16 @@ def channel(**keys):
         ("(netem: loss gemodel 1e-05% 10%)", {"gemodel": [1e-5 / 100, 0.1]}),
         ("loss state 1% 2% 3% 4% 5%", {"state": "1% 2% 3% 4% 5%"}),
         ("delay 2000us", {"delay": "2ms"}),
+        ("limit 1000 lat 300ms", {"delay": "300ms"}),
+        ("l 5 d 1ms 1ms dist normal lo 2% ecn", {"delay": "1ms", "jitter": "1ms", "loss": 0.02}),
+        (
+            "qdisc noqueue 0: dev lo root refcnt 2\n Sent 0 bytes 0 pkt (dropped 0, overlimits 0)\n"
+            "qdisc netem 8001: dev eth0 root refcnt 2 limit 1000 delay 20ms loss 1%\n"
+            " Sent 980 bytes 10 pkt (dropped 1, overlimits 0 requeues 0)\n"
+            " backlog 0b 0p requeues 0\n"
+            "qdisc fq_codel 0: dev eth1 root refcnt 2 limit 10240p flows 1024 ecn drop_batch 64",
+            {"delay": "20ms", "loss": 0.01},
+        ),
         ("latency 1s", {"delay": "1s"}),
         ("delay 20ms 5ms 0%", {"delay": "20ms", "jitter": "5ms", "distribution": "uniform"}),
         (
@@ -81,6 +91,11 @@ def test_a_line_may_be_pasted_under_another_key(keys, line):
         ("loss 1% loss 2%", "loss twice"),
         ("slot 1ms 2ms", "slot is not emulated"),
         ("tc qdisc add dev eth0 root netem", "it is empty"),
+        ("limit 1000 dealy 300ms", 'tc does not take "limit 1000 dealy 300ms"'),
+        ("rate 1mbit los5 1%", "tc does not take"),
+        ("duplicate 1% 300ms", "tc does not take"),
+        ("delay 1ms lat 2ms", "delay twice"),
+        ("qdisc netem 1: root delay 1ms\nqdisc netem 2: root delay 2ms", "2 netem queues"),
         ("lots 1%", "lots is not a netem option"),
     ],
 )
@@ -105,6 +120,12 @@ def test_what_is_left_out_is_told():
         ["the", "time"],
         ["the", "correlation"],
     ]
+
+
+def test_tc_does_not_show_the_distribution():
+    shown = "qdisc netem 8001: root refcnt 2 limit 1000 delay 20ms  5ms"
+    assert "does not print a delay's distribution" in channel(netem=shown).remarks[0]
+    assert not channel(netem=shown + " distribution pareto").remarks
 
 
 def test_the_line_that_trace_prints_gives_its_model(cli, here):

@@ -104,3 +104,9 @@ def test_any_values_give_a_design_or_a_short_refusal(changes):
 def test_a_path_that_cannot_be_one_is_refused(path):
     with pytest.raises(lossyloop.InputError, match=r"channel\.trace"):
         lossyloop.design({"channel": {"trace": path}})
+
+
+def test_a_no_break_space_is_named(tmp_path):
+    (tmp_path / "s.toml").write_text("steps\u00a0= 10\n", encoding="utf-8")
+    with pytest.raises(InputError, match="invisible no-break space in column 6"):
+        load_scenario(tmp_path / "s.toml")

@@ -16,3 +16,7 @@ def test_a_long_text_keeps_its_empty_lines():
     rows = ["abc", "d", "", "ef", "g"] * 100_000
     assert list(lines.iterate_lines("\n".join(rows) + "\n")) == rows
     assert lines.last_line("a\nb\ncd") == (3, "cd")
+
+
+def test_rows_in_a_block_comment_are_no_data(fates):
+    assert fates("0\n%{\n0\n0\n%}\n1\n") == ".x"
