@@ -259,8 +259,10 @@ def _finalist(candidate: Candidate) -> _Finalist:
 
 
 def _last_resorts(within: list[Candidate], chosen: list[Candidate]) -> Iterator[Candidate]:
-    """Yield the best of each k and family, and then the best with a deadline that lasts longer."""
-    best = {(c.code.descriptions, c.code.standalone, c.for_link): c for c in reversed(within)}
+    """Yield the best of each k, kind and family, and then the best with a longer deadline."""
+    best = {
+        (c.code.descriptions, c.code.kind, c.code.standalone, c.for_link): c for c in within[::-1]
+    }
     tried = [(each.code, each.snr, each.for_link) for each in chosen]
     others = [each for each in best.values() if (each.code, each.snr, each.for_link) not in tried]
     yield from filter(None, map(confirm, sorted(others, key=lambda each: each.variance)))
