@@ -23,13 +23,14 @@ from lossyloop.designer.notes import run_notes
 from lossyloop.evaluation.comparison import Worth, compare
 from lossyloop.evaluation.evaluation import ActualAssessment, Evaluation, evaluate
 from lossyloop.evaluation.filters import filter_gains
-from lossyloop.evaluation.recorded import OtherPace, TraceAssessment
+from lossyloop.evaluation.recorded import OtherPace, RecordedSpan, TraceAssessment
 from lossyloop.evaluation.step_response import StepResponse
 from lossyloop.formulas import rate
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import independent
 from lossyloop.links.direction import Direction
 from lossyloop.results.studies import Lifetime, VarianceSource
+from lossyloop.results.tolerances import Tolerances
 from lossyloop.synthesis.control import closed_loop_poles
 from lossyloop.systems.controller_forms import kind_of
 from lossyloop.systems.norms import Norms
@@ -130,12 +131,15 @@ class Assessment:
     margins: Margins
     unmodelled_delay: float
     lifetime: Lifetime | None
+    tolerates: Tolerances | None  # None without limits
+    plain_tolerates: Tolerances | None  # over a plain link, if the scenario has a code
     actual: ActualAssessment | None
     loss_limit: float | None
     iid_loss_limit: float
     tail_index: float | None
     iid: IidAssessment | None  # for a link with memory
     bursts_deny_stability: bool
+    recording: RecordedSpan | None
     trace: TraceAssessment | None
     other_pace: OtherPace | None
     notes: list[str]
@@ -217,11 +221,14 @@ def assess(found: Evaluation) -> Assessment:
         margins=found.margins,
         unmodelled_delay=link.unmodelled_delay,
         lifetime=found.lifetime,
+        tolerates=found.tolerates,
+        plain_tolerates=found.plain_tolerates,
         actual=found.actual,
         iid_loss_limit=iid_limit,
         tail_index=found.tail_index,
         iid=iid,
         bursts_deny_stability=bool(iid and iid.stable and not stable),
+        recording=found.recording,
         trace=found.trace,
         other_pace=None if isinstance(found.other_pace, str) else found.other_pace,
         notes=notes,

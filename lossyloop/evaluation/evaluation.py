@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from common.design.file import DesignFile
 from common.errors import InputError
@@ -15,12 +16,23 @@ from lossyloop.evaluation.deadline import choose_deadline, deadline_for_a_real_l
 from lossyloop.evaluation.forecast import forecast_of, tail_index
 from lossyloop.evaluation.lifetime import lifetime_on
 from lossyloop.evaluation.measured import Measured, measure
-from lossyloop.evaluation.recorded import OtherPace, TraceAssessment, at_other_pace, played_once
+from lossyloop.evaluation.recorded import (
+    OtherPace,
+    RecordedSpan,
+    TraceAssessment,
+    at_other_pace,
+    played_once,
+    recording_of,
+)
 from lossyloop.evaluation.step_response import StepResponse, step_response
 from lossyloop.formulas import rate
 from lossyloop.results.studies import PRECISE, Lifetime
+from lossyloop.results.tolerances import Tolerances
 from lossyloop.scenarios.scenario import Scenario, load_scenario, specs_of
 from lossyloop.scenarios.schema import Table
+
+if TYPE_CHECKING:
+    from lossyloop.evaluation.tolerances import UnderTrial
 
 _SETTLED = 0.1  # the error of a simulated variance under which it looks finite
 _FLOAT_BITS = 10  # in each stream, with which quantization no longer counts
@@ -154,6 +166,35 @@ class Evaluation:
             return at_other_pace(self.blueprint, self.file, self.precision)
         except InputError as error:
             return str(error)
+
+    @cached_property
+    def recording(self) -> RecordedSpan | None:
+        other = None if isinstance(self.other_pace, str) else self.other_pace
+        return recording_of(self.blueprint.link, self.trace, other) if self.trace else None
+
+    @cached_property
+    def under_trial(self) -> "UnderTrial | None":
+        """The design under single faults. Without limits a linear plant recovers from any."""
+        if not self.file.limited:
+            return None
+        from lossyloop.evaluation.tolerances import UnderTrial  # the compiler
+
+        recorded = self.recording.worst_outage / self.file.period if self.recording else 0
+        return UnderTrial(self.blueprint, self.file, round(recorded))
+
+    @cached_property
+    def tolerates(self) -> Tolerances | None:
+        return self.under_trial.tolerances() if self.under_trial else None
+
+    @cached_property
+    def plain_tolerates(self) -> Tolerances | None:
+        """The same over a plain link, unless this is one or that cannot be evaluated."""
+        if self.blueprint.mode.plain or not self.tolerates or isinstance(self.plain, str):
+            return None
+        try:
+            return self.plain.tolerates
+        except InputError:  # the comparison or the plain link's verdict says why
+            return None
 
     @cached_property
     def step_response(self) -> StepResponse | None:

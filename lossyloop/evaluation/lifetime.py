@@ -1,17 +1,19 @@
 """The lifetime of a design on its link, which is its mean time to failure."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 from common.design.file import DesignFile
 from common.text import YEAR
 from lossyloop.base.arrays import runs
 from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
-from lossyloop.evaluation.steady_state import hardest, settling_steps
+from lossyloop.evaluation.steady_state import hardest, spreading_steps
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.links.commands import Commands
 from lossyloop.links.timed import TimedLink
-from lossyloop.results.studies import PRECISE, Lifetime
+from lossyloop.results.studies import PRECISE, QUICK, Lifetime
 
 
 @stage("estimating the mean time to failure")
@@ -29,20 +31,45 @@ def lifetime_on(
     """
     if not file.limited:
         return None
-    from lossyloop.simulation.lifetime import estimate_lifetime  # Numba
+    from lossyloop.simulation.lifetime import estimate_lifetime  # the compiler
 
-    link = link or blueprint.link
-    arrivals, recorded = both_ways(link, blueprint.mode.told, uplink), None
+    link, recorded = link or blueprint.link, None
     if link.played:
         outages = link.total_losses(math.ceil(max(link.durations)))
         recorded = int(runs(outages)[1].max(initial=0))
-    settling, delays = settling_steps(blueprint), link.spread.seconds if link.spread else None
-    found = [
-        estimate_lifetime(file, point, settling, arrivals, recorded, precision, delays)
-        for point in hardest(blueprint, file)
-    ]
-    # A weak bound at one set-point must not hide a short lifetime measured at another.
-    return min(found, key=lambda each: (max(each.seconds, YEAR * each.bound), each.seconds))
+    spreading, delays = spreading_steps(blueprint), link.spread.seconds if link.spread else None
+    points = hardest(blueprint, file)
+
+    def on(link: TimedLink, precision: float) -> Lifetime:
+        arrivals = both_ways(link, blueprint.mode.told, uplink)
+        found = [
+            estimate_lifetime(file, point, spreading, arrivals, recorded, precision, delays)
+            for point in points
+        ]
+        # A weak bound at one set-point must not hide a short lifetime measured at another.
+        return min(found, key=lambda each: (max(each.seconds, YEAR * each.bound), each.seconds))
+
+    if not link.played or precision >= QUICK:
+        return on(link, precision)
+    return replace(_with_doubt(on, link, precision), fitted=True)
+
+
+def _with_doubt(
+    on: Callable[[TimedLink, float], Lifetime], link: TimedLink, precision: float
+) -> Lifetime:
+    """Widen the interval to the lifetimes on the worst and the best models that fit the traces."""
+    from lossyloop.simulation.lifetime import LONGEST
+
+    worst = on(link.in_doubt(1), QUICK)
+    if worst.bound and worst.seconds < YEAR:
+        worst = on(link.in_doubt(1), precision)
+    if worst.bound and worst.seconds >= YEAR:  # which bounds the fitted model's too
+        return worst
+    found = on(link, precision)
+    low, high = found.interval
+    if high:
+        high = max(high, on(link.in_doubt(-1), QUICK).interval[1] or LONGEST)
+    return replace(found, interval=(min(low, worst.interval[0]), high))
 
 
 def both_ways(link: TimedLink, told: bool, uplink: Arrivals | None = None) -> Arrivals:

@@ -56,6 +56,26 @@ class OtherPace:
     variance: float | None
     trace: TraceAssessment
     lifetime: Lifetime | None
+    yearly_outage: float = 0.0  # seconds, of the longest that the model has once a year
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedSpan:
+    """What was recorded, in seconds: by its own clock if it has one, and else packet for packet."""
+
+    seconds: float  # of the shortest trace
+    worst_outage: float  # in which no sample reaches the plant; late packets count as lost
+
+
+def recording_of(link: TimedLink, trace: TraceAssessment, other: OtherPace | None) -> RecordedSpan:
+    lengths = [steps * link.period for steps in link.durations]
+    if other and other.pace == "time":
+        trace = other.trace
+        lengths = [t.times[-1] + (t.interval or 0) for t in link.traces if t.times is not None]
+    worst = trace.worst_outage.steps if trace.worst_outage else 0
+    return RecordedSpan(
+        seconds=round(float(min(lengths)), 6), worst_outage=round(worst * link.period, 9)
+    )
 
 
 def played_once(blueprint: Blueprint, link: TimedLink, file: DesignFile) -> TraceAssessment:
@@ -124,6 +144,7 @@ def at_other_pace(blueprint: Blueprint, file: DesignFile, precision: float) -> O
         variance=steady.variance if steady else None,
         trace=played_once(blueprint, link, moved),
         lifetime=lifetime_on(blueprint, moved, precision, link=link),
+        yearly_outage=link.yearly_outage,
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from common.design.file import DesignFile
 from lossyloop.analysis.jump import Offsets
+from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import decay_steps, radius
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.reference import reference_gains
@@ -14,6 +15,8 @@ from lossyloop.systems.equilibrium import Equilibrium, equilibria
 from lossyloop.systems.filter_model import filter_model
 
 _TIME_CONSTANTS = 10
+_SPREAD, _EVER = 0.98, 1e9  # of a variance; and steps
+_UNSTABLE = 1e20  # a growth that no stable loop has
 _FEW = 300  # outages in a run
 _FAINT = 1e-3  # of the noise's rms: a constant this small moves a variance by a millionth
 
@@ -21,6 +24,21 @@ _FAINT = 1e-3  # of the noise's rms: a constant this small moves a variance by a
 def settling_steps(blueprint: Blueprint) -> float:
     """Return ten time constants of the loop's slowest mode, or infinity if it is unstable."""
     return decay_steps(blueprint.lossless(blueprint.simulated).A, _TIME_CONSTANTS)
+
+
+def spreading_steps(blueprint: Blueprint) -> int:
+    """Return the steps in which noise brings each y and u to 98% of its settled variance.
+
+    That is two to four time constants of the slowest mode that matters. Many a slower one does not.
+    """
+    loop = blueprint.around(blueprint.simulated.showing_signals()).loop
+    closed = loop.closed(blueprint.coded.tracker.settled(), 1.0)
+    (A, B), (C, D) = (np.hsplit(each, [len(loop.advance)]) for each in closed)
+    settling, P, variances = min(settling_steps(blueprint), _EVER), B @ B.T, list[Floats]()
+    while 1 << len(variances) < 4 * max(settling, len(A)) and np.abs(A).max() < _UNSTABLE:
+        variances.append(np.sum(C @ P * C, axis=1) + np.sum(D * D, axis=1))
+        A, P = A @ A, P + A @ P @ A.T
+    return 1 << sum(bool(np.any(each < _SPREAD * variances[-1])) for each in variances)
 
 
 def hardest(blueprint: Blueprint, file: DesignFile) -> list[Equilibrium]:

@@ -8,9 +8,11 @@ import numpy as np
 
 from common.errors import InputError
 from lossyloop.base.arrays import Floats
+from lossyloop.base.search import last_passing
 from lossyloop.links.chain import Chain, long_run
 
 MOST_STATES = 300
+_EVER = 1 << 40  # steps; the outage of a link that never delivers
 
 
 class Miss(NamedTuple):
@@ -33,6 +35,15 @@ class Arrivals:
         """The long-run share of steps with 0 ... k descriptions."""
         shares: Floats = self.kernel.sum(axis=2) @ self.states
         return shares
+
+    def outage_chance(self, steps: int) -> float:
+        """Return the chance that at a given step an outage begins which lasts at least so long."""
+        begun = self.states @ self.kernel[1:].sum(axis=0)
+        return float((begun @ np.linalg.matrix_power(self.kernel[0], steps)).sum())
+
+    def outage_once_in(self, steps: float) -> int:
+        """Return the length of the longest outage that comes once in so many steps."""
+        return last_passing(lambda n: self.outage_chance(n) * steps >= 1, _EVER, 1) % _EVER
 
     def folded(self) -> "Arrivals":
         """Count a lost command as the loss of all descriptions, as the state estimates do."""

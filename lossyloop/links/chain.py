@@ -1,8 +1,10 @@
 """Loss models as Markov chains. Each packet makes one transition, and then may be lost."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 from scipy.sparse import csgraph
 
 from common.errors import InputError
@@ -66,12 +68,38 @@ def gilbert(enter: float, leave: float, bad: float = 1.0, good: float = 0.0) -> 
     return Chain(np.array([[1 - enter, enter], [leave, 1 - leave]]), np.array([good, bad]))
 
 
-def fit_gilbert(lost: Flags) -> Chain:
-    """Fit a two-state chain to the loss rate and mean burst of a recording, read cyclically."""
+def patterns(losses: int, window: int) -> tuple[Chain, list[int]]:
+    """Return a chain with a cycle for each pattern of so many losses, and the cycles' starts."""
+    ways = itertools.combinations(range(window), losses)
+    cycles = sorted(
+        {min(tuple(sorted((j - i) % window for j in way)) for i in way) for way in ways}
+    )
+    loss = np.array([j in cycle for cycle in cycles for j in range(window)], float)
+    transitions = np.kron(np.eye(len(cycles)), np.roll(np.eye(window), 1, axis=1))
+    return Chain(transitions.astype(float), loss), list(range(window - 1, len(loss), window))
+
+
+def fit_gilbert(lost: Flags, doubt: int = 0) -> Chain:
+    """Fit a two-state chain to the loss rate and mean burst of a recording, read cyclically.
+
+    With a `doubt` of 1, both transitions are at the worse end of their exact 95% intervals, and
+    with -1 at the better. The worse end for a recording without loss is that for one with one.
+    """
     losses, bursts = int(lost.sum()), int(np.sum(lost & ~np.roll(lost, 1)))
+    if doubt > 0 and not losses and len(lost) > 1:
+        losses = bursts = 1
     if not bursts:
         return independent(losses / len(lost))
-    return gilbert(bursts / (len(lost) - losses), bursts / losses)
+    return gilbert(_share(bursts, len(lost) - losses, doubt), _share(bursts, losses, -doubt))
+
+
+def _share(count: int, trials: int, side: int) -> float:
+    """Return count / trials, or the upper or the lower end of its Clopper-Pearson interval."""
+    if side < 0:
+        return float(special.betaincinv(count, trials - count + 1, 0.025))
+    if side > 0 and count < trials:
+        return float(special.betaincinv(count + 1, trials - count, 0.975))
+    return count / trials
 
 
 def chain_of(spec: PathSpec, prefix: str) -> Chain:

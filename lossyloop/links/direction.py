@@ -20,6 +20,7 @@ class Direction:
     k: int  # packets a step
     paths: Paths
     deadline: float = math.inf
+    doubt: int = 0  # as for `fit_gilbert`
 
     @cached_property
     def played(self) -> list[Played]:
@@ -42,7 +43,7 @@ class Direction:
     @cached_property
     def chains(self) -> list[Chain]:
         """A loss model for each path, fitted if it is a trace. Late packets count as lost."""
-        return [path.chain_within(self.deadline) for path in self.paths]
+        return [path.chain_within(self.deadline, self.doubt) for path in self.paths]
 
     @cached_property
     def arrivals(self) -> Arrivals:

@@ -35,7 +35,7 @@ class Drawn:
     def delays_passed_by(self, shares: Floats) -> Floats:
         return self.delay.exceeded_with(shares)
 
-    def chain_within(self, deadline: float) -> Chain:
+    def chain_within(self, deadline: float, doubt: int = 0) -> Chain:
         return self.chain.with_late(float(self.delay.beyond(deadline)))
 
 
@@ -69,9 +69,9 @@ class Played:
             lost = lost | (delay[:, self.column] > np.float32(deadline))
         return lost if self.picks is None else lost[self.picks]
 
-    def chain_within(self, deadline: float) -> Chain:
+    def chain_within(self, deadline: float, doubt: int = 0) -> Chain:
         """Fit a two-state chain to the trace, with late packets counted as lost."""
-        fitted = fit_gilbert(self.lost(deadline)[:: self.together])
+        fitted = fit_gilbert(self.lost(deadline)[:: self.together], doubt)
         return replace(fitted, together=self.together > 1)
 
     def fates(self, deadline: float, span: float) -> NDArray[np.uint8]:

@@ -1,11 +1,12 @@
 """A scenario's whole link: the uplink, the downlink, their deadlines and the resulting latency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from common.design.stored import StoredLink
+from common.text import YEAR
 from lossyloop.base.arrays import Flags
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.links.commands import Commands
@@ -49,6 +50,16 @@ class TimedLink:
         if not self.downlink:
             return self.uplink.arrivals
         return Commands(self.downlink.whole, "predict").join(self.uplink.arrivals).folded()
+
+    def in_doubt(self, doubt: int) -> "TimedLink":
+        """Return the link with its fitted models at the worse end of their doubt, or the better."""
+        uplink, *rest = (replace(each, doubt=doubt) for each in self.directions)
+        return replace(self, uplink=uplink, downlink=rest[0] if rest else None)
+
+    @property
+    def yearly_outage(self) -> float:
+        """The seconds of the longest outage that the link's model has once a year."""
+        return round(self.arrivals.outage_once_in(YEAR / self.period) * self.period, 9)
 
     @property
     def late(self) -> float:

@@ -19,6 +19,7 @@ from lossyloop.formulas import rate
 from lossyloop.reports.control_text import comparison_table, response_rows, step_table
 from lossyloop.reports.study_text import code_name
 from lossyloop.reports.theory_text import theory_tables
+from lossyloop.reports.tolerance_text import tolerance_note, tolerance_table
 from lossyloop.results.studies import Lifetime
 from lossyloop.verdict.verdict import PlainVerdict, Verdict
 from lossyloop.verdict.wording import gain_text, lifetime_text
@@ -33,10 +34,12 @@ def design_text(
     plain: PlainVerdict | None,
     verbose: bool,
 ) -> str:
-    worth, steps = (_sections(part) if part[1] else "" for part in side_by_side(found))
+    tolerated, worth, steps = (_sections(part) if part[1] else "" for part in side_by_side(found))
     theory = theory_tables(found, filter_polynomials(blueprint)) if verbose else []
     parts = (
         paragraphs(verdict.text, plain.text if plain else ""),
+        tolerated,
+        paragraphs(tolerance_note(found)),
         _sections(*main_tables(blueprint, found)),
         paragraphs(*found.notes),
         steps,
@@ -50,7 +53,7 @@ def design_text(
 
 def side_by_side(found: Assessment) -> Tables:
     """Return the tables that have several columns and a heading."""
-    return [comparison_table(found.comparison), step_table(found)]
+    return [tolerance_table(found), comparison_table(found.comparison), step_table(found)]
 
 
 def main_tables(blueprint: Blueprint, found: Assessment) -> Tables:
@@ -115,7 +118,8 @@ def _lifetime_rows(lifetime: Lifetime | None, period: float) -> list[Cells]:
     interval = (
         f" (95%: {duration_text(low * period)} to {duration_text(high * period)})" if high else ""
     )
-    return [("mean time to failure", lifetime_text(lifetime) + interval)]
+    whose = ", on the fitted model" * lifetime.fitted
+    return [("mean time to failure", lifetime_text(lifetime) + interval + whose)]
 
 
 def _margin_rows(found: Assessment) -> list[Cells]:

@@ -17,6 +17,11 @@ class Lifetime:
     bound: bool  # the loop never failed, so `steps` is only a lower bound
     outage: float | None  # the mean length of the outages that cause a failure, in steps
     beyond_recording: bool  # most of those outages are longer than any recorded
+    fitted: bool = False  # it is that of a recording's model, and the interval has the fit's doubt
+
+    @property
+    def least_seconds(self) -> float:
+        return self.interval[0] / self.steps * self.seconds
 
 
 @dataclass(frozen=True, kw_only=True)

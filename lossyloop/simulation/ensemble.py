@@ -2,9 +2,10 @@
 
 This is the weighted-ensemble method. Each copy, a *walker*, is binned by its score (the fraction of
 the distance from the equilibrium to the nearest limit) and by how unlikely its present outage is.
-Before each step, a walker that is heavy for its bin is split, and a light one is dropped or made
-heavier at random. Rare outages are sampled by importance: a walker goes on without the outage, and
-at times branches off a child with it. Disturbances far out in the tail are sampled likewise.
+Before each step, a walker that is heavy for its bin is split, and a light one is merged with
+another. Rare outages are sampled by importance: a walker goes on without the outage, and at times
+gives part of its weight to a child with it. All that keeps each bin's weight exactly, for chance
+would otherwise swamp a slow drift. Disturbances far out in the tail are sampled by children too.
 
 None of this changes any expected weight. A walker that fails, or can no longer recover, restarts
 from the equilibrium. So the weight that fails per step tends to 1 / the mean time to failure.
@@ -25,14 +26,13 @@ from common.codec.randomness import fill_gaussian, pick, uniform
 from lossyloop.simulation.ring import Happened, Ring, run_step
 from plant_node.step import is_lost
 
-LEVELS, SURPRISES = 64, 20
+LEVELS, SURPRISES = 80, 20
 _WINDOW = 2.5  # a walker within this factor of its bin's share is left alone
 _HEAVY = 0.1
 _RARE = 0.25  # an outage less likely than this is branched off, at most this often
 
 _TAIL, _TAIL_WIDTH = 2.5, 6.0  # standard deviations
 _IN_TAIL = math.erfc(_TAIL / math.sqrt(2))
-_TAIL_BRANCHES = 0.15  # the largest chance of a child with a disturbance in that tail
 
 # Of a walker: its step; the link's state; its bin; the length of its outage; the longest since
 # its score was last low.
@@ -71,6 +71,8 @@ class Ensemble(NamedTuple):
     edges: Vector  # the score at which each level ends
     masses: Vector  # by bin
     visits: Vector  # the sum of `masses` over the steps
+    hosts: list[int]  # by bin: the walker that takes in light ones
+    tails: float  # the largest chance of a child with a disturbance in the tail
     counters: list[int]
     floor: Vector  # one number: the least weight of a walker
     sums: Vector
@@ -84,18 +86,43 @@ def run_ensemble(ring: Ring, fates: Fates, ensemble: Ensemble, steps: int) -> No
     for _ in range(steps):
         first = counters[FIRST]
         share = _weigh(ensemble) if counters[WANTED] else 0.0
+        if share:
+            _merge(ensemble, share)
         start = end = half - first
         for walker in range(first, first + counters[ALIVE]):
-            weight = ensemble.weights[walker]
-            target = max(ensemble.masses[ensemble.marks[walker][BIN]] * share, ensemble.floor[0])
+            weight, target = ensemble.weights[walker], _target(ensemble, walker, share)
             # With little room left, no walker is split or branched.
-            room, copies = start + half - end - (first + counters[ALIVE] - walker), 1
-            room = room if share else 0
-            if not target / _WINDOW < weight < target * _WINDOW and weight / target < room / 8:
+            room = start + half - end - (first + counters[ALIVE] - walker) if share else 0
+            copies = 1 if weight else 0
+            if weight > target * _WINDOW and weight / target < room / 8:
+                copies = int(weight / target + 0.5)
+                weight /= copies
+            elif weight and share and weight < target / _WINDOW:  # its whole bin is under the floor
                 copies, weight = int(weight / target + _draw(ensemble)), target
             for _ in range(copies):
                 end = _branch(ring, fates, ensemble, walker, end, weight, room > 4 * copies)
         counters[FIRST], counters[ALIVE] = start, end - start
+
+
+def _target(ensemble: Ensemble, walker: int, share: float) -> float:
+    return max(ensemble.masses[ensemble.marks[walker][BIN]] * share, ensemble.floor[0])
+
+
+def _merge(ensemble: Ensemble, share: float) -> None:
+    """Join each light walker with its neighbour in its bin. One is drawn to carry both weights."""
+    weights, hosts, first = ensemble.weights, ensemble.hosts, ensemble.counters[FIRST]
+    for walker in range(first, first + ensemble.counters[ALIVE]):
+        hosts[ensemble.marks[walker][BIN]] = -1
+    for walker in range(first, first + ensemble.counters[ALIVE]):
+        own = ensemble.marks[walker][BIN]
+        host, hosts[own] = hosts[own], walker
+        if host >= 0 and min(weights[host], weights[walker]) * _WINDOW < _target(
+            ensemble, host, share
+        ):
+            both = weights[host] + weights[walker]
+            kept = host if _draw(ensemble) * both < weights[host] else walker
+            weights[host] = weights[walker] = 0.0
+            weights[kept], hosts[own] = both, kept
 
 
 def _branch(
@@ -103,17 +130,20 @@ def _branch(
 ) -> int:
     """Step a walker and any children into the places from `to` on. Return the next free one."""
     p, lightness = fates.outage[ensemble.marks[walker][LINK]], weight / ensemble.floor[0]
-    rare = roomy and 0 < p < _RARE
-    outages = min(_RARE, lightness * p) if rare else 0.0
-    tails = min(_TAIL_BRANCHES, lightness * _IN_TAIL * len(ensemble.d)) if roomy else 0.0
+    rare, given = roomy and 0 < p < _RARE, 0.0
+    if rare:
+        chance = min(_RARE, max(lightness, 1.0) * p)
+        given = p / chance if _draw(ensemble) < chance else 0.0
+    tails = min(ensemble.tails, lightness * _IN_TAIL * len(ensemble.d)) if roomy else 0.0
     for child in range(4):
         out, far = child & 1, child & 2
-        chance = (outages if out else 1.0) * (tails if far else 1.0)
-        if child and _draw(ensemble) >= chance:
+        own = weight * (given if out else 1 - given)
+        if not own or (far and (not tails or _draw(ensemble) >= tails)):
             continue
-        draw, own = _draw(ensemble), weight / chance * _disturb(ensemble, roomy, far > 0)
+        draw = _draw(ensemble)
+        own *= _disturb(ensemble, tails > 0, far > 0) / (tails if far else 1.0)
         if rare:
-            draw, own = (draw * p, own * p) if out else (p + draw * (1 - p), own * (1 - p))
+            draw = draw * p if out else p + draw * (1 - p)
         _step_walker(ring, fates, ensemble, walker, to, own, draw)
         to += 1
     return to

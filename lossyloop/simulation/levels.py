@@ -7,7 +7,7 @@ import numpy as np
 from lossyloop.base.arrays import Floats
 from lossyloop.simulation import ensemble as s
 
-_GAUSSIAN, _POWER_LAW = 14, 25  # levels; the rest are for `close_gap`
+_GAUSSIAN, _FINE, _POWER_LAW = 14, 32, 25  # levels; the rest are for `close_gap`
 _OUTLIER = 6  # times the median score
 _TOP = 3.0  # the least score of the last edge
 _GAP = 200  # times the weight of all the levels above
@@ -21,14 +21,16 @@ def alive(ensemble: Any) -> tuple[Floats, Floats]:
     return np.array(ensemble.scores[walkers]), np.array(ensemble.weights[walkers])
 
 
-def first_edges(scores: Floats) -> Floats:
+def first_edges(scores: Floats, slow: bool = False) -> Floats:
     """Return edges even in log probability: of a Gaussian tail, and beyond 7 σ of a power law.
 
     σ is the rms of these scores, without their outliers. If the lowest level were wider, a walker
     that has not recovered from an outage could fall into it, and be dropped among the many there.
+    A `slow` walker crosses one edge again and again, so it gets levels too fine to split it.
     """
     usual = scores[scores <= _OUTLIER * np.median(scores)]
-    gaussian = (np.sqrt(np.mean(usual**2)) or 1e-3) * np.sqrt(3.5 * np.arange(1, _GAUSSIAN + 1))
+    count = _FINE if slow else _GAUSSIAN
+    gaussian = (np.sqrt(np.mean(usual**2)) or 1e-3) * 7 * np.sqrt(np.arange(1, count + 1) / count)
     top = max(gaussian[-1] * np.exp(_POWER_LAW / 3), _TOP)
     edges = np.r_[gaussian[:-1], np.geomspace(gaussian[-1], top, _POWER_LAW + 1)]
     return np.pad(edges, (0, s.LEVELS - len(edges)), constant_values=np.inf)
@@ -53,10 +55,14 @@ def close_gap(ensemble: Any, negligible: float) -> bool:
     return True
 
 
-def least_lifetime(ensemble: Any) -> float:
-    """Return a lower bound on the mean time to failure: 1 / P(the top two levels reached)."""
+def least_lifetime(ensemble: Any, reach: float = np.inf) -> float:
+    """Return a lower bound on the mean time to failure: 1 / P(the top two levels reached).
+
+    If the scores are still only `reach` times their settled size, all levels from there on count.
+    """
     visits = _visits(ensemble)
-    return float(visits.sum() / visits[visits > 0][-2:].sum())
+    beyond = visits[np.asarray(ensemble.edges) > reach].sum()
+    return float(visits.sum() / max(visits[visits > 0][-2:].sum(), beyond))
 
 
 def _visits(ensemble: Any) -> Floats:

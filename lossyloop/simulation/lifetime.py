@@ -1,13 +1,13 @@
 """The mean time to failure, from a weighted ensemble of the compiled loop."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from common.design.file import DesignFile
+from common.text import YEAR
 from lossyloop.base.arrays import Floats
 from lossyloop.base.equations import decay_steps
 from lossyloop.links.arrivals import Arrivals
@@ -21,6 +21,9 @@ LONGEST = 1e15  # steps; a longer mean time to failure is given as a lower bound
 _WALKERS, _WARM_STEPS = ROOM // 5, 1500
 _FIRST_STEPS, _MOST_STEPS = 500, 12_000
 _BATCHES = 16
+# In a loop that spreads so slowly, and whose noise is so slight, no single step's noise matters.
+_SLOW, _SLIGHT = 64, 1 / 25
+_SPREADS, _MOST_STRETCH = 4, 16
 # Numbers in the state of a small loop. A larger one gets fewer steps, and fewer still for a bound.
 _SMALL = 80
 
@@ -28,19 +31,22 @@ _SMALL = 80
 def estimate_lifetime(
     design: DesignFile,
     point: Equilibrium,
-    settling: float,
+    spreading: float,
     arrivals: Arrivals,
     recorded: int | None = None,
     precision: float = PRECISE,
     delays: Floats | None = None,
 ) -> Lifetime:
-    """Estimate the mean time to failure from an equilibrium with this `settling` time in steps.
+    """Estimate the mean time to failure from an equilibrium, from which noise takes `spreading`
+    steps to build up its whole variance.
 
     The link has these arrivals, and its longest `recorded` outage is so many steps. Queued commands
     have random `delays`, as in `Fates`.
     The work doubles until the interval is within `precision` either way, or up to a limit.
     """
     ring, ensemble = walkers_at(design, point)
+    if spreading >= _SLOW and _one_step(design, point, ensemble) < _SLIGHT:
+        ensemble = ensemble._replace(tails=0.0)
     advance = stepper(ring, fates_of(arrivals, design.code.k, recorded, delays), ensemble)
 
     def run(steps: int) -> Floats:
@@ -49,37 +55,48 @@ def estimate_lifetime(
         sums: Floats = np.array(ensemble.sums) / steps
         return sums
 
-    run(_WARM_STEPS // 2)
+    # A slow loop, or one with long outages, gets fewer walkers for more steps.
+    memory = max(_SPREADS * spreading, _longest_outage(arrivals))
+    stretch = round(min(max(memory / (2 * _FIRST_STEPS), 1), _MOST_STRETCH))
+    slow = spreading > _FIRST_STEPS
+    run(_WARM_STEPS // 2 * stretch)
     scores = list[Floats]()
     for _ in range(_WARM_STEPS // 20):
-        run(10)
+        run(10 * stretch)
         scores.append(alive(ensemble)[0])
-    ensemble.edges[:] = first_edges(np.concatenate(scores))
-    ensemble.counters[s.WANTED], ensemble.floor[0] = _WALKERS, 1 / LONGEST
-    allowed, share = _MOST_STEPS * min(PRECISE / precision, 1), min(_SMALL / len(ensemble.state), 1)
-    batches, length = list[Floats](), _FIRST_STEPS // _BATCHES
-    memory = max(settling, _longest_outage(arrivals))
+    ensemble.edges[:] = first_edges(np.concatenate(scores), slow)
+    ensemble.counters[s.WANTED], ensemble.floor[0] = _WALKERS // stretch, 1 / LONGEST
+    allowed = _MOST_STEPS * min(PRECISE / precision, 1) * _WALKERS
+    share = min(_SMALL / len(ensemble.state), 1)
+    batches, length, work = list[Floats](), _FIRST_STEPS // _BATCHES * stretch, 0
     while True:
         ensemble.visits[:] = 0
         for _ in range(max(len(batches), _BATCHES * 5 // 4)):
             batches.append(run(length))
+            work += length * max(
+                _WALKERS // stretch, int(ensemble.counters[s.ALIVE]) * (stretch > 1)
+            )
             # Lighter walkers than this could add little to the failure rate.
             rate = np.mean(batches[len(batches) // 2 :], axis=0)[s.LOST]
             ensemble.floor[0] = max(rate / 20, 1 / LONGEST)
-        settled = np.array(batches[len(batches) // 5 :])
-        means = settled.reshape(_BATCHES, -1, len(ensemble.sums)).mean(axis=1)
-        found, done = _lifetime(design, means, ensemble), len(batches) * length
-        early, late = means[:, s.LOST].reshape(2, -1).sum(axis=1)
-        if not found.bound and done < settling / 4 and late > 2 * early:
-            # A slow loop is still spreading out, so all that is known is that it lasts until now.
-            found = replace(found, interval=(min(found.interval[0], done), found.interval[1]))
+        done = len(batches) * length
+        found = _lifetime(
+            design,
+            np.array(batches[len(batches) // 5 :]),
+            ensemble,
+            done / spreading if slow else math.inf,
+        )
         enough = (
             found.steps > LONGEST / 1000
             if found.bound
             else found.interval[0] > found.steps / (1 + precision)
         )
         most = allowed * (share if found.bound else math.sqrt(share))
-        if (enough and done > (4 if found.bound else 2) * _FIRST_STEPS) or done > most / 2:
+        # A bound that is too short to be of use is worth as much work as an estimate.
+        most = max(most, allowed * math.sqrt(share) * (found.seconds < YEAR))
+        if (
+            enough and done > (4 if found.bound else 2) * _FIRST_STEPS * stretch
+        ) or work > most / 2:
             return found
         # Finer levels would overstate the bound until the ensemble has run for the loop's memory.
         if found.bound and not enough and done > memory:
@@ -90,27 +107,49 @@ def estimate_lifetime(
                 run(length)
 
 
-def _lifetime(design: DesignFile, batches: Floats, ensemble: Any) -> Lifetime:
-    """Estimate the mean time to failure, or a lower bound on it if failures are too rare."""
+def _one_step(design: DesignFile, point: Equilibrium, ensemble: Any) -> float:
+    """Return the rms of what one step's noise adds to a gauge or to y, as a share of its room."""
+    plant, model = design.stored.plant, design.model
+    on_x = np.linalg.norm(ensemble.rows @ plant.B1, axis=1) / ensemble.sides[:, 1:3].min(axis=1)
+    room = np.maximum(np.minimum(model.y_max - point.y, point.y - model.y_min), 1e-300)
+    return float(max(*on_x, *np.linalg.norm(plant.D21, axis=1) / room))
+
+
+def _lifetime(design: DesignFile, batches: Floats, ensemble: Any, spreads: float) -> Lifetime:
+    """Estimate the mean time to failure, or a lower bound on it if failures are too rare.
+
+    A slow loop has run for only `spreads` times its spreading, so its batches are made longer.
+    """
     sums = batches.mean(axis=0)
     bound = bool(sums[s.LOST] * LONGEST <= 1)
-    steps = min(least_lifetime(ensemble), LONGEST) if bound else 1 / float(sums[s.LOST])
+    # If it is still spreading out, the scores had only this share of their size at half time.
+    reach = math.sqrt(-math.expm1(-2 * spreads)) if spreads < _SPREADS / 2 else math.inf
+    if bound:
+        steps = low = min(least_lifetime(ensemble, reach), LONGEST)
+        high = None
+    else:
+        steps = 1 / float(sums[s.LOST])
+        count = _BATCHES // (1 if spreads > _BATCHES else 2 if spreads > _BATCHES / 2 else 4)
+        low, high = _interval(steps, batches[:, s.LOST] * steps, count)
+        low = min(low, least_lifetime(ensemble, reach)) if reach < 1 else low
     return Lifetime(
         steps=steps,
         seconds=steps * design.period,
-        interval=(steps, None) if bound else _interval(steps, batches[:, s.LOST] * steps),
+        interval=(low, high),
         bound=bound,
         outage=None if bound else float(sums[s.LOST_OUTAGE]) * steps,
         beyond_recording=not bound and bool(sums[s.LOST_BEYOND] * steps > 0.5),
     )
 
 
-def _interval(steps: float, rates: Floats) -> tuple[float, float]:
-    """Return the wider 95% interval of Student's and Cox's, from failure rates of mean 1."""
+def _interval(steps: float, rates: Floats, count: int) -> tuple[float, float]:
+    """Return the wider 95% interval of Student's and Cox's, from so many batches of these failure
+    rates, whose mean is 1."""
+    rates = rates.reshape(count, -1).mean(axis=1)
     spread = float(np.var(np.log(np.maximum(rates, 1e-3)), ddof=1))
-    skewed = spread / _BATCHES + spread**2 / (2 * _BATCHES - 2)
-    error = math.sqrt(max(float(np.var(rates, ddof=1)) / _BATCHES, skewed))
-    factor = math.exp(special.stdtrit(_BATCHES - 1, 0.975) * error)
+    skewed = spread / count + spread**2 / (2 * count - 2)
+    error = math.sqrt(max(float(np.var(rates, ddof=1)) / count, skewed))
+    factor = math.exp(special.stdtrit(count - 1, 0.975) * error)
     return steps / factor, steps * factor
 
 

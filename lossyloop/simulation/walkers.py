@@ -19,6 +19,7 @@ from lossyloop.systems.equilibrium import Equilibrium
 
 ROOM = 6000  # walkers
 _FIRST_WALKERS = 32
+_TAIL_BRANCHES = 0.15
 _STREAM = 6  # of the seed
 
 
@@ -75,6 +76,8 @@ def _new_ensemble(design: DesignFile, point: Equilibrium, state: Any) -> Any:
         edges=[math.inf] * s.LEVELS,
         masses=zeros(s.LEVELS * s.SURPRISES),
         visits=zeros(s.LEVELS * s.SURPRISES),
+        hosts=zeros(s.LEVELS * s.SURPRISES, np.int64),
+        tails=_TAIL_BRANCHES,
         counters=[_FIRST_WALKERS, _FIRST_WALKERS, 0, 0, 0],
         floor=[1 / _FIRST_WALKERS],
         sums=[0.0] * 3,

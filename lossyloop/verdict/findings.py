@@ -60,7 +60,7 @@ def of_link(found: Evaluation) -> Finding:
     elif ours.status == "lost" and not found.stable and (delay := _fatal_delay(found)):
         words = f"the link's delay of {delay} makes the loop unstable, even without loss"
         if found.lifetime:
-            words += f", and the mean time to failure is {lifetime_text(found.lifetime)}"
+            words += f", and {_lifetime_words(found.lifetime)}"
         ours = replace(ours, words=words, cause="link")
     if not other or isinstance(other, str):
         return ours
@@ -121,6 +121,12 @@ def _on_recording(found: Evaluation, trace: TraceAssessment) -> Finding | None:
     if passes := trace.lost_in_pass:
         words = f"under new noise the loop fails in pass {passes} of the recording{worst}"
         return Finding("lost", words, "link", passes * seconds)
+    if outage and found.under_trial and not found.under_trial.may_tolerate(outage.steps):
+        words = (
+            f"over one loop in 100 fails in the recording's worst outage, of "
+            f"{counted(outage.steps, 'step')}"
+        )
+        return Finding("lost" if 100 * seconds < DAY else "fragile", words, "link", 100 * seconds)
     if found.blueprint.actual.y_max:
         return None
     if (swing := _swing(found, trace)) > HOPELESS:
@@ -147,15 +153,20 @@ def _swing(found: Evaluation, trace: TraceAssessment) -> float:
     return max((trace.peak or 0.0) / (usual + trace.allowance), expected / usual)
 
 
+def _lifetime_words(lifetime: Lifetime) -> str:
+    whose = "fitted model's " * lifetime.fitted
+    return f"the {whose}mean time to failure is {lifetime_text(lifetime)}"
+
+
 def _by_lifetime(lifetime: Lifetime) -> Finding:
-    words, seconds = f"the mean time to failure is {lifetime_text(lifetime)}", lifetime.seconds
+    words, seconds, least = _lifetime_words(lifetime), lifetime.seconds, lifetime.least_seconds
     if lifetime.bound:
-        return Finding("holds" if seconds >= YEAR else "unknown", words, None, seconds)
+        cause: Cause | None = "evidence" if least < min(YEAR, seconds) else None
+        return Finding("holds" if least >= YEAR else "unknown", words, cause, least)
     if outage := round(lifetime.outage or 0):
         words += f", and a failure follows an outage of about {counted(outage, 'step')}"
     else:
         words += ", through the disturbance alone"
-    least = lifetime.interval[0] / lifetime.steps * seconds
     if least < YEAR <= seconds and least < seconds / _VAGUE:
         words += f", but the interval reaches down to {duration_text(least)}"
         return Finding("unknown", words, "evidence", seconds)

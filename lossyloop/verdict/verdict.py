@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from common.design.set_points import resting_on_limit
 from common.errors import InputError
-from common.text import root_text
+from common.text import DAY, YEAR, duration_text, root_text
 from lossyloop.analysis.margins import Margins
 from lossyloop.designer.changes import edits_text
 from lossyloop.evaluation.assessment import Assessment
@@ -14,8 +14,9 @@ from lossyloop.links.pace import coarseness
 from lossyloop.scenarios.schema import Table
 from lossyloop.verdict.findings import Cause, Finding, Outcome, findings_of, of_link, worst_rule
 from lossyloop.verdict.fixes import Fix, find_fix
-from lossyloop.verdict.wording import gain_text
+from lossyloop.verdict.wording import gain_text, time_text, timeout_text, tolerated_text
 
+_THREE = 3  # -ln 5%
 _FAR = 1.1  # times the floor
 
 
@@ -56,13 +57,15 @@ def judge_plain(found: Evaluation) -> PlainVerdict | None:
 def judge(found: Evaluation, figures: Assessment) -> Verdict:
     findings = findings_of(found)
     worst, on_link = findings[worst_rule(findings)], findings[of_link]
-    sentences = [f"{worst.status.upper()}: {worst.words}."]
+    sentences = [f"{worst.status.upper()}: {_headline(figures, worst)}."]
     if worst is not on_link and not (found.actual and found.lifetime):  # which is [actual]'s
         lead = "Once settled" if worst.cause == "reference" else "As modelled"
         sentences.append(f"{lead}, {on_link.words}.")
     skipped = [each for each in findings.values() if each.status == "unknown"]
     sentences += [f"Also, {each.words}." for each in skipped if each not in (worst, on_link)]
     fix = find_fix(found, findings) if worst.status in ("fragile", "lost") else None
+    if worst.status == "holds" or on_link.status == "unknown":
+        sentences.append(_what_was_shown(figures))
     sentences.append(_fix_text(fix, worst) if fix else _advice(found, figures, worst))
     if rests_on := _assumptions(found, figures, on_link):
         sentences.append(f"This assumes {'; '.join(rests_on)}.")
@@ -72,6 +75,50 @@ def judge(found: Evaluation, figures: Assessment) -> Verdict:
         limited_by=worst.cause,
         mend=fix.changes if fix else None,
         rests_on=rests_on,
+    )
+
+
+def _headline(figures: Assessment, worst: Finding) -> str:
+    """With a recording, lead with what it shows. Its fitted model comes second."""
+    if not ((tolerates := figures.tolerates) and (recording := figures.recording)):
+        return worst.words
+    outage = f"an outage of {tolerated_text(tolerates, 'outage')}"
+    recorded = f"the {time_text(recording.seconds)} recorded"
+    beside = f"the worst in {recorded} is {time_text(recording.worst_outage)}"
+    lead = (
+        f"the loop tolerates {outage if tolerates.outage else 'no outage'}, and "
+        f"{beside if recording.worst_outage else f'there is none in {recorded}'}"
+    )
+    if worst.status == "holds":
+        return f"{lead}. {worst.words[0].upper()}{worst.words[1:]}"
+    return f"{lead}; {worst.words}"
+
+
+def _what_was_shown(figures: Assessment) -> str:
+    """By the rule of three: what is not seen in a time T comes less than once in T / 3, at 95%."""
+    tolerates, recording = figures.tolerates, figures.recording
+    if not (tolerates and recording and recording.worst_outage <= tolerates.outage):
+        return ""
+    aims = [
+        f"{name}, record {duration_text(_THREE * seconds)}"
+        for name, seconds in (("an hour", 3600), ("a day", DAY), ("a year", YEAR))
+        if _THREE * seconds > recording.seconds
+    ]
+    return (
+        "By itself the recording shows only that longer outages come less than once in "
+        f"{duration_text(recording.seconds / _THREE)}. To show {'; for '.join(aims[:2])}."
+    )
+
+
+def _link_needed(figures: Assessment) -> str:
+    if not (tolerates := figures.tolerates) or not (tolerates.outage and tolerates.sound_delay):
+        return ""
+    outage, delay = map(time_text, (tolerates.outage, tolerates.sound_delay))
+    where = "Set" if figures.back else "If commands cross it too, set"
+    timeout = f" {where} loop.timeout = {timeout_text(tolerates.timeout)}."
+    return (
+        f"Keep the link's outages well under {outage}, and its delay under {delay}."
+        f"{timeout * (figures.on_miss != 'zero' or bool(tolerates.timeout))} "
     )
 
 
@@ -102,7 +149,7 @@ def _fix_text(fix: Fix, before: Finding) -> str:
 def _advice(found: Evaluation, figures: Assessment, worst: Finding) -> str:
     """Say how much room a loop that holds has, or why no fix was found."""
     if worst.status == "holds":
-        return _headroom(figures)
+        return _link_needed(figures) + _headroom(figures)
     if worst.status == "unknown":
         return (
             "The steps simulated are too few for a slow plant, or for one that outages take nearly "

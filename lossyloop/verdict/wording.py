@@ -2,15 +2,45 @@
 
 import math
 
-from common.text import duration_text
+from common.text import duration_text, milliseconds
 from lossyloop.analysis.margins import GainRange
 from lossyloop.results.studies import Lifetime
+from lossyloop.results.tolerances import Tolerances
 
 
 def lifetime_text(lifetime: Lifetime) -> str:
     if lifetime.bound:
-        return f"over {duration_text(lifetime.seconds)} (a lower bound; no failure was seen)"
+        why = ", with the doubt in the fit" if lifetime.fitted else "; no failure was seen"
+        return f"over {duration_text(lifetime.least_seconds)} (a lower bound{why})"
     return f"about {duration_text(lifetime.seconds)}"
+
+
+def time_text(seconds: float) -> str:
+    """Word the length of an outage, a delay or a recording, to three digits.
+
+    >>> time_text(0.65), time_text(3), time_text(754), time_text(86_400)
+    ('650 ms', '3 s', '12.6 min', '24 h')
+    """
+    if seconds < 1:
+        return milliseconds(seconds)
+    unit, size = ("s", 1) if seconds < 300 else ("min", 60) if seconds < 7200 else ("h", 3600)
+    return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
+
+
+def tolerated_text(tolerates: Tolerances, field: str) -> str:
+    seconds = getattr(tolerates, field)
+    return "at least " * (field in tolerates.at_least) + time_text(seconds) if seconds else "none"
+
+
+def timeout_text(seconds: float | None) -> str:
+    """Write a timeout as a scenario takes it.
+
+    >>> timeout_text(0.16), timeout_text(16), timeout_text(None)
+    ('"160ms"', '"16s"', '"never"')
+    """
+    if seconds is None:
+        return '"never"'
+    return f'"{seconds * 1000:.10g}ms"' if seconds < 1 else f'"{seconds:.10g}s"'
 
 
 def gain_text(gains: GainRange) -> str:

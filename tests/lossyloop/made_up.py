@@ -32,7 +32,9 @@ def evaluation(*changes, **figures):
     """Of that blueprint with these changes. It has these figures, and sound ones for the rest."""
     found = Evaluation(blueprint(*changes) if changes else replace(_blueprint()))
     sound = {"stable": True, "margins": margins(gain_on_link=(0.25, 4.0))}
-    nothing = dict.fromkeys(["actual", "lifetime", "trace", "other_pace", "step_response"])
+    nothing = dict.fromkeys(
+        ["actual", "lifetime", "trace", "other_pace", "step_response", "under_trial"]
+    )
     vars(found).update(sound | nothing | figures)
     return found
 

@@ -29,5 +29,7 @@ def judged(*changes):
 
 def life(seconds, spread=2, **changes):
     steps, figures = seconds / 0.02, {"bound": False, "outage": 3.2, "beyond_recording": False}
-    figures["interval"] = steps / spread, steps * spread
+    figures["interval"] = (
+        (steps, None) if changes.get("bound") else (steps / spread, steps * spread)
+    )
     return Lifetime(steps=steps, seconds=seconds, **figures | changes)

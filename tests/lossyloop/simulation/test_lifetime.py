@@ -77,7 +77,7 @@ def test_a_loop_that_is_never_lost_gets_a_bound():
 
 def test_the_interval_of_even_and_of_skewed_batches():
     def factor(lost):
-        found = lifetime._lifetime(design_file(), np.outer(lost, np.ones(4)), None)
+        found = lifetime._lifetime(design_file(), np.outer(lost, np.ones(4)), None, np.inf)
         return found.interval[1] / found.steps
 
     assert factor(1e-6 * np.array([0.9, 1.1] * 8)) == pytest.approx(

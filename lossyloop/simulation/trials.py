@@ -1,0 +1,178 @@
+"""Trials of one fault on many plain copies of the settled loop: is it survived 99 times in 100?
+
+Each trial stops as soon as its answer is clear, and all share one stock of settled copies.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from common.design.file import DesignFile
+from lossyloop.base.arrays import Flags, Floats, Integers
+from lossyloop.links.arrivals import Arrivals, arrivals_of
+from lossyloop.links.chain import independent
+from lossyloop.links.commands import Commands
+from lossyloop.simulation import ensemble as s
+from lossyloop.simulation.walkers import ROOM, fates_of, stepper, walkers_at
+from lossyloop.systems.equilibrium import Equilibrium
+
+RISK = 0.01  # of failure, in an outage that is tolerated
+_FEW, _ENOUGH = 32, 320  # copies: for a first look; and to show that risk, if none fails
+_MOST_WORK = 400_000  # steps of all copies together, beyond which no more copies are added
+_SURE, _SURER = 0.05, 0.002  # the significance with which an outage passes, and fails
+_SETTLING = 100, 5000  # steps: the fewest and the most that a loop gets
+_RUNS, _RUN = 8, 16_000  # under a lasting fault: copies, and the steps of each
+
+Directions = tuple[bool, bool]  # whether the uplink is out, and whether the downlink is
+
+
+@dataclass(frozen=True)
+class _Copies:
+    states: Integers
+    marks: Integers
+    scores: Floats  # as in the ensemble; infinite once a copy has failed
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, which: Any) -> "_Copies":
+        return _Copies(self.states[which], self.marks[which], self.scores[which])
+
+    @property
+    def failed(self) -> Flags:
+        return np.isinf(self.scores)
+
+
+def _joined(parts: list[_Copies]) -> _Copies:
+    return _Copies(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+
+
+class Trials:
+    """A design at one equilibrium, whose link is lossless but for the fault on trial.
+
+    `settling` is ten of its time constants, in steps. Queued commands have `delays`, as in `Fates`.
+    """
+
+    def __init__(
+        self, design: DesignFile, point: Equilibrium, settling: float, delays: Floats | None
+    ) -> None:
+        self._design, self._delays = design, delays
+        self._ring, self._ensemble = walkers_at(design, point)
+        self._ensemble.counters[s.WANTED] = 0
+        self._settling = math.ceil(min(max(settling, _SETTLING[0]), _SETTLING[1]))
+        self._gap = math.ceil(min(settling, _SETTLING[1]) / 10) + 2  # between two of the stock
+        rest = np.array([self._ensemble.rest])
+        self._start = _Copies(rest, np.zeros((1, 5), np.int64), np.zeros(1))
+        self._stock: _Copies | None = None
+        self._outages: dict[tuple[Directions, int], dict[int, _Copies]] = {}
+        self._steppers: dict[Directions, Callable[[int], None]] = {}
+
+    def survives_outage(self, out: Directions, steps: int, care: int) -> bool:
+        """Test an outage of so many steps: with a `care` of 0 on a few copies, with 1 on some
+        hundreds, and with 2 on as many more as a sequential test asks for."""
+        if not care:
+            return not self._failures(out, steps, _FEW, 0)
+        count = _ENOUGH
+        while True:
+            last = care < 2 or 4 * count * (steps + self._gap) > _MOST_WORK
+            most = int(RISK * count)
+            while not last and special.bdtrc(most, count, RISK) > _SURER:
+                most += 1
+            failures = self._failures(out, steps, count, most)
+            if last or failures > most or special.bdtr(failures, count, RISK) < _SURE:
+                return failures <= most
+            count *= 4
+
+    def mostly_survives_outage(self, out: Directions, steps: int) -> bool:
+        """Whether more than half of a few copies do."""
+        return self._failures(out, steps, _FEW, _FEW // 2 - 1) < _FEW // 2
+
+    def lasts(self, link: Arrivals | None, care: int, firsts: list[int] | None = None) -> bool:
+        """Whether no copy fails on this link, or else on a lossless one, in 128,000 steps in all.
+
+        Without `care` it takes a tenth of those. Some copy starts in each of the states `firsts`.
+        """
+        count = max(_RUNS, len(firsts or ()))
+        copies = self._settled(count) if link else self._start[[0] * count]
+        copies.marks[:, s.LINK] = np.resize(firsts or [0], count)
+        advance = self._stepper(link) if link else self._during((False, False))
+        left, steps = _RUNS * _RUN // count // (1 if care else 10), 100
+        while left > 0 and not copies.failed.any():
+            copies = self._run(copies, advance, min(steps, left))
+            left, steps = left - steps, 2 * steps
+        return not copies.failed.any()
+
+    def _failures(self, out: Directions, steps: int, count: int, most: int) -> int:
+        """Count the copies that do not recover from the outage, until there are over `most`.
+
+        Those nearest to a limit are followed first, and the rest only while more keep failing.
+        """
+        known = self._outages.setdefault((out, count), {0: self._settled(count)})
+        since = max(each for each in known if each <= steps)
+        known[steps] = self._run(known[since], self._during(out), steps - since)
+        in_flight = self._design.filters.latency + self._design.timing.depth
+        copies = self._run(known[steps], self._during((False, False)), in_flight + 1)
+        failures = int(copies.failed.sum())
+        copies = copies[np.argsort(-copies.scores)[failures:]]
+        size = max(count // 16, 2 * most, 8)
+        while len(copies) and failures <= most:
+            failed = self._fail_to_recover(copies[:size], steps)
+            failures, copies = failures + int(failed.sum()), copies[size:]
+            if not failed[size // 2 :].any():
+                break
+        return failures
+
+    def _fail_to_recover(self, copies: _Copies, outage: int) -> Flags:
+        """Follow each until it fails, or has twice been as calm as the stock, or has settled."""
+        calm = 1.5 * self._settled(_FEW).scores.max()
+        failed, places = np.zeros(len(copies), bool), np.arange(len(copies))
+        done, steps = 0, self._gap + 8
+        while len(copies) and done < self._settling + outage + 10 * _SETTLING[0]:
+            before, copies = copies, self._run(copies, self._during((False, False)), steps)
+            failed[places] = copies.failed
+            going = ~copies.failed & (np.maximum(before.scores, copies.scores) > calm)
+            copies, places = copies[going], places[going]
+            done, steps = done + steps, steps * 3 // 2
+        return failed
+
+    def _settled(self, count: int) -> _Copies:
+        """Return so many copies of the stock, which doubles as needed."""
+        lossless = self._during((False, False))
+        if self._stock is None:
+            self._stock = self._run(self._start[[0] * 10], lossless, self._settling)
+        while len(stock := self._stock) < count:
+            self._stock = _joined([stock, self._run(stock, lossless, self._gap)])
+        return stock[np.arange(count)]
+
+    def _during(self, out: Directions) -> Callable[[int], None]:
+        if out not in self._steppers:
+            up, down = ([independent(float(each))] for each in out)
+            commands = Commands(arrivals_of(down, 1), "predict", told=self._design.timing.told)
+            self._steppers[out] = self._stepper(commands.join(arrivals_of(up, self._design.code.k)))
+        return self._steppers[out]
+
+    def _stepper(self, link: Arrivals) -> Callable[[int], None]:
+        fates = fates_of(link, self._design.code.k, None, self._delays)
+        return stepper(self._ring, fates, self._ensemble)
+
+    def _run(self, copies: _Copies, advance: Callable[[int], None], steps: int) -> _Copies:
+        if not steps:
+            return copies
+        ensemble, parts = self._ensemble, []
+        for first in range(0, len(copies), ROOM):
+            part = copies[first : first + ROOM]
+            ensemble.states[: len(part)], ensemble.marks[: len(part)] = part.states, part.marks
+            ensemble.counters[s.FIRST], ensemble.counters[s.ALIVE] = 0, len(part)
+            advance(steps)
+            now = ensemble.counters[s.FIRST] + np.arange(len(part))
+            states, marks, scores = (
+                np.asarray(each)[now] for each in (ensemble.states, ensemble.marks, ensemble.scores)
+            )
+            # A walker that fails starts again from step 0.
+            scores[part.failed | (marks[:, s.STEP] != part.marks[:, s.STEP] + steps)] = math.inf
+            parts.append(_Copies(states, marks, scores))
+        return _joined(parts)
