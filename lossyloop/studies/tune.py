@@ -219,14 +219,21 @@ def _finalists(
     for candidate in within[: 3 * _FINALISTS]:
         if len(finalists) < _FINALISTS:
             progress(len(finalists))
-            refined = not finalists or candidate.steps == STEPS  # a large plant takes too long
-            finalists += filter(None, [confirm(fit_snr(candidate) if refined else candidate)])
+            # A large plant takes too long, and an SNR that suited one code suits its siblings.
+            suits = any(_siblings(each, candidate) for each in finalists)
+            if not finalists or (candidate.steps == STEPS and not suits):
+                candidate = fit_snr(candidate)
+            finalists += filter(None, [confirm(candidate)])
     tried = set(map(family, finalists))
     for candidate in within:
         if family(candidate) not in tried:
             tried.add(family(candidate))
             finalists += filter(None, [confirm(candidate)])
     return finalists
+
+
+def _siblings(*both: Candidate) -> bool:
+    return len({(each.code.descriptions, each.for_link, each.snr) for each in both}) == 1
 
 
 def _plain(start: Candidate, budget: Budget) -> tuple[list[Candidate], str]:

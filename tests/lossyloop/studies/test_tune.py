@@ -266,9 +266,9 @@ def test_the_bytes_that_are_advised_are_enough():
 
 @pytest.mark.thorough
 def test_a_code_that_is_lost_gives_way_to_one_that_holds():
-    """One packet has the least variance, but three losses in a row can be past the actuator."""
-    base = scenario(FIRST_ORDER, {"period": "4ms", "plant.u_max": 17, "channel.loss": 0.01})
-    winner, *others = (tuned := lossyloop.tune(base, 3.5, max_descriptions=2)).ranking
+    """One packet has the least variance, but two losses in a row can be past the actuator."""
+    base = scenario(FIRST_ORDER, {"period": "0.05ms", "plant.u_max": 17, "channel.loss": 0.002})
+    winner, *others = (tuned := lossyloop.tune(base, 4.5, max_descriptions=2)).ranking
     assert (winner["verdict"]["status"], others[0]["verdict"]["status"]) == ("holds", "lost")
     assert others[0]["variance"] < winner["variance"]
     assert lossyloop.design(tuned.scenario).to_dict()["verdict"]["status"] == "holds"
