@@ -1,1 +1,1 @@
-"""Arrays, files, matrix equations and the paper's index assignments."""
+"""Arrays, files and their text, matrix equations and the paper's index assignments."""

@@ -15,6 +15,7 @@ import tomli_w
 
 from common.design.stored import Trigger
 from common.errors import InputError, check_version
+from lossyloop.base.decoding import decode_text
 from lossyloop.scenarios import schema
 from lossyloop.scenarios.overrides import apply_overrides, plain
 from lossyloop.scenarios.plants import PLANT_FORMS, read_plants
@@ -163,8 +164,6 @@ def specs_of(scenario: Scenario) -> Specs:
 
 
 def _read(path: Path) -> Table:
-    from lossyloop.traces.text import decode_text  # with NumPy, which would slow --help
-
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)

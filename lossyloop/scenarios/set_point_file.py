@@ -8,12 +8,12 @@ from itertools import zip_longest
 from pathlib import Path
 
 from common.errors import InputError
+from lossyloop.base.decoding import decode_text
 from lossyloop.scenarios.values import Change, duration
 from lossyloop.traces.lines import plain
 from lossyloop.traces.reading import UNITS_PER_SECOND
 from lossyloop.traces.tables.dialect import split_cells
 from lossyloop.traces.tables.names import UNIT_SPELLINGS, unit_of
-from lossyloop.traces.text import decode_text
 from lossyloop.traces.wording import quote
 
 _LARGEST_FILE = 1 << 25

@@ -12,12 +12,13 @@ import numpy as np
 from common.errors import InputError
 from lossyloop.base.arrays import Flags, Integers
 from lossyloop.traces.limits import MAX_REORDERING, MAX_SEQUENCE_JUMP, check_packets
-from lossyloop.traces.reading import Delays, Notes, Times, TraceOptions
+from lossyloop.traces.reading import Delays, Notes, TraceOptions
 from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.wording import option
 from lossyloop.traces.wraps import NEAR, SMALL_COUNTER, USUAL, Unwrapped, unwrap
 
 _REPEATS = option("repeats")
+_MERGED = f"a count that starts again is merged; if it restarted, set {_REPEATS} to runs"
 _LOOK_AHEAD = 16  # entries
 _SOON = 32  # the highest number at which a restarted sender is taken to be heard again
 _MOST_REPEATS, _MOST_STRAYS = 0.2, 0.1  # shares of the entries
@@ -36,15 +37,14 @@ class Numbered(NamedTuple):
     one_sender: bool = False
 
 
-def packets_of(
-    entries: Numbered, options: TraceOptions, notes: Notes
-) -> tuple[Delays, Times | None]:
-    """Return the delay of each packet sent, NaN if it is lost, and any send times."""
+def packets_of(entries: Numbered, options: TraceOptions, notes: Notes) -> Delays:
+    """Return the delay of each packet sent, NaN if it is lost, and note any send times."""
     places, clock = places_of(entries, options, notes)
-    is_row_number = entries.numbers.min() <= 1 and (np.abs(np.diff(entries.numbers)) == 1).all()
-    counted = clock.counted or not is_row_number or bool(np.isnan(entries.seconds).any())
-    seconds = place(places, entries.seconds)
-    return with_silence(seconds, places, clock._replace(counted=counted), options, notes)
+    # A counter that never skips may be the row's number, most likely if it starts at 0 or 1.
+    skips, is_high = (np.abs(np.diff(entries.numbers)) != 1).any(), entries.numbers.min() > 1
+    shown = skips or np.isnan(entries.seconds).any() or (is_high and np.all(clock.paused))
+    clock = clock._replace(counted=clock.counted or bool(shown), proof=clock.proof or is_high)
+    return with_silence(place(places, entries.seconds), places, clock, options, notes)
 
 
 def places_of(entries: Numbered, options: TraceOptions, notes: Notes) -> tuple[Integers, Stamps]:
@@ -52,15 +52,10 @@ def places_of(entries: Numbered, options: TraceOptions, notes: Notes) -> tuple[I
     steps, clock = np.diff(entries.numbers), entries.clock
     if np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0) and len(steps) > 1:
         notes.understood.append("the newest packet is first")
-        backwards = Numbered(
-            entries.numbers[::-1],
-            entries.seconds[::-1],
-            Stamps(clock.moments[::-1]),
-            lambda i: entries.place_of(len(steps) - i),
-            entries.modulus,
-        )
-        places, turned = places_of(backwards, options, notes)
-        return places[::-1], clock._replace(restarted=np.flip(turned.restarted))
+        turned = entries.numbers[::-1], entries.seconds[::-1], Stamps(clock.moments[::-1])
+        backwards = Numbered(*turned, lambda i: entries.place_of(len(steps) - i), entries.modulus)
+        places, own = places_of(backwards, options, notes)
+        return places[::-1], clock._replace(restarted=np.flip(own.restarted))
     counted = unwrap(entries.numbers, clock.moments, options.wrap or entries.modulus, notes)
     places, arrived = counted.numbers, np.asarray(~np.isnan(entries.seconds).all(axis=1))
     if options.repeats == "runs" and not steps.any():
@@ -71,9 +66,7 @@ def places_of(entries: Numbered, options: TraceOptions, notes: Notes) -> tuple[I
     _check_jumps(places, entries)
     places = places - int(places.min())
     check_packets(int(places.max()) + 1)
-    advice = "runs" if np.any(clock.restarted) else "duplicates"
-    settled = entries.certain or bool(options.repeats)
-    _check_disorder(places[arrived], settled, entries.one_sender, advice, notes)
+    _check_disorder(places[arrived], entries._replace(clock=clock), bool(options.repeats), notes)
     return places, clock
 
 
@@ -103,15 +96,10 @@ def _through_restarts(
             if told == "runs" or rebooted:
                 starts.append(i)
             elif again and told and not (from_start and wait > 0):
-                words = (
-                    f"a count that starts again is merged; if it restarted, set {_REPEATS} to runs"
-                )
-                notes.doubt(words, repeats="runs")
+                notes.doubt(_MERGED, repeats="runs")
             elif again and not timed and 0 < (counted.modulus or 0) <= SMALL_COUNTER:
-                lifts[i] = counted.modulus or 0
-                notes.understood.append(
-                    f"an outage hides a wrap of the sequence numbers at {lifts[i]}"
-                )
+                lifts[i] = lift = counted.modulus or 0
+                notes.understood.append(f"an outage hides a wrap of the sequence numbers at {lift}")
             elif again and from_start:
                 starts.append(i)
             elif again:
@@ -183,16 +171,16 @@ def _check_jumps(places: Integers, entries: Numbered) -> None:
             )
 
 
-def _check_disorder(
-    arrivals: Integers, settled: bool, one_sender: bool, advice: str, notes: Notes
-) -> None:
+def _check_disorder(arrivals: Integers, entries: Numbered, told: bool, notes: Notes) -> None:
+    settled = told or entries.certain
+    advice = "runs" if np.any(entries.clock.restarted) else "duplicates"
     lag = np.maximum.accumulate(arrivals) - arrivals
     is_repeat = np.ones(len(arrivals), np.bool_)
     is_repeat[np.unique(arrivals, return_index=True)[1]] = False
     duplicates, strays = np.count_nonzero(is_repeat), np.count_nonzero(lag >= NEAR)
     crowded = np.convolve(is_repeat, np.ones(_WINDOW)).max() > _MOST_IN_WINDOW if duplicates else 0
     many = crowded or duplicates > max(_MOST_REPEATS * len(arrivals), 2)
-    if many and not settled and not (one_sender and 3 * duplicates < len(arrivals)):
+    if many and not settled and not (entries.one_sender and 3 * duplicates < len(arrivals)):
         raise InputError(
             f"{duplicates:,} of {len(arrivals):,} sequence numbers come again, which would hide "
             "losses if they are of several senders or runs. Keep only one; or if each really is a "

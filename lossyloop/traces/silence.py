@@ -16,8 +16,6 @@ from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
 from lossyloop.traces.reading import Delays, Notes, Times, TraceOptions
 from lossyloop.traces.wording import option
 
-_SETTLE = f"set {option('gaps')} to pauses if the sender paused, or else to outages"
-
 
 class Stamps(NamedTuple):
     """A timestamp for each entry of a recording, and what is known of the wait before it."""
@@ -26,39 +24,43 @@ class Stamps(NamedTuple):
     paused: Flags | bool = False  # the wait was the sender's, as send times show
     counted: bool = True  # every packet that was sent has a number or an entry
     in_seconds: bool = True
+    proof: bool = False  # if it is not counted: a flag or a counter could still have shown a loss
     restarted: Flags | bool = False
 
 
 def with_silence(
     seconds: Delays, places: Integers, clock: Stamps, options: TraceOptions, notes: Notes
-) -> tuple[Delays, Times | None]:
-    """Return the packets' delays with the silence counted, and any send times from the first.
+) -> Delays:
+    """Return the packets' delays with the silence counted, and note any send times.
 
     `seconds` is NaN for a loss, and 0 if no delay is known. `places` gives each entry's packet.
     """
+
+    def say(words: str, otherwise: str) -> None:
+        if options.gaps:
+            return notes.understood.append(words)
+        fix = f"set {option('gaps')} to pauses if the sender paused, or else to outages"
+        return notes.doubt(f"{words}; {fix}", gaps=otherwise)
+
     known = np.flatnonzero(np.isfinite(clock.moments))
     places, firsts = np.unique(places[known], return_index=True)
     moments = rising(clock.moments[known[firsts]])
     pace, by_clock = _pace(places, moments, clock, options)
     if moments is None or pace is None:
-        return seconds, None
+        notes.times = None
+        return seconds
     restarted = np.broadcast_to(clock.restarted, clock.moments.shape)[known[firsts]]
     shown = np.broadcast_to(clock.paused & clock.counted, clock.moments.shape)[known[firsts]]
     paused = np.where(options.gaps is None, shown | restarted, options.gaps == "pauses")
     sent, rush = without_backlogs(places, moments, pace)
     late = np.where(paused[rush] | (seconds > 0).any(), 0, moments - sent)
-    if late.max() > 3 * pace.interval + tick_of(moments) and clock.in_seconds:
-        _say(
-            f"packets that come in a rush count as late, by up to {late.max():.3g} s",
-            options,
-            notes,
-        )
-        seconds = seconds.copy()
-        seconds.T[..., places] += late
-    elif late.max() > 3 * pace.interval + tick_of(moments):
-        notes.doubt(
-            f"packets come in a rush; give {option('unit')} to count them as late", unit="ms"
-        )
+    if (most := late.max()) > 3 * pace.interval + tick_of(moments):
+        if clock.in_seconds:
+            say(f"packets that come in a rush count as late, by up to {most:.3g} s", "pauses")
+            seconds = seconds.copy()
+            seconds.T[..., places] += late
+        else:
+            notes.doubt(f"give {option('unit')} to count packets in a rush as late", unit="ms")
 
     steps, waits = np.diff(places), np.diff(sent)
     came = (~np.isnan(seconds[places])).reshape(len(places), -1).sum(axis=1) > 0
@@ -69,14 +71,12 @@ def with_silence(
     # A lost packet leaves a whole number of intervals between send times. A slow sender does not.
     off = np.abs(slots - slots.round())[(missing > 0) & ~long]
     if np.all(clock.paused) and not options.gaps and len(off) > 2 and np.median(off) > 0.2:
-        notes.doubt(
-            f"uneven gaps between its send times count as pauses; {_SETTLE}", gaps="outages"
-        )
+        say("uneven gaps between its send times count as pauses", "outages")
         missing *= long
     if (pauses := (missing > 0) & paused[1:]).any():
         notes.understood.append(f"pauses in sending, which its clock leaves out: {pauses.sum():,}")
         if not options.gaps and (pauses & restarted[1:]).any():
-            notes.doubt(f"the silence at a restart counts as a pause; {_SETTLE}", gaps="outages")
+            say("the silence at a restart counts as a pause", "outages")
     waits, missing = np.where(pauses, steps * pace.interval, waits), missing * ~pauses
     if missing.max() > MAX_SEQUENCE_JUMP:
         raise InputError(
@@ -85,12 +85,13 @@ def with_silence(
         )
     if count := int(missing.sum()):
         check_packets((len(seconds) + count) * seconds[0].size)
-        _say(f"silence counts as lost packets ({count:,})", options, notes)
+        say(f"silence counts as lost packets ({count:,})", "pauses")
         seconds = np.insert(seconds, np.repeat(places[1:], missing.astype(int)), np.nan, axis=0)
     steps = steps + missing.astype(int)
     outside = int(places[0]), len(seconds) - 1 - int(places[0] + steps.sum())
     between = np.pad(np.repeat(waits / steps, steps), outside, constant_values=pace.interval)
-    return seconds, np.append(0.0, np.cumsum(between)) if clock.in_seconds else None
+    notes.times = np.append(0.0, np.cumsum(between)) if clock.in_seconds else None
+    return seconds
 
 
 def _pace(
@@ -103,7 +104,7 @@ def _pace(
         return pace, True
     if pace and not counted and clock.in_seconds and options.interval:
         return pace._replace(interval=options.interval), True
-    if counted or options.lost:
+    if counted or clock.proof:
         return pace, False
     rate = f"If they were sent at a fixed rate, give {option('interval')}. "
     raise InputError(
@@ -121,8 +122,13 @@ def _stand_out(intervals: Times) -> Flags:
     return long
 
 
-def _say(words: str, options: TraceOptions, notes: Notes) -> None:
-    if options.gaps:
-        notes.understood.append(words)
-    else:
-        notes.doubt(f"{words}; {_SETTLE}", gaps="pauses")
+def settled(seconds: Delays, sent: Times, notes: Notes) -> int:
+    """Count the packets to keep: all, except those still in flight where the file was cut off."""
+    came = np.flatnonzero(~np.isnan(seconds))
+    if not len(came) or came[-1] == len(seconds) - 1:
+        return len(seconds)
+    if not notes.is_cut:
+        notes.understood.append("the last packet counts as lost, but may have been on its way")
+        return len(seconds)
+    long_ago = sent[-1] - sent > seconds[came].max()
+    return int(max(came[-1] + 1, np.count_nonzero(long_ago)))

@@ -10,38 +10,15 @@ from itertools import islice
 from pathlib import Path
 
 from common.errors import InputError
+from lossyloop.base.decoding import decode
+from lossyloop.traces.formats.other_binary import check_not_binary
 from lossyloop.traces.limits import LONGEST_LINE, MAX_BYTES, check_packets
 from lossyloop.traces.lines import comment_in, iterate_lines, plain
 from lossyloop.traces.reading import Notes, TraceOptions
 from lossyloop.traces.tables.layout import Layout, find_layout
-from lossyloop.traces.text import decode
 from lossyloop.traces.wording import cut_off
 
 _GZIP = b"\x1f\x8b"
-_UNPACK, _EXPORT = "unpack it, or save it as CSV", "export a row for each packet as CSV"
-_NOT_READ = {
-    b"PK\x03\x04": f"a zip archive, and no whole .xlsx or .npz; {_UNPACK}",
-    b"\xd0\xcf\x11\xe0": f"an .xls workbook, or one with a password; {_UNPACK}",
-    b"BZh9": f"packed with bzip2; {_UNPACK}",
-    b"\xfd7zXZ": f"packed with xz; {_UNPACK}",
-    b"\x28\xb5\x2f\xfd": f"packed with zstd; {_UNPACK}",
-    b"\x04\x22\x4d\x18": f"packed with LZ4; {_UNPACK}",
-    b"7z\xbc\xaf": f"a 7z archive; {_UNPACK}",
-    b"Rar!\x1a": f"a RAR archive; {_UNPACK}",
-    b"ULog\x01": "a ULog, which PX4 writes on board; give the ground station's .tlog",
-    b"\xa3\x95\x80": "ArduPilot's DataFlash log from on board; give the ground station's .tlog",
-    b"\x89HDF": f"in HDF5; {_EXPORT}",
-    b"SQLite format 3": f"an SQLite database, and no ROS 2 bag; {_EXPORT}",
-    b"ARROW1\0": f"in Arrow's Feather format; {_EXPORT} or Parquet",
-    b"\x80\x04\x95": f"a Python pickle; {_EXPORT}",
-    b"\x80\x05\x95": f"a Python pickle; {_EXPORT}",
-    b"MDF     ": f"an ASAM MDF measurement; {_EXPORT}",
-    b"LOGG\x90": f"a Vector BLF log; {_EXPORT}",
-    b"TDSm": f"a LabVIEW TDMS file; {_EXPORT}",
-    b"%PDF-": "a PDF document; give the recording itself",
-    b"\x89PNG": "a PNG image; give the recording itself",
-    b"\xff\xd8\xff": "a JPEG image; give the recording itself",
-}
 _HEAD_LINES = 200
 _BLOCK_BYTES = 2**20
 _TOO_LARGE = f"more than the limit of {MAX_BYTES // 2**20} MiB; use a part of the file"
@@ -54,9 +31,7 @@ class Recording:
     @cached_property
     def text(self) -> str:
         """The decoded text. It discards `data` to save memory, so try binary formats first."""
-        for magic, kind in _NOT_READ.items():
-            if self.data.startswith(magic):
-                raise InputError(f"the file is {kind}")
+        check_not_binary(self.data)
         (text, encoding), self.data = decode(self.data), b""
         self.notes.understood.append(f"text in {encoding}")
         check_packets(text.count("\n"))

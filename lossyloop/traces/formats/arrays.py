@@ -20,6 +20,7 @@ from lossyloop.traces.source import Recording, check_bytes
 
 _Columns = dict[str, Any]  # arrays of one dimension, by name
 _COMPRESSED = 15  # the type of an element of a .mat file
+_KINDS = "biufUSM"  # of NumPy's types: numbers, text and dates
 _BLOCK = 2**16  # rows
 
 
@@ -85,12 +86,7 @@ def _columns(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, part in value.items():
             yield from _columns(key, part)
-    elif (
-        isinstance(value, np.ndarray)
-        and value.dtype.kind in "biufUSM"
-        and value.size
-        and value.ndim
-    ):
+    elif isinstance(value, np.ndarray) and value.dtype.kind in _KINDS and value.size and value.ndim:
         matrix = np.atleast_2d(np.squeeze(value))
         if matrix.ndim == 2:
             paths = matrix if len(matrix) < matrix.shape[1] else matrix.T

@@ -17,15 +17,10 @@ from lossyloop.traces.wording import cut_off
 
 _PCAPNG = b"\n\r\r\n"
 _BIG_ENDIAN_MARK, _LITTLE_ENDIAN_MARK = b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a"
-_BIG_ENDIAN_BLOCKS = {
-    pcapng.PCAPNG_BT_IDB: pcapng.InterfaceDescriptionBlock,
-    pcapng.PCAPNG_BT_EPB: pcapng.EnhancedPacketBlock,
-    pcapng.PCAPNG_BT_PB: pcapng.PacketBlock,
-}
-_LITTLE_ENDIAN_BLOCKS = {
-    pcapng.PCAPNG_BT_IDB: pcapng.InterfaceDescriptionBlockLE,
-    pcapng.PCAPNG_BT_EPB: pcapng.EnhancedPacketBlockLE,
-    pcapng.PCAPNG_BT_PB: pcapng.PacketBlockLE,
+_BLOCKS = {  # big-endian, and little-endian
+    pcapng.PCAPNG_BT_IDB: (pcapng.InterfaceDescriptionBlock, pcapng.InterfaceDescriptionBlockLE),
+    pcapng.PCAPNG_BT_EPB: (pcapng.EnhancedPacketBlock, pcapng.EnhancedPacketBlockLE),
+    pcapng.PCAPNG_BT_PB: (pcapng.PacketBlock, pcapng.PacketBlockLE),
 }
 _PCAP_LITTLE_ENDIAN = (pcap.PMUDPCT_MAGIC, pcap.PMUDPCT_MAGIC_NANO, pcap.PACPDOM_MAGIC)
 _LINK_TYPE_BITS = 0xFFFF  # the others describe checksums
@@ -85,7 +80,6 @@ def _pcapng_frames(data: bytes) -> Iterator[Frame]:
         head = _take(data, start, _SHORTEST_BLOCK)
         if head.startswith(_PCAPNG):  # a new section, with its own byte order and interfaces
             little_endian, interfaces = head[8:] == _LITTLE_ENDIAN_MARK, []
-        blocks = _LITTLE_ENDIAN_BLOCKS if little_endian else _BIG_ENDIAN_BLOCKS
         kind, length = struct.unpack_from("<II" if little_endian else ">II", head)
         if length < _SHORTEST_BLOCK or length % 4:
             raise _damaged(start)
@@ -95,8 +89,8 @@ def _pcapng_frames(data: bytes) -> Iterator[Frame]:
         if kind == pcapng.PCAPNG_BT_SPB and interfaces and length >= _SHORTEST_BLOCK + 4:
             (size,) = struct.unpack_from("<I" if little_endian else ">I", body, 8)
             yield Frame("0", interfaces[0][0], math.nan, body[12:-4][:size])
-        elif kind in blocks:
-            block = blocks[kind]()
+        elif kind in _BLOCKS:
+            block = _BLOCKS[kind][little_endian]()
             if length < block.__hdr_len__:
                 raise _damaged(start)
             block.unpack_hdr(body)

@@ -11,7 +11,7 @@ import numpy as np
 from common.errors import InputError
 from lossyloop.traces.clock import joined, time_of_day
 from lossyloop.traces.limits import MAX_SEQUENCE_JUMP, check_packets
-from lossyloop.traces.reading import Delays, Notes, Reading, Times
+from lossyloop.traces.reading import Delays, Notes, Reading
 from lossyloop.traces.sequence import Numbered, place, places_of
 from lossyloop.traces.silence import Stamps, with_silence
 from lossyloop.traces.source import Recording
@@ -52,10 +52,9 @@ def read_runs(format: str, runs: Iterable[Run], file: Recording) -> Reading:
     notes, parts, clocks, packets = file.notes, [], [], 0
     for run in runs:
         if run.numbers or run.summary:
-            seconds, times = _delays(run, file)
-            parts.append(seconds)
-            clocks.append(times)
-            check_packets(packets := packets + len(seconds))
+            parts.append(_delays(run, file))
+            clocks.append(notes.times)
+            check_packets(packets := packets + len(parts[-1]))
     if not packets:
         raise InputError(f"no replies or time-outs of {format} found; copy its whole output")
     if len(parts) > 1:
@@ -77,22 +76,16 @@ def _stamp(line: str) -> float:
     return float(found[1]) if found[1] else time_of_day(found[0])
 
 
-def _delays(run: Run, file: Recording) -> tuple[Delays, Times | None]:
-    """Return the delay of each request in the run, and when it was sent."""
+def _delays(run: Run, file: Recording) -> Delays:
+    """Return the delay of each request in the run, and note when it was sent."""
     notes, seconds, places = file.notes, np.array(run.seconds), np.arange(len(run.numbers))
     clock = Stamps(np.array(run.stamps) - np.where(seconds == UNTIMED, 0, seconds), paused=True)
     if len(places) > 2 and len(set(run.numbers)) == 1 and not (run.summary or file.options.repeats):
         notes.understood.append("each line is from a separate ping")
         clock = clock._replace(counted=False)
     elif run.numbers:
-        entries = Numbered(
-            np.array(run.numbers),
-            seconds[:, np.newaxis],
-            clock,
-            lambda i: f"line {run.lines[i]}",
-            MODULUS,
-            run.broadcast,
-        )
+        known = np.array(run.numbers), seconds[:, np.newaxis], clock
+        entries = Numbered(*known, lambda i: f"line {run.lines[i]}", MODULUS, run.broadcast)
         places, clock = places_of(entries, file.options, notes)
         seconds = place(places, entries.seconds)[:, 0]
         if run.first_number is None and run.summary and not _is_cut(run):
@@ -108,10 +101,10 @@ def _delays(run: Run, file: Recording) -> tuple[Delays, Times | None]:
         seconds = np.pad(seconds, (0, trailing), constant_values=np.nan)
     else:
         notes.understood.append("ping's summary is missing; losses after the last line are unknown")
-    seconds, times = with_silence(seconds, places, clock, file.options, notes)
-    if times is None and run.duration and run.summary and run.summary[0] > 1:
-        times = np.arange(len(seconds), dtype=np.float64) * (run.duration / (run.summary[0] - 1))
-    return seconds, times
+    seconds = with_silence(seconds, places, clock, file.options, notes)
+    if notes.times is None and run.duration and run.summary and run.summary[0] > 1:
+        notes.times = np.arange(len(seconds)) * (run.duration / (run.summary[0] - 1))
+    return seconds
 
 
 def _is_cut(run: Run) -> bool:

@@ -12,11 +12,10 @@ from lossyloop.traces.choices import Conditions, Labels, ask, conditions, meets
 from lossyloop.traces.clock import joined
 from lossyloop.traces.formats.capture import starts_as_capture
 from lossyloop.traces.formats.streams import Stream, find_streams
-from lossyloop.traces.in_flight import settled
 from lossyloop.traces.limits import MAX_REORDERING, check_packets
 from lossyloop.traces.reading import Delays, Reading, Times
 from lossyloop.traces.sequence import Numbered, place, places_of
-from lossyloop.traces.silence import Stamps, with_silence
+from lossyloop.traces.silence import Stamps, settled, with_silence
 from lossyloop.traces.source import Recording
 from lossyloop.traces.wording import listing, option, quote
 from lossyloop.traces.wraps import shortest_steps
@@ -83,21 +82,23 @@ def read_capture(file: Recording) -> Reading:
     notes.understood.append(f"{name} {labels.pop(index)}, from {chosen.first.flow}")
     if labels:
         notes.understood.append(f"other streams, for {option('stream')}: {listing(labels)}")
-    if chosen.first.kind == "request" and not direction:
-        _check_silence(chosen, file)
-    is_answered = any(answers for _, answers in chosen.runs)
-    needs_answers, at_sender = is_answered or direction == "both", _is_at_the_sender(chosen)
+    is_answered, at_sender = any(answers for _, answers in chosen.runs), _is_at_the_sender(chosen)
+    if chosen.first.kind == "request" and at_sender and not (direction or is_answered):
+        raise InputError(
+            f"there are echo requests and no replies. If the link was down, give {option('where')} "
+            "direction=both; if this is only what reached the far end, direction=request"
+        )
+    needs_answers = is_answered or direction == "both"
     parts = [_delays(*run, file, needs_answers, needs_answers and at_sender) for run in chosen.runs]
     seconds = np.concatenate([delays for delays, _ in parts])
     times = joined([sent for _, sent in parts])
     check_packets(len(seconds))
-    if is_answered:
-        kept = settled(seconds, np.zeros(len(seconds)) if times is None else times, notes)
-        seconds, times = seconds[:kept], None if times is None else times[:kept]
     notes.times = times
     if not is_answered:
         notes.understood.append("a gap in the sequence numbers is a loss")
         return notes.of_delays(chosen.format, seconds, measured=False)
+    kept = settled(seconds, np.zeros(len(seconds)) if times is None else times, notes)
+    seconds, notes.times = seconds[:kept], None if times is None else times[:kept]
     if at_sender and not np.isinf(seconds).any():
         notes.understood.append("a request with no reply is lost; delays are round trips")
         return notes.of_delays(chosen.format, seconds)
@@ -176,15 +177,6 @@ def _is_ssrc_of(text: str, stream: Stream) -> bool:
     )
 
 
-def _check_silence(echoes: _Conversation, file: Recording) -> None:
-    if not any(answers for _, answers in echoes.runs) and _is_at_the_sender(echoes):
-        raise InputError(
-            "there are echo requests and no replies. If the link was down, give "
-            f"{option('where')} direction=both; if this is only what reached the far end, "
-            "direction=request"
-        )
-
-
 def _is_at_the_sender(conversation: _Conversation) -> bool:
     """Tell whether the capture is from the sender: no request is missing or has passed a router."""
     return all(
@@ -197,14 +189,10 @@ def _delays(
     stream: Stream, answers: Stream | None, file: Recording, needs_answers: bool, at_sender: bool
 ) -> tuple[Delays, Times | None]:
     """Return each packet's delay (NaN if lost, infinite if untimed), and the send times."""
-    entries = Numbered(
-        stream.numbers,
-        np.zeros((len(stream.numbers), 1), np.float32),
-        Stamps(stream.seconds, _rtp_pauses(stream) if stream.kind == "rtp" else at_sender),
-        lambda i: f"frame {stream.frames[i]}",
-        stream.modulus if stream.is_whole else None,
-        certain=stream.kind != "udp",
-    )
+    clock = Stamps(stream.seconds, _rtp_pauses(stream) if stream.kind == "rtp" else at_sender)
+    known = stream.numbers, np.zeros((len(stream.numbers), 1), np.float32), clock
+    modulus, certain = stream.modulus if stream.is_whole else None, stream.kind != "udp"
+    entries = Numbered(*known, lambda i: f"frame {stream.frames[i]}", modulus, certain)
     places, clock = places_of(entries, file.options, file.notes)
     if (gap := np.diff(places).max(initial=0)) > MAX_REORDERING:
         file.notes.warnings.append(
@@ -216,7 +204,7 @@ def _delays(
     if answers:
         np.fmin.at(seconds, *_round_trips(stream, answers))
     placed = place(places, seconds[:, np.newaxis])[:, 0]
-    return with_silence(placed, places, clock, file.options, file.notes)
+    return with_silence(placed, places, clock, file.options, file.notes), file.notes.times
 
 
 def _rtp_pauses(stream: Stream) -> Flags:

@@ -80,9 +80,7 @@ def read_irtt(file: Recording) -> Reading:
     usual = math.inf if np.isnan(seconds).all() else np.nanmedian(seconds)
     seconds = np.where(lost, np.nan, np.where(np.isnan(seconds), usual, np.maximum(seconds, 0)))
     places, clock = np.arange(len(trips)), Stamps(moments / 1e9, paused=True)
-    delays, notes.times = with_silence(
-        seconds.astype(np.float32), places, clock, file.options, notes
-    )
+    delays = with_silence(seconds.astype(np.float32), places, clock, file.options, notes)
     return notes.of_delays("irtt", delays, measured=not lost.all())
 
 

@@ -70,11 +70,8 @@ def _lists(value: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]
         parts = {
             key: list(part.values()) if _is_indexed(part) else part for key, part in value.items()
         }
-        flat = {
-            k: p
-            for k, p in parts.items()
-            if isinstance(p, list) and p and not isinstance(p[0], dict | list)
-        }
+        lists = {key: part for key, part in parts.items() if isinstance(part, list) and part}
+        flat = {key: part for key, part in lists.items() if not isinstance(part[0], dict | list)}
         length = max(map(len, flat.values()), default=0)
         columns = {key: part for key, part in flat.items() if len(part) == length}
         if columns:

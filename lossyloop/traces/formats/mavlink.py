@@ -58,7 +58,7 @@ def read_tlog(file: Recording) -> Reading:
     clock = Stamps((microseconds - microseconds[0]) / 1e6)
     none = np.zeros((len(numbers), 1), np.float32)
     entries = Numbered(numbers, none, clock, lambda i: f"frame {counts[i]}", _MODULUS)
-    seconds, notes.times = packets_of(entries._replace(one_sender=True), file.options, notes)
+    seconds = packets_of(entries._replace(one_sender=True), file.options, notes)
     notes.understood.append("a gap in the sequence numbers is a loss")
     return notes.of_delays("tlog", seconds, measured=False)
 

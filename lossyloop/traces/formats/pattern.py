@@ -13,23 +13,10 @@ from lossyloop.traces.limits import check_packets
 from lossyloop.traces.lines import iterate_lines, last_line, without_comment
 from lossyloop.traces.reading import Notes, Reading
 from lossyloop.traces.source import Recording
+from lossyloop.traces.tables import flags
 from lossyloop.traces.tables.columns import find_columns
-from lossyloop.traces.tables.flags import (
-    FATE_WORDS,
-    LOST_WORDS,
-    bit_of,
-    is_flag,
-    lost_bit_in_legend,
-)
 from lossyloop.traces.tables.layout import Layout
-from lossyloop.traces.tables.names import (
-    FLAG_ROLES,
-    Role,
-    is_amount,
-    is_clock,
-    is_identity,
-    role_of,
-)
+from lossyloop.traces.tables.names import FLAG_ROLES, Role, is_no_flag, role_of
 from lossyloop.traces.wording import cut_off, listing, option, quote
 
 MAX_GUESSED_PATHS = 8  # wider rows are one path, wrapped
@@ -45,7 +32,7 @@ def is_pattern(file: Recording) -> bool:
     layout, options = file.layout, file.options
     rows = [all(map(_holds_flags, row)) for row in layout.sample]
     roles = {role_of(name) for name in layout.names if name}
-    if any(is_amount(name) or is_clock(name) or is_identity(name) for name in layout.names):
+    if any(map(is_no_flag, layout.names)):
         return False
     if roles == {Role.SEQUENCE} and len(layout.sample) > 2 and all(rows) and not _counts(layout):
         roles.clear()  # a "loss sequence": too many rows for the sequence numbers 0 and 1
@@ -83,7 +70,7 @@ def _counts(layout: Layout) -> bool:
 
 def _holds_flags(cell: str) -> bool:
     bare = cell.strip(_PUNCTUATION)
-    return is_flag(bare) or not bare.strip("01")
+    return flags.is_flag(bare) or not bare.strip("01")
 
 
 def _read_symbols(text: str, layout: Layout) -> tuple[NDArray[np.bytes_], NDArray[np.uint32]]:
@@ -112,9 +99,9 @@ def _symbols_in(line: str) -> bytes:
 
 
 def _symbol_of(token: str) -> bytes:
-    if token in FATE_WORDS:
-        return _LOST if token in LOST_WORDS else _RECEIVED
-    bit = bit_of(token)
+    if token in flags.FATE_WORDS:
+        return _LOST if token in flags.LOST_WORDS else _RECEIVED
+    bit = flags.bit_of(token)
     if bit is None:
         raise InputError(
             f"{quote(token)} is not 0, 1 or a word such as lost or ok; correct it, "
@@ -158,7 +145,7 @@ def _interpret(symbols: NDArray[np.bytes_], file: Recording) -> NDArray[np.bool_
     if not codes.size or is_word.any() != is_word.all():
         raise InputError("the flags must be all bits, or all words such as lost and ok")
     if is_word.any():
-        if options.lost and options.lost.lower() not in LOST_WORDS:
+        if options.lost and options.lost.lower() not in flags.LOST_WORDS:
             raise InputError(f"the words say which packets are lost; leave out {option('lost')}")
         notes.understood.append("words tell which packets are lost")
         return np.equal(codes, ord(_LOST))
@@ -171,13 +158,13 @@ def _lost_bit(file: Recording, mostly_ones: bool) -> tuple[int, str]:
     """Return the bit that means lost, and how we know."""
     layout, options = file.layout, file.options
     if options.lost:
-        bit = bit_of(options.lost.lower())
+        bit = flags.bit_of(options.lost.lower())
         if bit is None:
             raise InputError(f"{option('lost')} is {quote(options.lost)}; here it must be 0 or 1")
         return bit, "as given"
     if options.holds in ("lost", "received"):
         return int(options.holds == "lost"), "as given"
-    if (bit := lost_bit_in_legend("\n".join(layout.preamble))) is not None:
+    if (bit := flags.lost_bit_in_legend("\n".join(layout.preamble))) is not None:
         return bit, "as the remark above the data says"
     role = role_of(layout.names[0]) if layout.names else None
     if role in (Role.LOST, Role.RECEIVED):

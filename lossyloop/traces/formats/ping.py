@@ -15,7 +15,7 @@ from lossyloop.traces.reading import Notes, Reading
 from lossyloop.traces.source import Recording
 from lossyloop.traces.wording import cut_off, quote
 
-_PACKET_LINE_START = re.compile(r"^\[?\d|[Ff]rom|Re[pq]|no answer|seq|len=")
+_OF_A_PACKET = re.compile(r"^\[?\d|[Ff]rom|Re[pq]|no answer|seq|=")
 _ENGLISH = re.compile(r"Reply from|Pinging ")
 
 
@@ -81,15 +81,10 @@ class _Hosts:
             self._stamped = []
             self._windows = True
             self._count(number, text, line)
-        elif (
-            line.kind is Kind.SENTENCE
-            and self._windows
-            and (not self._english or text.endswith("."))
-        ):
-            self._guesses.setdefault(id(self._count(number, text, line)), text)
-        elif (
-            line.kind is Kind.SENTENCE and not self.runs and not self._english and STAMP.match(text)
-        ):
+        elif line.kind is Kind.SENTENCE and self._windows:
+            if not self._english or text.endswith("."):
+                self._guesses.setdefault(id(self._count(number, text, line)), text)
+        elif line.kind is Kind.SENTENCE and not (self.runs or self._english) and STAMP.match(text):
             self._stamped.append((number, text, line))
 
     def check_guesses(self, runs: list[Run]) -> None:
@@ -130,14 +125,10 @@ class _Hosts:
         """Find or open the run that a line belongs to. Other hosts may reply, as to a broadcast."""
         if line.hosts:
             address, current = line.hosts[0], self._open.get(self._host)
+            is_unanswered = len(self._open) == 1 and self._host not in self._answering
             if address in self.names:
                 self._answering.add(self.names[address])
-            elif (
-                current
-                and current.first_number is not None
-                and len(self._open) == 1
-                and self._host not in self._answering
-            ):
+            elif current and current.first_number is not None and is_unanswered:
                 current.broadcast = True
                 return current
             self._host = self.names.setdefault(address, address)
@@ -173,11 +164,7 @@ def _without_cut_line(text: str, notes: Notes) -> str:
     whole = math.isfinite(line.seconds) or line.kind is Kind.LOSS or last.endswith("Unreachable")
     if line.kind is Kind.REPLY:  # in another language, a cut line can look like a reply
         whole = "TTL=" in last or last.endswith("ms")
-    if whole or not (
-        line.kind in (Kind.NUMBERED, Kind.SENTENCE)
-        or _PACKET_LINE_START.search(last)
-        or "=" in last
-    ):
+    if whole or not (line.kind in (Kind.NUMBERED, Kind.SENTENCE) or _OF_A_PACKET.search(last)):
         return text
     notes.warnings.append(cut_off(f"line {number}"))
     return text.removesuffix(last)

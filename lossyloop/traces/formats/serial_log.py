@@ -111,10 +111,10 @@ def read_serial_log(file: Recording) -> Reading:
     entries = Numbered(
         numbers,
         delays.astype(np.float32)[:, np.newaxis],
-        Stamps(moments, counted=len(senders) > 1),
+        Stamps(moments, counted=False, proof=len(senders) > 1),
         lambda i: f"line {places[i]}",
     )
-    seconds, notes.times = packets_of(entries, options, notes)
+    seconds = packets_of(entries, options, notes)
     notes.understood.append("a gap in the sequence numbers is a loss")
     return notes.of_delays("serial", seconds, measured=False)
 

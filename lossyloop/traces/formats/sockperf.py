@@ -39,7 +39,7 @@ def read_sockperf(file: Recording) -> Reading:
         options = replace(options, interval=int(rate[2]) / int(rate[1]) or None)
     clock = Stamps(sent, paused=True, counted=summary == [0])
     trips = (received - sent).astype(np.float32)
-    seconds, notes.times = with_silence(trips, np.arange(len(sent)), clock, options, notes)
+    seconds = with_silence(trips, np.arange(len(sent)), clock, options, notes)
     lost = len(seconds) - len(sent)
     if summary and lost != summary[0]:
         words = f"sockperf counts {summary[0]:,} dropped, and its send times show {lost:,} missing"

@@ -53,7 +53,7 @@ def read_messages(
     delays = _delays((received - sent) / 1e9, file) if is_stamped else np.zeros(len(sent))
     clock = Stamps((sent - sent[0]) / 1e9, paused=is_stamped, counted=is_numbered)
     entries = Numbered(numbers, delays.astype(np.float32)[:, np.newaxis], clock, place_of)
-    seconds, notes.times = packets_of(entries._replace(one_sender=True), file.options, notes)
+    seconds = packets_of(entries._replace(one_sender=True), file.options, notes)
     return notes.of_delays(format, seconds, is_stamped)
 
 

@@ -80,18 +80,13 @@ def find_streams(data: bytes, notes: Notes) -> list[Stream]:
     for link_type, count in unknown_links.items():
         notes.warnings.append(f"frames of the unknown link type {link_type} skipped: {count:,}")
 
-    fixed = (
-        key
-        for key, each in seen.items()
-        if key[0] != "udp" and (key[0] != "rtp" or len(each.frames) >= _FEWEST_RTP)
-    )
+    fewest = {"udp": np.inf, "rtp": _FEWEST_RTP}
+    fixed = (key for key, each in seen.items() if len(each.frames) >= fewest.get(key[0], 1))
     streams = [_stream(key, seen[key], slice(None), [3, 2]) for key in fixed]
     streams = [each for each in streams if each.kind != "rtp" or _is_counting(each)]
     taken = {(each.interface, each.flow) for each in streams}
-    rest = sorted(
-        (key for key in seen if key[0] == "udp" and key[1:3] not in taken),
-        key=lambda key: -len(seen[key].frames),
-    )
+    rest = [key for key in seen if key[0] == "udp" and key[1:3] not in taken]
+    rest.sort(key=lambda key: -len(seen[key].frames))
     return streams + [stream for key in rest[:_MOST_FLOWS] for stream in _counters(key, seen[key])]
 
 
@@ -100,11 +95,8 @@ def _kinds(datagram: Datagram) -> Iterator[tuple[str, int]]:
     payload = datagram.payload
     if datagram.kind == "udp":
         yield "udp", 0
-        if (
-            len(payload) >= _RTP_HEADER
-            and payload[0] >> 6 == 2
-            and payload[1] & 0x7F not in _RTCP_TYPES
-        ):
+        is_version_2 = len(payload) >= _RTP_HEADER and payload[0] >> 6 == 2
+        if is_version_2 and payload[1] & 0x7F not in _RTCP_TYPES:
             yield "rtp", int.from_bytes(payload[8:12])
     elif len(payload) >= 4:
         yield datagram.kind, int.from_bytes(payload[:2])
@@ -129,11 +121,8 @@ def _is_counting(stream: Stream) -> bool:
 def _counters(key: _Key, seen: _Seen) -> list[Stream]:
     """Find the counters in a UDP payload. Return a stream for each distinct one, at full width."""
     sizes = np.array(seen.sizes)
-    if (
-        _TEXT.fullmatch(seen.heads)
-        and len(sizes) >= _FEWEST_UDP
-        and (texts := _text_counter(key, seen))
-    ):
+    is_text = len(sizes) >= _FEWEST_UDP and _TEXT.fullmatch(seen.heads)
+    if is_text and (texts := _text_counter(key, seen)):
         return texts
     size, found = min(int(np.median(sizes)), _KEPT), []
     heads = np.frombuffer(seen.heads, np.uint8).reshape(-1, _KEPT)

@@ -33,7 +33,7 @@ def read_workbook(file: Recording) -> Reading:
                 raise InputError("the workbook is empty; save it again")
             title, where = part_and_rest("sheet", sheets, file.options.where)
             file.notes.understood.append(f"the sheet {title!r}")
-            return read_rows("xlsx", _padded(_rows(sheets[title])), file, where)
+            return read_rows("xlsx", _rows(sheets[title]), file, where)
     except InputError:
         raise
     except Exception:  # openpyxl and the parsers under it raise all kinds
@@ -41,22 +41,15 @@ def read_workbook(file: Recording) -> Reading:
 
 
 def _rows(sheet: Any) -> Iterator[list[object]]:
-    """Yield each row without its trailing empty cells."""
+    """Yield each row, as wide as the widest so far. An empty one has no cells."""
     sheet.reset_dimensions()  # which a file can state wrongly
+    width = 0
     for count, row in enumerate(sheet.iter_rows(values_only=True)):
         if count >= _MOST_ROWS or len(row) > MAX_COLUMNS:
             raise InputError(
                 f"the sheet passes the limit of {_MOST_ROWS:,} rows or {MAX_COLUMNS} columns; copy "
                 "the packets to a new one"
             )
-        cells = list(row)
-        while cells and cells[-1] is None:
-            cells.pop()
-        yield cells
-
-
-def _padded(rows: Iterator[list[object]]) -> Iterator[list[object]]:
-    width = 0
-    for row in rows:
-        width = max(width, len(row))
-        yield row + [None] * (width - len(row)) if row else []
+        filled = max((place for place, cell in enumerate(row, 1) if cell is not None), default=0)
+        width = max(width, filled)
+        yield [*row[:filled], *[None] * (width - filled)] if filled else []

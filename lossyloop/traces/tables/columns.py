@@ -22,12 +22,7 @@ from lossyloop.traces.tables.names import (
 from lossyloop.traces.wording import listing, option, quote
 
 _TIMES = (Role.SEND_TIME, Role.RECEIVE_TIME)
-_ROLES = {
-    "lost": Role.LOST,
-    "received": Role.RECEIVED,
-    "sequence": Role.SEQUENCE,
-    "delay": Role.DELAY,
-}
+_ROLES = dict(zip(CONTENTS, (Role.LOST, Role.RECEIVED, Role.SEQUENCE, Role.DELAY), strict=False))
 _SAY_WHAT = f"say what it holds with {option('holds')}: {', '.join(CONTENTS)}"
 
 
@@ -97,11 +92,8 @@ def select_columns(layout: Layout, options: TraceOptions, notes: Notes) -> Selec
             selection.setdefault(Role.SEQUENCE, numbers)
     # A time-out is often logged as a delay, and only the status beside it shows the loss.
     statuses, delays = recognised.get(Role.STATUS, []), selection.get(Role.DELAY, [])
-    if (
-        len(statuses) == len(delays) == 1
-        and not set(FLAG_ROLES) & set(selection)
-        and _has_words(statuses[0], layout)
-    ):
+    has_flags = set(FLAG_ROLES) & set(selection)
+    if len(statuses) == len(delays) == 1 and not has_flags and _has_words(statuses[0], layout):
         selection[Role.STATUS] = statuses
     _check(selection)
 

@@ -2,16 +2,14 @@
 
 import math
 import re
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.errors import InputError
 from lossyloop.base.arrays import Flags
 from lossyloop.traces.formats.no_packets import INSTEAD
 from lossyloop.traces.limits import MAX_COLUMNS_READ
-from lossyloop.traces.reading import Notes, TraceOptions
+from lossyloop.traces.reading import Delays, Notes, TraceOptions
 from lossyloop.traces.tables.cells import Cells
 from lossyloop.traces.tables.columns import Column, columns_of, find_columns, sample_of
 from lossyloop.traces.tables.flags import LOST_WORDS
@@ -28,17 +26,19 @@ def check_rows_are_packets(layout: Layout, options: TraceOptions) -> None:
     delays = [column for column in columns_of(layout) if role_of(column.name) is Role.DELAY]
     if options.column and options.holds in (None, "delay") and options.unit:
         delays += find_columns(options.column, layout.names, layout.width)
-    for column in delays if roles <= {None, Role.DELAY} else ():
-        steps = np.diff([_number(cell) for cell in sample_of(column, layout)])
-        if np.sum(steps > 0) > 8 and not (steps < 0).any() and not any(map(is_clock, layout.names)):
+    is_bare = layout.width == 1 and roles <= {None} and options.holds not in ("sequence", "times")
+    has_order = roles - {None, Role.DELAY} or any(map(is_clock, layout.names))
+    for column in columns_of(layout) if is_bare else () if has_order else delays:
+        values = np.array([_number(cell) for cell in sample_of(column, layout)])
+        if len(values) > 9 and (values[1:] >= values[:-1]).all() and len(set(values)) > 5:
             raise InputError(
-                f"a row is not a packet here: column {column} only rises, as in a histogram or a "
-                f"sorted list of delays; {INSTEAD}"
+                f"a row is not a packet here: column {column} only rises, as in a histogram, a "
+                f"running total or a Mahimahi trace; {INSTEAD}"
+                + f". If these are sequence numbers, set {option('holds')} to sequence"
+                * is_bare
             )
-    if options.holds and (layout.width > 1 or options.holds in ("sequence", "times")):
+    if options.holds:
         return
-    if layout.width == 1 and role_of("".join(layout.names)) is None:
-        _check_schedule([row[0] for row in layout.sample])
     counted = _counting(layout)
     if Role.RECEIVE_TIME in roles:  # beside which "sent" is a time too
         counted = [column for column in counted if role_of(column.name) is not Role.SEND_TIME]
@@ -46,13 +46,16 @@ def check_rows_are_packets(layout: Layout, options: TraceOptions) -> None:
         raise _not_packets(counted)
 
 
-def check_against_counts(cells: Cells) -> None:
-    """Refuse a reading without losses if the table has a loss counter that changes."""
+def check_unread(cells: Cells, unread: list[Column], only_numbers: bool) -> None:
+    """Refuse a reading without losses if a loss counter changes, or warn of unread columns."""
     for column in _counting(cells.rows.layout)[:MAX_COLUMNS_READ]:
         words = re.findall("[a-z]+", column.name.lower())
         of_losses = any(word in LOST_WORDS or word in ("losses", "drops") for word in words)
         if of_losses and len(cells.rows.counts(column.index)) > 1:
             raise _not_packets([column])
+    if only_numbers and sum(not is_clock(each.name) for each in unread) > len(cells.rows.only):
+        fix = f"if another column shows losses or delays, name it with {option('column')}"
+        cells.notes.warnings.append(f"only sequence numbers were read, and none is missing; {fix}")
 
 
 def is_no_fate(flagged: Flags, column: Column, cells: Cells, after_gaps: Flags) -> bool:
@@ -60,11 +63,9 @@ def is_no_fate(flagged: Flags, column: Column, cells: Cells, after_gaps: Flags) 
 
     It does if it only marks the rows after gaps, or is an ack bit on packets that a radio measured.
     """
-    layout, has_gaps = cells.rows.layout, bool(after_gaps.any())
+    layout, said, has_gaps = cells.rows.layout, cells.notes.understood, bool(after_gaps.any())
     if has_gaps and np.array_equal(flagged, after_gaps):
-        cells.notes.understood.append(
-            f"column {column} does not mark losses: it marks the row after a gap"
-        )
+        said.append(f"column {column} does not mark losses: it marks the row after a gap")
         return True
     signals = [i for i, name in enumerate(layout.names[: layout.width]) if is_signal(name)]
     measured = np.zeros(len(flagged))
@@ -72,9 +73,7 @@ def is_no_fate(flagged: Flags, column: Column, cells: Cells, after_gaps: Flags) 
         measured = np.array([_number(cell) for _, cell in cells.rows.cells(signals[0])])
     heard = flagged.any() and (np.nan_to_num(measured[flagged]) != 0).all()
     if (has_gaps or flagged.all()) and heard and "ack" in column.name.lower():
-        cells.notes.understood.append(
-            f"column {column} does not mark losses: its packets have a signal strength"
-        )
+        said.append(f"column {column} does not mark losses: its packets have a signal strength")
         return True
     if flagged.any() and (
         (has_gaps and "ack" in re.findall("[a-z]+", column.name.lower()))
@@ -84,15 +83,12 @@ def is_no_fate(flagged: Flags, column: Column, cells: Cells, after_gaps: Flags) 
     return False
 
 
-def check_flags(flagged: Flags, column: Column, delays: NDArray[np.float32] | None) -> None:
+def check_flags(flagged: Flags, column: Column, delays: Delays | None) -> None:
     """Refuse loss flags on rows with ordinary delays, or flags that look like a running total."""
     if delays is None:
         last = len(flagged) - int(flagged.argmax())
-        if (
-            2 * _ENOUGH <= last < len(flagged)
-            and flagged[-last:].all()
-            and role_of(column.name) is Role.LOST
-        ):
+        stays = 2 * _ENOUGH <= last < len(flagged) and flagged[-last:].all()
+        if stays and role_of(column.name) is Role.LOST:
             raise _doubt(column, "it turns 1 and stays so, as a running total of losses does")
         return
     arrived = delays[~flagged & (delays > 0)]
@@ -103,15 +99,12 @@ def check_flags(flagged: Flags, column: Column, delays: NDArray[np.float32] | No
         raise _doubt(column, "the packets that it has as lost have ordinary delays")
 
 
-def check_delays(seconds: NDArray[np.float32], column: Column, notes: Notes) -> None:
+def check_delays(seconds: Delays, column: Column, notes: Notes) -> None:
     """Refuse or warn of a delay of 0, or one huge value, which may be how a time-out is logged."""
     if np.isnan(seconds).any() or len(values := np.unique(seconds)) < 2:
         return
-    if (
-        values[0] == 0
-        and (len(values) == 2 or values[1] > 2.5 * np.diff(values[1:]).min())
-        and not np.isclose(values[1], 1e-3)
-    ):
+    is_apart = len(values) == 2 or values[1] > 2.5 * np.diff(values[1:]).min()
+    if values[0] == 0 and is_apart and not np.isclose(values[1], 1e-3):
         raise InputError(
             f"column {column} has delays of 0 among others of {values[1] * 1000:.3g} ms and more. "
             f"If 0 means a time-out, set {option('lost')} to 0; if those packets came, to -1"
@@ -142,33 +135,9 @@ def _are_times(columns: list[Column], layout: Layout) -> bool:
     """Tell whether "sent" and "received" are times, not counts: received is mostly the greater."""
     if len(columns) != 2 or role_of(columns[0].name) is not Role.SEND_TIME:
         return False
-    pairs = [
-        [_number(row[c.index]) for c in columns]
-        for row in layout.sample
-        if len(row) > columns[1].index
-    ]
+    pairs = list(zip(*(map(_number, sample_of(c, layout)) for c in columns), strict=False))
     later = sum(received > sent for sent, received in pairs)
     return 2 * later >= sum(received > 0 for _, received in pairs) > 0
-
-
-def _check_schedule(cells: list[str]) -> None:
-    if len(cells) < 10 or not all(
-        cell.isdigit() and cell.isascii() and len(cell) < 19 for cell in cells
-    ):
-        return
-    steps = [later - earlier for earlier, later in pairwise(map(int, cells))]
-    if min(steps) >= 0 < max(steps) and (
-        2 * steps.count(1) < len(steps) or 10 * steps.count(0) > len(steps)
-    ):
-        raise InputError(
-            "these rising numbers are a Mahimahi trace of when a link can deliver, or a running "
-            f"total, and do not say which packets were lost; {INSTEAD}"
-        )
-    if min(steps) > 0:
-        raise InputError(
-            f"if these rising numbers are sequence numbers, set {option('holds')} to sequence. If "
-            "they are a Mahimahi trace or a running total, they do not say which packets were lost"
-        )
 
 
 def _number(cell: str) -> float:

@@ -67,18 +67,11 @@ def role_of(name: str) -> Role | None:
         together = role_of(f"{parent.rpartition('.')[2]} {leaf}")  # as packet.id and send.time
         return role_of(leaf) or (None if together in FLAG_ROLES else together)
     words = set(_words(name))
-    if (
-        words & _STATISTIC
-        or is_amount(name)
-        or (words & {"down", "dwn"} and words & {"cnt", "fcnt"})
-    ):
+    counts_downlinks = words & {"down", "dwn"} and words & {"cnt", "fcnt"}
+    if words & _STATISTIC or is_amount(name) or counts_downlinks:
         return None
-    if (
-        words & _SEQUENCE
-        or {"f", "cnt"} <= words
-        or words in _FRAME_COUNTERS
-        or (words & _PACKET and words <= _PACKET | _NUMBER)
-    ):
+    counts_frames = {"f", "cnt"} <= words or words in _FRAME_COUNTERS
+    if words & _SEQUENCE or counts_frames or (words & _PACKET and words <= _PACKET | _NUMBER):
         return Role.SEQUENCE
     if words & _DELAY or words - UNIT_SPELLINGS.keys() == {"ping"}:
         return Role.DELAY
@@ -92,10 +85,8 @@ def role_of(name: str) -> Role | None:
 def is_amount(name: str) -> bool:
     """Tell whether a name such as "loss %" or "total_rx" means an aggregate over many packets."""
     words = set(_words(name))
-    of_packets = words & (_EVENTS | RECEIVED_WORDS)
-    return bool(
-        of_packets and (words & _AMOUNT or "%" in name) and not words & _SEQUENCE - {"counter"}
-    )
+    of_packets = words & (_EVENTS | RECEIVED_WORDS) and not words & _SEQUENCE - {"counter"}
+    return bool(of_packets and (words & _AMOUNT or "%" in name))
 
 
 def is_tally(name: str) -> bool:
@@ -127,9 +118,11 @@ def is_clock(name: str) -> bool:
     """Tell whether a name such as "Timestamp" or "time (s)" means a plain timestamp."""
     words = set(_words(name)) - UNIT_SPELLINGS.keys()
     is_arduinos = name.lower() in ("millis", "micros")
-    return is_arduinos or (
-        bool(words & (_TIME | _CALENDAR)) and words <= _TIME | _CALENDAR | _WHOSE
-    )
+    return is_arduinos or (bool(words - _WHOSE) and words <= _TIME | _CALENDAR | _WHOSE)
+
+
+def is_no_flag(name: str) -> bool:
+    return is_amount(name) or is_clock(name) or is_identity(name)
 
 
 def is_error(name: str) -> bool:

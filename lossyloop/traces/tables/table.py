@@ -6,11 +6,9 @@ import numpy as np
 
 from common.errors import InputError
 from lossyloop.base.arrays import Flags, Integers
-from lossyloop.traces.in_flight import settled
-from lossyloop.traces.limits import check_packets
 from lossyloop.traces.reading import Delays, Notes, Reading, TraceOptions, split_list
 from lossyloop.traces.sequence import Numbered, packets_of
-from lossyloop.traces.silence import Stamps, with_silence
+from lossyloop.traces.silence import Stamps, settled, with_silence
 from lossyloop.traces.source import Recording
 from lossyloop.traces.tables import evidence
 from lossyloop.traces.tables.cells import Cells
@@ -48,61 +46,37 @@ def read_table(file: Recording) -> Reading:
     numbers = selection.get(Role.SEQUENCE)
     event = find_events(cells.rows, columns_of(layout), numbers[0]) if numbers else None
     if event and event.column.index not in dict(cells.rows.only):
-        seconds, timed = _of_events(cells, event, selection)
-    else:
-        seconds, timed = _of_packets(cells, selection)
-    check_packets(seconds.size)
-    return notes.of_delays("table", seconds, timed)
+        return _of_events(cells, event, selection)
+    return _of_packets(cells, selection)
 
 
-def _of_packets(cells: Cells, selection: Selection) -> tuple[Delays, bool]:
-    """Read one packet a row. Return the delays (NaN if lost), and whether they are measured."""
+def _of_packets(cells: Cells, selection: Selection) -> Reading:
+    """Read one packet a row."""
     notes, options, counter = cells.notes, cells.options, selection.get(Role.SEQUENCE, [None])[0]
-    if counter:
-        cells = _with_numbers(cells, counter)
-    lines, numbers = _numbers(cells, counter)
-    unread = _unread(cells, selection)
-    if not options.repeats and check_one_sender(
-        cells.rows, unread, numbers if counter else None, notes
-    ):
+    cells = _with_numbers(cells, counter) if counter else cells
+    (lines, numbers), unread = _numbers(cells, counter), _unread(cells, selection)
+    counts = numbers if counter else None
+    if not options.repeats and check_one_sender(cells.rows, unread, counts, notes):
         options = replace(options, repeats="duplicates")
 
     flagged = _read_flags(cells, selection)
     delays = read_delays(cells if flagged is None else cells.without_lost_value(), selection)
     flagged = _checked(flagged, delays, cells, selection, numbers)
-    seconds = _combine(flagged, delays, notes)
+    seconds = _combine(flagged, delays, len(numbers), notes)
     if not (np.isnan(seconds).any() or (np.diff(numbers) > 1).any() or options.holds):
-        evidence.check_against_counts(cells)
-        if list(selection) == [Role.SEQUENCE] and sum(not is_clock(c.name) for c in unread) > len(
-            cells.rows.only
-        ):
-            notes.warnings.append(
-                "only sequence numbers were read, and none is missing; "
-                f"if another column shows losses or delays, name it with {option('column')}"
-            )
-    if Role.LOST in selection and flagged is not None:  # such a column is there to mark losses
-        options = replace(options, lost=options.lost or "1")
-    entries = Numbered(
-        numbers,
-        np.broadcast_to(seconds, (len(numbers), seconds.shape[1])),
-        _clock(cells, selection, len(numbers), delays is None)._replace(
-            counted=bool(counter and cells.rows.only)
-        ),
-        lambda row: f"line {lines[row]}",
-        one_sender=any(is_identity(column.name) for column in unread),
-    )
-    seconds, notes.times = packets_of(entries, options, notes)
-    if counter:
-        steps = np.diff(np.unique(numbers))
-        if len(steps) > 2 and (stride := np.gcd.reduce(steps)) > 1:
-            notes.warnings.append(
-                f"column {counter} counts in steps of {stride}; the numbers between count as lost"
-            )
-        notes.understood.append("a gap in the sequence numbers is a loss")
-    return seconds, delays is not None
+        evidence.check_unread(cells, unread, list(selection) == [Role.SEQUENCE])
+    proof = options.lost or Role.LOST in selection or (counter and cells.rows.only)
+    clock = _clock(cells, selection, delays is None)._replace(counted=False, proof=bool(proof))
+    entries = Numbered(numbers, seconds, clock, lambda row: f"line {lines[row]}")
+    is_named = any(is_identity(column.name) for column in unread)
+    seconds = packets_of(entries._replace(one_sender=is_named), options, notes)
+    if len(steps := np.diff(np.unique(numbers))) > 2 and (stride := np.gcd.reduce(steps)) > 1:
+        notes.warnings.append(f"column {counter} counts in steps of {stride}; the others are lost")
+    notes.understood += ["a gap in the sequence numbers is a loss"] * bool(counter)
+    return notes.of_delays("table", seconds, delays is not None)
 
 
-def _of_events(cells: Cells, event: Events, selection: Selection) -> tuple[Delays, bool]:
+def _of_events(cells: Cells, event: Events, selection: Selection) -> Reading:
     sequence = selection[Role.SEQUENCE][0]
     words = set(cells.rows.counts(event.column.index))
     if others := sorted(words - event.sent - event.ends - LOST_WORDS):
@@ -113,18 +87,13 @@ def _of_events(cells: Cells, event: Events, selection: Selection) -> tuple[Delay
     sends = cells.where(event.column, event.sent.__contains__)
     numbers = _numbers(sends, sequence)[1]
     check_one_sender(sends.rows, _unread(cells, {Role.SEQUENCE: [sequence]}), numbers, cells.notes)
-    clock = _clock(cells, {}, len(_numbers(cells, None)[0]), True)
-    seconds = match_events(cells, event, sequence, clock.moments)
-    sent = _clock(sends, {}, len(numbers), True).moments
-    kept = settled(seconds, sent, cells.notes)
-    seconds = (
-        seconds[:kept] if clock.in_seconds else np.where(np.isnan(seconds), seconds, np.inf)[:kept]
-    )
-    clock = clock._replace(moments=sent[:kept], paused=True)
-    seconds, cells.notes.times = with_silence(
-        seconds, np.arange(kept), clock, cells.options, cells.notes
-    )
-    return seconds, clock.in_seconds
+    seconds = match_events(cells, event, sequence, _clock(cells, {}, True).moments)
+    clock = _clock(sends, {}, True)
+    kept = settled(seconds, clock.moments, cells.notes)
+    seconds = seconds[:kept] + (0 if clock.in_seconds else np.inf)
+    clock = clock._replace(moments=clock.moments[:kept], paused=True)
+    seconds = with_silence(seconds, np.arange(kept), clock, cells.options, cells.notes)
+    return cells.notes.of_delays("table", seconds, clock.in_seconds)
 
 
 def _unread(cells: Cells, selection: Selection) -> list[Column]:
@@ -132,23 +101,21 @@ def _unread(cells: Cells, selection: Selection) -> list[Column]:
     return [column for column in columns_of(cells.rows.layout) if column not in read]
 
 
-def _clock(cells: Cells, selection: Selection, rows: int, owns_unit: bool) -> Stamps:
+def _clock(cells: Cells, selection: Selection, owns_unit: bool) -> Stamps:
     """Return each row's timestamp, a send time if possible. The option `unit` may be a delay's."""
     unread = _unread(cells, selection)
-    sends = selection.get(Role.SEND_TIME, []) + [
-        c for c in unread if role_of(c.name) is Role.SEND_TIME
-    ]
+    sends = [c for c in unread if role_of(c.name) is Role.SEND_TIME]
+    sends = selection.get(Role.SEND_TIME, []) + sends
     others = [c for c in unread if is_clock(c.name) or role_of(c.name) is Role.RECEIVE_TIME]
     clocks = [*sends, *selection.get(Role.RECEIVE_TIME, []), *others][:2]
     # Without its unit a clock gives no times, but it can still tell how long a gap was.
-    tries = [
-        (c, cells.options.unit if owns_unit or c not in unread else None, True) for c in clocks
-    ]
+    told = cells.options.unit
+    tries = [(c, told if owns_unit or c not in unread else None, True) for c in clocks]
     for column, unit, in_seconds in tries + [(c, "s", False) for c in clocks]:
         moments = np.fromiter(cells.moments(column, unit), np.float64)
         if np.isfinite(moments).any():
             return Stamps(moments, column in sends, in_seconds=in_seconds)
-    return Stamps(np.full(rows, np.nan), in_seconds=False)
+    return Stamps(np.full(sum(1 for _ in cells.rows.cells(0)), np.nan), in_seconds=False)
 
 
 def _with_numbers(cells: Cells, column: Column) -> Cells:
@@ -171,19 +138,15 @@ def _numbers(cells: Cells, column: Column | None) -> tuple[Integers, Integers]:
 
 
 def _checked(
-    flagged: Flags | None,
-    delays: Delays | None,
-    cells: Cells,
-    selection: Selection,
-    numbers: Integers,
+    flagged: Flags | None, delays: Delays | None, cells: Cells, chosen: Selection, numbers: Integers
 ) -> Flags | None:
     """Return the loss flags, or None if other columns contradict them. Trust any the user named."""
     if flagged is None:
         if delays is not None and not cells.options.lost:
-            for column, path in zip(selection.get(Role.DELAY, []), delays.T, strict=False):
+            for column, path in zip(chosen.get(Role.DELAY, []), delays.T, strict=False):
                 evidence.check_delays(path, column, cells.notes)
         return None
-    bits = selection.get(Role.LOST, selection.get(Role.RECEIVED, []))
+    bits = chosen.get(Role.LOST, chosen.get(Role.RECEIVED, []))
     if len(bits) == 1 and not (cells.options.column or cells.options.holds):
         after_gaps = np.append(False, np.diff(numbers) > 1)
         if evidence.is_no_fate(flagged[:, 0], bits[0], cells, after_gaps):
@@ -233,10 +196,10 @@ def _read_flags(cells: Cells, selection: Selection) -> Flags | None:
     return np.column_stack(paths) if paths else None
 
 
-def _combine(flagged: Flags | None, delays: Delays | None, notes: Notes) -> Delays:
+def _combine(flagged: Flags | None, delays: Delays | None, rows: int, notes: Notes) -> Delays:
     """Return each row's delay: NaN if it is lost, and 0 if it only says that it arrived."""
     if flagged is None:
-        return np.zeros((1, 1), np.float32) if delays is None else delays
+        return np.zeros((rows, 1), np.float32) if delays is None else delays
     if delays is not None and (count := np.count_nonzero(np.isnan(delays) & ~flagged)):
         notes.warnings.append(f"rows flagged as received but with no delay count as lost ({count})")
     return np.where(flagged, np.float32("nan"), np.float32(0) if delays is None else delays)

@@ -5,7 +5,7 @@ import pytest
 
 from common.errors import InputError
 from lossyloop.base.arrays import runs
-from tests.lossyloop.traces.logs import LINUX, replies, table
+from tests.lossyloop.traces.logs import EVENTS, LINUX, replies, table
 from tests.lossyloop.traces.writers import capture, udp
 
 GAPPED = [*range(20), 21, *range(23, 40), *range(140, 160)]
@@ -86,7 +86,7 @@ def test_a_slow_sender_leaves_uneven_gaps(read):
 
 def test_a_change_of_rate_is_no_silence(read):
     times = np.cumsum([1.0] * 12 + [0.01] * 900)
-    assert not read(table("time_s,seq", zip(times, range(7, 919), strict=True))).lost.any()
+    assert read(table("time_s,seq", zip(times, [*range(911), 912], strict=True))).lost.sum() == 1
 
 
 def test_packets_that_come_in_a_rush_after_a_stall_are_late(read):
@@ -108,6 +108,11 @@ def test_a_clock_that_is_set_during_the_recording(read, refusal):
     assert "its clock jumps" in refusal(jumping(1.7e9))
     assert read(jumping(1.7e9), gaps="pauses").times[-1] == pytest.approx(99)
     assert (read(jumping(-3600)).lost.any(), read(jumping(-3600)).delay) == (False, None)
+
+
+def test_a_cut_drops_the_packets_that_were_on_their_way(fates):
+    text = table("time_s,event,seq", [*EVENTS, (3, "tx", 10), (3.5, "tx", 11), (3.6, "tx", 12)])
+    assert (fates(text), fates(text + "3.7,r")) == (".x.xxx", ".x.x")
 
 
 def random_link(generator):

@@ -1,7 +1,7 @@
 import pytest
 
 from common.errors import InputError
-from lossyloop.traces.text import decode_text
+from lossyloop.base.decoding import decode_text
 
 TEXT = "période = 20\nsteps = 5\n"
 
