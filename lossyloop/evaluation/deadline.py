@@ -133,7 +133,7 @@ def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float,
 
 
 def _on_the_recording(blueprint: Blueprint) -> float:
-    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
+    from lossyloop.simulation.simulator import run_simulation  # the compiler, for traces only
 
     stored = write_design(blueprint, not blueprint.sketch).at_rest().without_limits().stored
     at_rest = replace(stored.plant, x0=[0.0] * len(stored.plant.x0), limit=1e99)

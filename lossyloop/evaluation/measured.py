@@ -27,7 +27,7 @@ class Measured:
 
 def measure(blueprint: Blueprint, file: DesignFile) -> Measured | None:
     """Simulate the loop at its last set-point, without limits. Return None if it diverges."""
-    from lossyloop.simulation.simulator import run_simulation  # Numba
+    from lossyloop.simulation.simulator import run_simulation  # the compiler
 
     plant, squares = blueprint.actual, np.zeros(len(file.outputs))
     sensors = plant.D21 * ~(plant.B1.any(axis=0) | plant.D11.any(axis=0))

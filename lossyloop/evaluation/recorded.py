@@ -98,7 +98,7 @@ def played_once(blueprint: Blueprint, link: TimedLink, file: DesignFile) -> Trac
 def _played_at(
     blueprint: Blueprint, link: TimedLink, file: DesignFile, point: Equilibrium
 ) -> TraceAssessment:
-    from lossyloop.simulation.simulator import run_simulation  # Numba, for traces only
+    from lossyloop.simulation.simulator import run_simulation  # the compiler, for traces only
 
     def play(steps: int) -> SimulationSummary:
         return unless_interrupted(run_simulation(file.with_steps(steps), held=point).summary)

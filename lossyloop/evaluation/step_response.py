@@ -64,7 +64,7 @@ def step_response(blueprint: Blueprint, file: DesignFile) -> StepResponse | None
 
 
 def _played(file: DesignFile, steps: int) -> SimulationSummary:
-    from lossyloop.simulation.simulator import run_simulation  # Numba
+    from lossyloop.simulation.simulator import run_simulation  # the compiler
 
     return unless_interrupted(run_simulation(file.with_steps(steps)).summary)
 

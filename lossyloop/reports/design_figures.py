@@ -90,6 +90,8 @@ def frequency_figure(loop: Lossless, found: Assessment, width: float) -> Figure:
         panels[1].set(ylabel="phase of L (°)")
     for axes in panels:
         axes.set(xlabel="frequency (Hz)")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     add_legend(figure, 3)
     return figure
 

@@ -5,9 +5,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from lossyloop.base.progress import stage
-from lossyloop.traces.formats.registry import FORMATS
 from lossyloop.traces.reading import Reading, TraceOptions, check_choice
-from lossyloop.traces.source import load
 from lossyloop.traces.wording import option
 
 _NO_OPTIONS = TraceOptions()
@@ -16,6 +14,8 @@ _NO_OPTIONS = TraceOptions()
 @stage("reading the trace")
 def read_trace(path: Path, options: TraceOptions = _NO_OPTIONS) -> Reading:
     """Read the recording at `path`. Any fault of the file is an InputError that names it."""
+    from lossyloop.traces.formats.registry import FORMATS  # every reader, which most commands spare
+
     check_choice("format", options.format, FORMATS)
     try:
         return _read(path, options)
@@ -24,6 +24,9 @@ def read_trace(path: Path, options: TraceOptions = _NO_OPTIONS) -> Reading:
 
 
 def _read(path: Path, options: TraceOptions) -> Reading:
+    from lossyloop.traces.formats.registry import FORMATS
+    from lossyloop.traces.source import load
+
     file = load(path, options)
     name = options.format or next(name for name, each in FORMATS.items() if each.recognises(file))
     for key, value in asdict(options).items():
