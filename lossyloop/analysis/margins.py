@@ -44,16 +44,6 @@ class Margins:
         """The gain margin on the link if that was computed, or else the one without loss."""
         return self.gain_on_link or self.gain
 
-    @property
-    def enough_gain(self) -> bool:
-        low, high = self.bearable_gain
-        return low <= LEAST_GAIN_MARGIN[0] and (high or math.inf) >= LEAST_GAIN_MARGIN[1]
-
-    @property
-    def sound(self) -> bool:
-        enough_phase = self.phase_deg is None or self.phase_deg >= LEAST_PHASE_MARGIN
-        return self.enough_gain and enough_phase
-
 
 class FrequencyResponse:
     """The frequency response T at any angle ω × period, from one Schur form."""
@@ -99,14 +89,26 @@ def margins_of(loop: Lossless, period: float) -> Margins:
         return Margins(gain=disk.gain, phase_deg=0.0, delay=0.0, disk=disk)
     response = FrequencyResponse(loop)
     crossings, disk = _crossings(response), _disk(response)
-    phases = [abs(math.degrees(np.angle(-value))) for _, value in crossings]
     delays = [np.angle(-value) % math.tau / angle * period for angle, value in crossings]
     return Margins(
         gain=gain_range(loop),
-        phase_deg=min(phases, default=None) if len(loop.C) == 1 else disk.phase_deg,
+        phase_deg=_phase(crossings) if len(loop.C) == 1 else disk.phase_deg,
         delay=float(min(delays)) if delays else None,
         disk=disk,
     )
+
+
+def is_sound(loop: Lossless) -> bool:
+    """Whether the margins are large enough. That is far quicker to tell than to find them."""
+    if not all(map(loop.is_stable_at, (*LEAST_GAIN_MARGIN, 1))):
+        return False
+    response = FrequencyResponse(loop)
+    phase = _phase(_crossings(response)) if len(loop.C) == 1 else _disk(response).phase_deg
+    return phase is None or phase >= LEAST_PHASE_MARGIN
+
+
+def _phase(crossings: list[tuple[float, complex]]) -> float | None:
+    return min((abs(math.degrees(np.angle(-value))) for _, value in crossings), default=None)
 
 
 def gain_range(loop: Lossless) -> GainRange:

@@ -9,13 +9,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
+import numpy as np
+
 from common.codec.estimate import HORIZON, LONGEST_LATENCY
 from common.design.file import DesignFile, build_design
 from common.design.stored import StoredTiming
 from common.design.timing import NEVER
 from common.errors import InputError
 from lossyloop.analysis.limits import iid_loss_limit
-from lossyloop.analysis.margins import margins_of
+from lossyloop.analysis.margins import is_sound, margins_of
 from lossyloop.base.progress import stage
 from lossyloop.base.search import last_passing
 from lossyloop.designer.blueprint import Blueprint
@@ -42,7 +44,7 @@ _LOSSES = [0.001, 0.002, 0.005, *(i / 100 for i in range(1, 100))]
 _TIMEOUTS = HORIZON, 4, 0  # steps; these are tried beside the longest
 _CLEARLY = 1.25  # times the outage, for which a shorter timeout is advised
 _WINDOW = 10  # packets
-_MAP_DELAYS = 0.0, 0.15, 0.35, 0.6, 0.85  # as shares of the longest
+_MAP_DELAYS = 0.25, 0.5, 0.75  # as shares of the longest
 
 
 def _edge(passes: Callable[[int, int], bool], count: int, guess: int | None, care: int = 2) -> int:
@@ -66,13 +68,17 @@ class UnderTrial:
         self._delayed: dict[float, UnderTrial | None] = {}
 
     @cached_property
+    def _settling(self) -> float:
+        return settling_steps(self.blueprint)
+
+    @cached_property
     def _trials(self) -> list[Trials]:
         """One for each hard set-point; or none, if the loop is unstable even without loss."""
         blueprint, spread = self.blueprint, self.blueprint.link.spread
-        if (settling := settling_steps(blueprint)) == math.inf:
+        if self._settling == math.inf:
             return []
         points, delays = hardest(blueprint, self.file), spread.seconds if spread else None
-        return [Trials(self.file, point, settling, delays) for point in points]
+        return [Trials(self.file, point, self._settling, delays) for point in points]
 
     def _always(self, test: Callable[[Trials], bool]) -> bool:
         return bool(self._trials) and all(map(test, self._trials))
@@ -200,7 +206,7 @@ class UnderTrial:
         """Whether it lasts without loss, and comes through its set-point changes and its load."""
         file = self.file
         if self._trials and (file.tracked or file.stored.load):
-            steps = file.schedule.steps[-1] + math.ceil(settling_steps(self.blueprint))
+            steps = file.schedule.steps[-1] + math.ceil(self._settling)
             played = run_simulation(file.with_steps(min(steps, _LONGEST_OUTAGE[1])))
             if unless_interrupted(played.summary).status != "ok":
                 return False
@@ -211,7 +217,7 @@ class UnderTrial:
         """Whether the margins without loss are large enough, round the model and [actual]."""
         blueprint = self.blueprint
         plants = [blueprint.modelled, *([blueprint.simulated] if blueprint.specs.actual else [])]
-        return all(margins_of(blueprint.lossless(each), self.file.period).sound for each in plants)
+        return all(is_sound(blueprint.lossless(each)) for each in plants)
 
     @cached_property
     def delays(self) -> tuple[float, float, bool]:
@@ -219,11 +225,11 @@ class UnderTrial:
         blueprint, period = self.blueprint, self.file.period
         delays = [float(f"{each * period:.3g}") for each in _DELAYS]
 
-        def passes(test: Callable[[UnderTrial], bool], i: int) -> bool:
-            return bool((loop := self.at_delay(delays[i])) and test(loop))
+        def passes(test: Callable[[UnderTrial], bool], delay: float) -> bool:
+            return bool((loop := self.at_delay(delay)) and test(loop))
 
         def bears(i: int, care: int) -> bool:
-            return passes(partial(UnderTrial._bears_its_link, care=care), i)
+            return passes(partial(UnderTrial._bears_its_link, care=care), delays[i])
 
         # A plain link ends at its delay margin, and a code a little short of its longest outage.
         margins, own = margins_of(blueprint.lossless(), period), blueprint.link.input_delay
@@ -231,10 +237,14 @@ class UnderTrial:
         if blueprint.mode.plain and margins.delay:
             near, sound = own + margins.delay, own + margins.delay / 2
         last = _edge(bears, len(delays), bisect.bisect(delays, near) - 1 if near > own else None)
-        guess = bisect.bisect(delays, sound) - 1 if sound > own else None
-        sound_at = last_passing(partial(passes, lambda loop: loop.sound), last + 1, guess)
         cut_short = last + 1 == len(delays) or not self.at_delay(delays[last + 1])
-        return _value(delays, last), _value(delays, sound_at), cut_short
+        # The margins are tried at every other delay, down from that one.
+        fewer = delays[last % 2 : last + 1 : 2]
+        guess = (
+            len(fewer) if cut_short else bisect.bisect(fewer, sound) - 1 if sound > own else None
+        )
+        sound_at = last_passing(lambda i: passes(lambda it: it.sound, fewer[i]), len(fewer), guess)
+        return _value(delays, last), _value(fewer, sound_at), cut_short
 
     @stage("finding what the loop tolerates")
     def tolerances(self) -> Tolerances:
@@ -262,7 +272,10 @@ class UnderTrial:
     def map(self) -> list[AtDelay]:
         """Find the outages in the weakest direction at several delays, up to the longest."""
         (longest, sound, _), out, period = self.delays, self.weakest, self.file.period
-        delays = {sound, longest, *(float(f"{share * longest:.3g}") for share in _MAP_DELAYS)}
+        delays = {0.0, sound, longest}
+        for delay in np.multiply(_MAP_DELAYS, longest).tolist():
+            if abs(delay - sound) > longest / 8:
+                delays.add(float(f"{delay:.3g}"))
         found, steps = [], self.outage(out)
         for delay in sorted(delays):
             if loop := self.at_delay(delay):

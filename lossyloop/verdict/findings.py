@@ -8,7 +8,7 @@ from typing import Literal
 from common.design.set_points import resting_on_limit
 from common.record.summary import HOPELESS
 from common.text import DAY, YEAR, counted, duration_text, milliseconds
-from lossyloop.analysis.margins import LEAST_GAIN_MARGIN, Margins
+from lossyloop.analysis.margins import LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN, Margins
 from lossyloop.base.equations import radius
 from lossyloop.base.progress import stage
 from lossyloop.designer.notes import SHORT
@@ -208,10 +208,10 @@ def of_actual(found: Evaluation) -> Finding:
 
 
 def _too_small(margins: Margins) -> Finding | None:
-    if not margins.enough_gain:
-        words = f"the gain margin is only {gain_text(margins.bearable_gain)}"
-        return Finding("fragile", words, "gain")
-    if not margins.sound:
+    low, high = gains = margins.bearable_gain
+    if low > LEAST_GAIN_MARGIN[0] or (high or math.inf) < LEAST_GAIN_MARGIN[1]:
+        return Finding("fragile", f"the gain margin is only {gain_text(gains)}", "gain")
+    if margins.phase_deg is not None and margins.phase_deg < LEAST_PHASE_MARGIN:
         return Finding("fragile", f"the phase margin is only {margins.phase_deg:.2g}°", "phase")
     return None
 
