@@ -15,37 +15,48 @@ from common.record.summary import LinkTotals
 _LARGEST_BACKLOG = 64 << 20  # bytes that may wait for the disk
 
 
-class LinkRecord:
-    def __init__(self, path: Path | None, period: float, k: int, paths: int) -> None:
+class TraceFile:
+    """Writes lines without waiting for the disk. Without a path it keeps nothing."""
+
+    def __init__(self, path: Path | None, heading: str) -> None:
         self._path, self._spool = path, None
-        self._fates: Counter[str] = Counter()
-        self._round_trips, self._start = Histogram(), math.nan
         if path:
             try:
                 self._file = path.open("wb", buffering=0)
             except OSError as error:
                 raise self._write_error(error.strerror) from None
             self._spool = Spool(partial(write_all, self._file.fileno()))
-            self._spool.put(link_file.heading(period, k, paths).encode())
+            self.put(heading)
 
-    def add(self, trip: Trip) -> None:
-        self._start = trip.sent if math.isnan(self._start) else self._start
-        self._fates[trip.fate] += 1
-        taken = ""
-        if trip.back is not None:
-            self._round_trips.add([round((trip.back - trip.sent) * 1e9)])
-            taken = f"{(trip.back - trip.sent) * 1000:.3f}"
+    def put(self, lines: str) -> None:
         if self._spool and self._spool.backlog < _LARGEST_BACKLOG:
-            sent = trip.sent - self._start
-            self._spool.put(
-                f"{trip.step},{trip.description + 1},{sent:.6f},{taken},{trip.fate}\n".encode()
-            )
+            self._spool.put(lines.encode())
 
     def close(self, patience: float) -> None:
         if self._spool:
             if not self._spool.flush(patience) or self._spool.error:
                 raise self._write_error(self._spool.error.strerror if self._spool.error else None)
             self._file.close()
+
+    def _write_error(self, cause: str | None) -> RunError:
+        cause = cause or "the disk does not keep up"
+        return RunError(f"cannot write {self._path}: {cause}; make room, or name another place")
+
+
+class LinkRecord(TraceFile):
+    def __init__(self, path: Path | None, period: float, k: int, paths: int) -> None:
+        super().__init__(path, link_file.heading(period, k, paths))
+        self._fates: Counter[str] = Counter()
+        self._round_trips, self._start = Histogram(), math.nan
+
+    def add(self, trip: Trip) -> None:
+        self._start = trip.sent if math.isnan(self._start) else self._start
+        self._fates[trip.fate] += 1
+        sent, taken = trip.sent - self._start, ""
+        if trip.back is not None:
+            self._round_trips.add([round((trip.back - trip.sent) * 1e9)])
+            taken = f"{(trip.back - trip.sent) * 1000:.3f}"
+        self.put(f"{trip.step},{trip.description + 1},{sent:.6f},{taken},{trip.fate}\n")
 
     def totals(self) -> LinkTotals:
         return LinkTotals(
@@ -55,7 +66,3 @@ class LinkRecord:
             lost_either_way=self._fates["lost"],
             round_trip_us=self._round_trips.microseconds(),
         )
-
-    def _write_error(self, cause: str | None) -> RunError:
-        cause = cause or "the disk does not keep up"
-        return RunError(f"cannot write {self._path}: {cause}; make room, or name another place")

@@ -98,7 +98,7 @@ def encode(
     _, posterior, copy, nominal, _, last_y, v, own_dither, indices, _ = state
     for j in filters.outputs:
         last_y[j] = y[j] - nominal.y[j]
-    _correct(filters, state)
+    correct(filters, state)
     for s in code.streams:
         c, total = filters.c[s], 0.0
         for i in range(len(posterior)):
@@ -113,7 +113,8 @@ def encode(
     return True
 
 
-def _correct(filters: Filters, state: EncoderState) -> None:
+def correct(filters: Filters, state: EncoderState) -> None:
+    """Fill the posterior from the prior and `state.y`."""
     prior, innovation = state.prior, state.innovation
     for j in filters.outputs:
         innovation[j] = state.y[j] - dot(filters.C[j], prior)
@@ -127,7 +128,7 @@ def _advance_standalone(
     """Close a standalone encoder's last step. The last y stands in for each that was skipped."""
     for passed in range(skipped + 1):
         if passed:
-            _correct(filters, state)
+            correct(filters, state)
         for i in range(len(state.prior)):
             state.prior[i] = dot(filters.A[i], state.posterior)
         if filters.nominal:

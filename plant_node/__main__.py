@@ -1,6 +1,6 @@
 import sys
 
 from common.process.life import main
-from plant_node.loop import PlantLoop
+from plant_node.ring_loop import RingLoop
 
-sys.exit(main("plant", lambda process: PlantLoop(process).serve()))
+sys.exit(main("plant", lambda process: RingLoop(process).serve()))

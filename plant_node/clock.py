@@ -5,6 +5,7 @@ interval is skipped, so no stall is followed by a burst.
 """
 
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 
@@ -19,9 +20,15 @@ class Clock(Protocol):
 
 
 class Pacer:
-    def __init__(self, period: float, clock: Clock = time) -> None:
-        self._period, self._now, self._sleep = period, clock.monotonic, clock.sleep
+    def __init__(
+        self, period: float, clock: Clock = time, sleep: Callable[[float], None] | None = None
+    ) -> None:
+        self._period, self._now, self.sleep = period, clock.monotonic, sleep or clock.sleep
         self._start = self._now() + min(period, 0.01)
+
+    def renumber(self, first: int) -> None:
+        """Make this step the new step 0."""
+        self._start = self.due(first)
 
     def due(self, step: int) -> float:
         return self._start + step * self._period
@@ -30,7 +37,7 @@ class Pacer:
         """Sleep until the step is due. Returns how late that ended, or None to skip the step."""
         remaining = self.due(step) - self._now()
         if remaining > 0:
-            self._sleep(remaining)
+            self.sleep(remaining)
         lateness = max(0.0, self._now() - self.due(step))
         return None if lateness > self._period / 2 else lateness
 

@@ -1,18 +1,15 @@
-"""The plant's socket loop: shake hands, then send each sample and wait for its command."""
+"""The plant's run, whoever its peers are: the clock, the device, the record and the ending."""
 
-import contextlib
 import json
 import math
-import secrets
 import sys
-import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from common.codec.estimate import RESTART_AFTER
 from common.errors import InputError, RunError
 from common.process.life import Process, Stopped
 from common.process.node import Diverged
@@ -21,45 +18,33 @@ from common.record.run_folder import RunFacts, RunFolder
 from common.record.summary import Ending, RunSummary, SafeInput
 from common.record.summary_text import describe
 from common.records import to_json
-from common.wire.messages import NODES, Command, Dropped, Hello, More, Report, Stop, pack, unpack
 from common.wire.sockets import HEARTBEAT
 from plant_node.clock import Clock, Pacer
 from plant_node.live import LiveReference
 from plant_node.load import Load
 from plant_node.node import PlantNode, past_limit
-from plant_node.peers import Peers
 from plant_node.recorder import Recorder
 
 _PROGRESS_EVERY = 0.25  # seconds
 _MARGIN = 0.001  # seconds before a sample in which the plant does nothing else
 _ALERT = 0.001  # seconds after a sample in which the plant may poll for the command
 _ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
-_ASK_AGAIN = 1.0  # seconds of silence in lockstep, after which a connection may have been lost
-_MOST_LATE = 4096  # late commands that are still awaited, to measure their round trip
 
 
-class PlantLoop:
-    def __init__(self, process: Process, clock: Clock = time) -> None:
-        self._clock = clock
-        self._process, self._sockets, self._design = process, process.sockets, process.design
+class PlantLoop(ABC):
+    def __init__(self, process: Process, clock: Clock) -> None:
+        self._clock, self._process, self._design = clock, process, process.design
         self._settings = settings = process.settings
-        facts = RunFacts("realtime" if settings.realtime else "lockstep", settings.device)
+        pace = "realtime" if settings.realtime else "lockstep"
+        facts = RunFacts(pace, settings.device, settings.controller)
         folder = RunFolder(Path(settings.out), self._design, facts) if settings.out else None
         self._recorder = Recorder(self._design, folder, facts)
-        self._peers, self._live = Peers(), LiveReference(process)
-        self._run = secrets.randbits(31) + 1
-        self._fingerprint = self._design.fingerprint()
-        self._node = PlantNode(self._design)
-        self._late: dict[int, int] = {}  # when each missed step's sample left
-        self._step: int | None = None  # the one whose command is awaited
-        self._sample = b""  # its sample, as sent
-        self._sampling = 0  # nanoseconds that its sample took
+        self._live, self._node = LiveReference(process), PlantNode(self._design)
         self._load, self._alert = Load(), 0.0
         self._greeted = False
-        self._plans = self._design.plans
         self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
-        self._next_chores = self._next_progress = self._next_hello = 0.0
+        self._next_chores = self._next_progress = 0.0
 
     def serve(self) -> Ending:
         if not self._settings.device:
@@ -79,12 +64,10 @@ class PlantLoop:
     def _play_all(self, prepare: Callable[[], None] = lambda: None) -> Ending:
         try:
             prepare()
+            self._answered = self._clock.monotonic()
             self._shake_hands()
             self._started = self._answered = self._clock.monotonic()
-            if self._settings.realtime:
-                self._run_realtime()
-            else:
-                self._run_lockstep()
+            self._run_steps()
         except Stopped as stopped:
             return stopped.ending
         except (InputError, Diverged, RunError) as error:
@@ -93,44 +76,48 @@ class PlantLoop:
             self._seconds = self._clock.monotonic() - self._started
         return Ending("ok")
 
+    @abstractmethod
     def _shake_hands(self) -> None:
-        self._answered = self._clock.monotonic()
-        while not self._greeted:
-            self._say_hello(0, every=0.01)
-            self._dispatch(self._sockets.receive_until(self._clock.monotonic() + 0.01))
-            self._do_chores(self._settings.wait)
+        """Wait for the peers, and set `_greeted`."""
 
-    def _run_lockstep(self) -> None:
-        recorder = self._recorder
-        for step in range(self._design.steps):
-            self._await_set_points(step)
-            sent = self._send_sample(step)
-            self._node.prepare(step + 1)
-            while not (command := self._receive(math.inf, sent)):
-                recorder.drain(1 << 20)
-                self._do_chores(self._settings.patience)
-                if self._clock.monotonic() - self._answered > _ASK_AGAIN:
-                    self._ask_again(step)
-            self._take(command, sent)
-            if not step % 64:
-                self._do_chores(self._settings.patience)
+    @abstractmethod
+    def _run_steps(self) -> None: ...
 
-    def _run_realtime(self) -> None:
-        self._await_set_points(0)
-        pacer, recorder = Pacer(self._design.period, self._clock), self._recorder
-        patience = self._settings.patience + 2 * self._design.period
+    @abstractmethod
+    def _listen(self, until: float) -> None:
+        """Handle what comes between two steps. This may return early."""
+
+    @abstractmethod
+    def _play(self, step: int, pacer: Pacer, patience: float) -> None:
+        """Send the step's sample, apply its input, and `_keep` its row."""
+
+    @abstractmethod
+    def _skip(self, step: int) -> None:
+        """The same for a step whose time has passed, and which has no sample."""
+
+    @abstractmethod
+    def _blame(self, now: float, patience: float) -> str:
+        """Explain why no command has come for so long."""
+
+    @abstractmethod
+    def _part(self, ending: Ending) -> None:
+        """Take leave of the peers, and collect their last reports."""
+
+    def _run_realtime(self, pacer: Pacer) -> None:
+        recorder, patience = self._recorder, self._settings.patience + 2 * self._design.period
         self._node.pace = partial(self._wait_into_step, pacer)
         for step in range(self._design.steps):
             # Between steps, handle reports, rows and chores until just before the next is due.
             while (now := self._clock.monotonic()) < (until := pacer.due(step) - _MARGIN):
-                self._dispatch(self._sockets.receive_until(min(until, now + HEARTBEAT)))
+                self._listen(min(until, now + HEARTBEAT))
                 recorder.drain(_ROWS_PER_PERIOD)
                 self._do_chores(patience)
             lateness = pacer.wait_for(step)
             self._node.live = self._live.latest()
             if lateness is None:
                 self._answered += self._design.period  # our own stall is not a peer's silence
-                self._keep(self._node.skip(step))
+                self._node.skip(step)
+                self._skip(step)
             else:
                 recorder.jitter.append(round(lateness * 1e9))
                 self._play(step, pacer, patience)
@@ -147,27 +134,7 @@ class PlantLoop:
         while (left := due - self._clock.monotonic()) > 1e-6:
             if self._process.stopping:
                 self._end(*self._process.stopping)
-            self._clock.sleep(min(left, HEARTBEAT))
-
-    def _play(self, step: int, pacer: Pacer, patience: float) -> None:
-        if self._node.missed > RESTART_AFTER:
-            self._say_hello(step, every=HEARTBEAT)
-        sent, deadline = self._send_sample(step), pacer.due(step + 1)
-        while self._clock.monotonic() < deadline:
-            command = self._receive(deadline, sent)
-            if command and self._clock.monotonic() <= deadline:
-                self._take(command, sent)
-                return
-            if command:
-                self._note_answer(sent)
-                break
-            self._do_chores(patience)
-        else:
-            self._late[step] = sent
-            if len(self._late) > _MOST_LATE:
-                del self._late[next(iter(self._late))]
-        self._step = None
-        self._keep(self._node.fall_back(step, "stall" if pacer.overslept(step) else "miss"))
+            pacer.sleep(min(left, HEARTBEAT))
 
     def _await_set_points(self, step: int) -> None:
         """Wait for set-points from the user's program, for as long as for a peer."""
@@ -178,94 +145,10 @@ class PlantLoop:
                 self._end("failed", f"the reference function gave no answer for step {step}")
         self._node.live = self._live.latest()
 
-    def _ask_again(self, step: int) -> None:
-        """Resend the step after a Hello, which has each node repeat what it sent for that step."""
-        if self._clock.monotonic() >= self._next_hello:
-            self._say_hello(step, every=0.25)
-            self._sockets.send("encoder", self._sample)
-
-    def _say_hello(self, step: int, every: float) -> None:
-        if self._clock.monotonic() >= self._next_hello:
-            self._next_hello = self._clock.monotonic() + every
-            hello = Hello(
-                self._design.protocol,
-                self._run,
-                step,
-                self._settings.realtime,
-                self._fingerprint,
-                More(plans=self._plans),
-            )
-            self._sockets.send("encoder", pack(hello))
-
-    def _send_sample(self, step: int) -> int:
-        start = self._clock.monotonic_ns()
-        self._sample = frame = pack(self._node.sample(step))
-        sent = self._clock.monotonic_ns()
-        self._sockets.send("encoder", frame)
-        self._step, self._sampling = step, sent - start
-        return sent
-
-    def _take(self, command: Command, sent: int) -> None:
-        now = self._note_answer(sent)
-        row, self._step = self._node.take(command, now - sent), None
-        self._recorder.busy.append(self._clock.monotonic_ns() - now + self._sampling)
-        self._keep(row)
-
-    def _note_answer(self, sent: int) -> int:
-        """Record the round trip of a command, whether in time or late, and return the time now."""
-        now = self._clock.monotonic_ns()
-        self._recorder.latency.append(now - sent)
-        self._answered = now / 1e9
-        return now
-
     def _keep(self, row: Row) -> None:
         self._recorder.waiting.append(row)
         if row.y and self._node.is_lost(row.square, row.y):
             self._end("diverged", past_limit(self._design, row.step, row.y))
-
-    def _receive(self, deadline: float, sent: int) -> Command | None:
-        until = min(deadline, self._clock.monotonic() + HEARTBEAT)
-        return self._dispatch(self._sockets.receive_until(until, sent / 1e9 + self._alert))
-
-    def _dispatch(self, frame: bytes | None) -> Command | None:
-        """Return the message if it is the awaited command, and handle any other here."""
-        if frame is None:
-            return None
-        try:
-            message = unpack(frame)
-            if type(message) is Command:
-                if message.step not in self._late:
-                    self._node.check(message, self._step)
-                    return message
-                self._note_answer(self._late.pop(message.step))
-            elif type(message) is Report:
-                self._peers.hear(message, self._clock.monotonic())
-                self._recorder.add_report(message)
-            elif type(message) is Hello and message.run == self._run:
-                self._hear_hello(message)
-            elif type(message) is Stop and self._ends_run(message):
-                self._end(message.status, message.reason)
-            else:
-                raise Dropped("unexpected")
-        except Dropped as reason:
-            self._recorder.tally.dropped["plant"][str(reason)] += 1
-        return None
-
-    def _hear_hello(self, hello: Hello) -> None:
-        """Finish the handshake. If some node does not support plans, turn them off in all."""
-        if self._greeted:
-            return
-        if self._plans and not hello.more.plans:
-            self._plans, self._next_hello = False, 0.0
-            self._recorder.drop_plans()
-            self._say_hello(0, every=0.01)
-        self._greeted = True
-
-    def _ends_run(self, stop: Stop) -> bool:
-        """Return whether to obey a Stop. Ignore a late refusal, as the right node may come."""
-        if stop.status == "refused":
-            return not self._greeted
-        return stop.run == self._run and stop.status in ("diverged", "failed")
 
     def _do_chores(self, patience: float) -> None:
         now = self._clock.monotonic()
@@ -277,7 +160,7 @@ class PlantLoop:
         if self._process.stopping:
             self._end(*self._process.stopping)
         if now - self._answered > patience:
-            self._end("failed", self._peers.blame(now, patience))
+            self._end("failed", self._blame(now, patience))
         if self._settings.supervised and self._greeted and now >= self._next_progress:
             self._next_progress = now + _PROGRESS_EVERY
             self._process.tell(self._recorder.progress())
@@ -286,18 +169,11 @@ class PlantLoop:
         raise Stopped(Ending(status, reason))
 
     def _finish(self, ending: Ending, left: SafeInput | None) -> Ending:
-        recorder, settings = self._recorder, self._settings
-        for peer in NODES[1:]:
-            # The Stop also goes round the ring, behind the last sample, but the ring may be cut.
-            if peer == "encoder" or ending.status != "ok":
-                self._sockets.send(peer, pack(Stop(self._run, *ending)))
-        deadline = self._clock.monotonic() + 0.5
-        while (now := self._clock.monotonic()) < deadline and not self._peers.all_finished(now):
-            with contextlib.suppress(Stopped):
-                self._dispatch(self._sockets.receive_until(now + 0.01))
+        recorder, settings, parting = self._recorder, self._settings, ending
         if left:
             ending = left.settle(ending)
         try:
+            self._part(parting)
             recorder.drain(1 << 20, patient=False)
             summary = self._summary(ending, left)
             if recorder.folder:

@@ -72,7 +72,7 @@ class PlantNode:
         self._rest = (0.0,) * len(design.inputs)
         self._safe = list(safe_input) or absolute(self._rest, design.inputs)
         self._given: list[float] | None = None  # to the device, at the last step
-        self._last = self._rest  # u of the last step
+        self._last = self._applied = self._rest  # u of the last step, and what the device applied
 
     @property
     def missed(self) -> int:
@@ -162,14 +162,21 @@ class PlantNode:
             limit_input(self._model, u)
             actuator.enqueue(self._actuator, time, u)
 
-    def skip(self, step: int) -> Row:
-        """Pass a step without a sample. A model is still stepped, but a device is not read late."""
+    def give(self, step: int, u: list[float] | None, used: int, fate: str, took: int | None) -> Row:
+        """Apply a remote controller's input, or for None the safe one. `took` is in nanoseconds.
+
+        A device gets nothing in a step that is already over.
+        """
+        wanted = list(self._rest) if u is None else u
+        return self._close(step, wanted, u is None, used, fate, took, over=fate not in ANSWERED)
+
+    def skip(self, step: int) -> None:
+        """Begin a step without a sample. A model is still stepped, but a device is not read late."""
         if self._device:
             self._y = ()
             self._aim(step)
         else:
             self.sample(step)
-        return self.fall_back(step, "skip")
 
     def _aim(self, step: int) -> None:
         if self._model.peaks:
@@ -193,6 +200,7 @@ class PlantNode:
         used: int,
         fate: str,
         latency: int | None,
+        over: bool = False,
     ) -> Row:
         """Clip and apply u. If the plan `ran_out`, a device gets its safe input instead."""
         timing, state, time = self._timing, self._state, self._timing.offset
@@ -205,7 +213,9 @@ class PlantNode:
             e = device_error(self._design, self._y, self._r)
             square = _square(e)
             safe = ran_out or self._timed_out
-            applied = self._drive(self._device, step, u, time, safe, fate == "skip")
+            if not over:
+                self._applied = self._drive(self._device, step, u, time, safe, fate == "skip")
+            applied = self._applied
         else:
             square = actuate(self._model, state, u)
             if timing.queued:

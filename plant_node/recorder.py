@@ -30,6 +30,7 @@ class Recorder:
         self._capacity = min(max(steps, RESTART_AFTER + 2), _MOST_WAITING)
         self.waiting: deque[Row] = deque()
         self._sent: deque[bytes] = deque(maxlen=2 * _MOST_WAITING)
+        self.own: deque[Words] = deque()  # a rig has its words at once, one entry for each row
         # Nanoseconds, gathered in the loop and binned outside it.
         self.busy: list[int] = []
         self.latency: list[int] = []
@@ -53,8 +54,8 @@ class Recorder:
         """Count and write up to `most` rows. If `patient`, leave those that await their bits."""
         done: list[tuple[Row, Words]] = []
         waiting, keep = self.waiting, self._capacity if patient else 0
-        while waiting and len(done) < most and (self._sent or len(waiting) > keep):
-            words = self._words_of(waiting[0].step)
+        while waiting and len(done) < most and (self.own or self._sent or len(waiting) > keep):
+            words = self.own.popleft() if self.own else self._words_of(waiting[0].step)
             if words is not None:
                 done.append((waiting.popleft(), words))
         if done:

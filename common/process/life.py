@@ -16,7 +16,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 from common.design.file import parse_design
 from common.errors import EXIT_CODES, InputError, RunError
@@ -50,12 +50,18 @@ class Process:
         self.design = parse_design(os.pread(file, os.fstat(file).st_size, 0), "the design")
         self.output = divert_output()
         self._spool = Spool(partial(write_all, self.output))
-        self.sockets = Sockets(name, settings)
+        self._peers = [] if settings.controller else peers_of(name)
+
+    @cached_property
+    def sockets(self) -> Sockets:
+        """The ring's sockets, which a rig under a remote controller does without."""
+        return Sockets(self.name, self.settings)
 
     def connect(self) -> None:
         settings = self.settings
-        bound = self.sockets.bind(settings.listen or settings.addresses[self.name])
-        addresses = settings.addresses
+        addresses, bound = settings.addresses, settings.addresses[self.name]
+        if self._peers:
+            bound = self.sockets.bind(settings.listen or bound)
         if settings.supervised:
             self.tell(Listening(bound, self.warnings))
             # Unbuffered: a thread blocked on a buffered stream would hang the interpreter's exit.
@@ -67,8 +73,12 @@ class Process:
         else:
             for line in [*self.warnings, f"{self.name}: listening on {bound}"]:
                 print(line, file=sys.stderr)
-        for peer in peers_of(self.name):
+        for peer in self._peers:
             self.sockets.connect(peer, addresses[peer])
+
+    def disconnect(self) -> None:
+        if "sockets" in vars(self):
+            self.sockets.close()
 
     def tell(self, event: object) -> None:
         """Write an event to the launcher, or text to the user when there is no launcher.
@@ -127,7 +137,7 @@ def main(name: str, serve: Callable[[Process], Ending]) -> int:
         ending = Ending(error.status, str(error))
     finally:
         if process:
-            process.sockets.close()
+            process.disconnect()
     if settings.supervised and process:
         process.tell(Ended(*ending))
     elif settings.supervised:

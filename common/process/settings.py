@@ -11,6 +11,7 @@ DEFAULT_ADDRESSES = {name: f"tcp://127.0.0.1:{5701 + i}" for i, name in enumerat
 WAIT = 60.0
 PATIENCE = 10.0
 SHUTDOWN_LIMIT = 5.0
+BAUD = 115_200
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Settings:
     # For the plant; a channel with `via` also uses the first two:
     realtime: bool = True
     out: str | None = None
+    controller: str | None = None  # a remote one's address or serial port, in place of the ring
+    baud: int = BAUD
+    impair: bool = False  # add the design's own losses and delays to the link to it
     live_reference: bool = False  # the launcher gives the set-points
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)

@@ -27,20 +27,21 @@ class RunFacts:
 
     clock: str | None = None
     device: str | None = None
+    controller: str | None = None  # a remote one's address
 
 
 class RunFolder:
     """Writes the folder. Until the end, summary.json has only `facts` and `"complete": false`."""
 
     def __init__(self, path: Path, design: DesignFile, facts: RunFacts) -> None:
-        self._path, self._version = path, design.version
-        self._columns = Columns(design, facts.device)
+        self._path, self._design = path, design
+        self._columns = Columns(design, facts.device, facts.controller)
         with _writing(path):
             path.mkdir(parents=True, exist_ok=True)
             self._steps = (path / STEPS).open("xb", buffering=0)
             (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
         self.write_design(design)
-        write_summary(path, self._version, facts)
+        write_summary(path, design, facts)
         self._spool = Spool(self._append)
         self._spool.put(self._columns.header.encode())
         self._spool.flush(math.inf)
@@ -58,7 +59,7 @@ class RunFolder:
     def close(self, summary: RunSummary, patience: float) -> None:
         self._check(self._spool.flush(patience))
         self._steps.close()
-        write_summary(self._path, self._version, summary)
+        write_summary(self._path, self._design, summary)
 
     def _check(self, keeping_up: bool) -> None:
         if self._spool.error:
@@ -80,8 +81,9 @@ class RunFolder:
             raise
 
 
-def write_summary(folder: Path, version: int, summary: RunSummary | RunFacts) -> None:
-    """Replace summary.json atomically."""
+def write_summary(folder: Path, design: DesignFile, summary: RunSummary | RunFacts) -> None:
+    """Replace summary.json atomically. It has the first version that can hold the run."""
+    version = max(design.version, 4 if summary.controller else 1)
     draft = folder / f"{SUMMARY}.part"
     head = {"format": FORMAT, "version": version, "complete": isinstance(summary, RunSummary)}
     text = json.dumps(head | to_json(summary), indent=1, allow_nan=False)

@@ -10,7 +10,7 @@ from common.record.histogram import Histogram
 from common.record.rows import Row, Words
 from common.record.run_folder import RunFacts
 from common.record.summary import Ending, Forecast, RunSummary, ratio
-from common.record.tally import Tally
+from common.record.tally import OR_LOCKSTEP, Tally
 from common.wire.messages import NODES
 
 
@@ -47,6 +47,8 @@ class RunTally(Tally):
 
     def run_summary(self, ending: Ending, seconds: float = 0.0) -> RunSummary:
         summary = self.summary(RunSummary, ending)
+        if self._facts.controller:
+            summary = self._for_a_rig(summary)
         return replace(
             self._for_device(summary) if self._facts.device else summary,
             steps_per_second=ratio(self.steps, seconds),
@@ -59,6 +61,17 @@ class RunTally(Tally):
             dropped={name: dict(counts) for name, counts in self.dropped.items() if counts},
             clock=self._facts.clock,
             device=self._facts.device,
+        )
+
+    def _for_a_rig(self, summary: RunSummary) -> RunSummary:
+        """Its frames have whole bytes and no Huffman code, and its link is not the scenario's."""
+        return replace(
+            summary,
+            predicted=replace(summary.predicted, sum_rate=None),
+            commands_lost=self.timings["lost"],
+            trace_passes=None,
+            warnings=[text.replace(OR_LOCKSTEP, "") for text in summary.warnings],
+            controller=self._facts.controller,
         )
 
     def _for_device(self, summary: RunSummary) -> RunSummary:

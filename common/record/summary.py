@@ -48,6 +48,21 @@ class Percentiles:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OneWay:
+    """One direction of a link between two ends. On the way back a packet is a whole command."""
+
+    loss: Size | None  # the share of packets that were lost, or too late to be used
+    delay: Size | None  # their median, in seconds like the next
+    longest_outage: Size | None  # in which no packet was of use
+
+
+@dataclass(frozen=True, kw_only=True)
+class BothWays:
+    out: OneWay
+    back: OneWay
+
+
+@dataclass(frozen=True, kw_only=True)
 class LinkTotals:
     """Counts of the datagrams sent over a real link."""
 
@@ -58,10 +73,13 @@ class LinkTotals:
     round_trip_us: Percentiles
     late: Count = 0  # in a run: back, but past the deadline
     crowded_out: Count = 0  # back by the deadline, but too late for the rest of the ring
+    # With a remote controller:
+    measured: BothWays | None = None
+    assumed: BothWays | None = None  # by the design
 
     @property
     def doubts(self) -> list[str]:
-        if not self.lost_either_way:
+        if self.measured or not self.lost_either_way:
             return []
         return [
             f"The echo stopped answering: the last {self.lost_either_way:,} datagrams sent to it "
@@ -168,7 +186,8 @@ class RunSummary(Summary):
     clock: str | None = None
     device: str | None = None
     safe_input: SafeInput | None = None
-    link: LinkTotals | None = None  # with --via
+    link: LinkTotals | None = None  # with --via or --controller
+    controller: str | None = None
 
     @property
     def late(self) -> int:

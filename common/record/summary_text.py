@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from common.record.summary import HOPELESS, LinkTotals, Move, RunSummary, SimulationSummary, Summary
-from common.text import Cells, counted, listed, number, table, variance_text, wrapped
+from common.record.summary import HOPELESS, BothWays, LinkTotals, Move, OneWay, RunSummary, SimulationSummary, Summary
+from common.text import Cells, counted, listed, milliseconds, number, table, variance_text, wrapped
 
 
 class Compared(NamedTuple):
@@ -65,7 +65,27 @@ def comparisons(summary: Summary) -> list[Compared]:
         ]
     rates = number(summary.sum_rate, ".3f"), number(forecast.sum_rate, ".3f")
     losses = number(summary.loss, ".2%"), number(forecast.loss, ".2%")
-    return [*variances, Compared("bits per step", *rates), Compared("packet loss", *losses)]
+    rows = [*variances, Compared("bits per step", *rates)]
+    link = summary.link if isinstance(summary, RunSummary) else None
+    if link and link.measured and link.assumed:
+        return rows + _both_ways(link.measured, link.assumed)
+    return [*rows, Compared("packet loss", *losses)]
+
+
+def _both_ways(measured: BothWays, assumed: BothWays) -> list[Compared]:
+    rows = []
+    for packets, way, ours, theirs in (
+        ("samples", "out", measured.out, assumed.out),
+        ("commands", "back", measured.back, assumed.back),
+    ):
+        names = f"{packets} lost or late", f"median delay {way}", f"longest outage {way}"
+        rows += map(Compared, names, _one_way(ours), _one_way(theirs))
+    return rows
+
+
+def _one_way(way: OneWay) -> list[str]:
+    times = ("-" if each is None else milliseconds(each) for each in (way.delay, way.longest_outage))
+    return [number(way.loss, ".2%"), *times]
 
 
 def move_rows(moves: list[Move]) -> list[Cells]:
@@ -119,7 +139,11 @@ def _run_details(summary: RunSummary) -> dict[str, str]:
     if summary.clock == "realtime":
         misses, overruns = number(summary.deadline_misses, ","), number(summary.overruns, ",")
         rows["deadlines"] = f"{misses} commands late, {overruns} overruns of the plant itself"
-    if summary.link:
+    if summary.controller:  # its commands wait for their deadline, and not for the link alone
+        rows["sample to command"] = rows.pop("round trip", "")
+        rows["deadlines"] = f"{number(summary.overruns, ',')} overruns of the rig itself"
+        rows["steps, by arrivals"] = ""
+    elif summary.link:
         rows |= link_details(summary.link)
     rows["messages dropped"] = ", ".join(
         f"{count:,} {reason} at the {node}"

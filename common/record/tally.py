@@ -19,6 +19,7 @@ ROUGH = (
     "This code's coarse step is wider than its signal, which the analysis can only approximate. "
     "Trust a long simulation over the predicted variance and rate."
 )
+OR_LOCKSTEP = ", or use --clock lockstep"
 
 _Kind = TypeVar("_Kind", bound=Summary)
 
@@ -44,7 +45,10 @@ class Tally:
     def add(self, rows: Sequence[tuple[Row, Words]]) -> None:
         latency, told = self._design.filters.latency, self._design.timing.told
         for row, words in rows:
-            self.idle += row.step < latency or (told and row.timing == "lost")
+            if row.remote:
+                self.idle += not row.remote.reported
+            else:
+                self.idle += row.step < latency or (told and row.timing == "lost")
             high = any(map(operator.ge, row.u, self._u_max))
             self.saturated += high or any(map(operator.le, row.u, self._u_min))
             self.squares += row.square
@@ -112,7 +116,7 @@ class Tally:
             warnings.append(
                 f"{late:,} of {self.steps:,} steps had no command in time. They count as lost, and "
                 "the prediction leaves them out. Lengthen the period (lossyloop latency finds one "
-                "that holds), or use --clock lockstep."
+                f"that holds){OR_LOCKSTEP}."
             )
         if self.saturated > self.steps / 1000 and forecast.variance is not None:
             warnings.append(

@@ -4,7 +4,8 @@ import hashlib
 import hmac
 import struct
 import zlib
-from typing import NamedTuple
+from collections import OrderedDict
+from typing import Any, NamedTuple
 
 from common.wire.messages import Dropped
 
@@ -35,10 +36,16 @@ def pack_datagram(datagram: EchoDatagram, key: bytes | None) -> bytes:
     return body + zlib.crc32(body).to_bytes(4)
 
 
+def is_datagram(data: bytes) -> bool:
+    """Return whether these bytes are an intact question or answer, and so not a frame."""
+    whole = len(data) >= _HEADER.size + 4 and data[0] == _MAGIC
+    return whole and zlib.crc32(data[:-4]).to_bytes(4) == data[-4:]
+
+
 def unpack_datagram(data: bytes, kind: int, key: bytes | None) -> EchoDatagram:
     """Decode a datagram. Raise Dropped unless it is intact, authentic and of this kind."""
     body = data[:-4]
-    if len(body) < _HEADER.size or body[0] != _MAGIC or zlib.crc32(body).to_bytes(4) != data[-4:]:
+    if not is_datagram(data):
         raise Dropped("corrupt")
     if bool(body[1] & _KEYED) != bool(key):
         raise Dropped("forged")
@@ -54,6 +61,14 @@ def unpack_datagram(data: bytes, kind: int, key: bytes | None) -> EchoDatagram:
 
 def _tag(body: bytes, key: bytes) -> bytes:
     return hashlib.blake2b(body, digest_size=_TAG, key=key, person=b"lossyloop echo").digest()
+
+
+def remember(record: OrderedDict[Any, Any], key: object, value: object, most: int = MEMORY) -> None:
+    """Add an entry, and forget the oldest if there are too many."""
+    record[key] = value
+    record.move_to_end(key)
+    if len(record) > most:
+        record.popitem(last=False)
 
 
 class RateLimit:

@@ -9,9 +9,9 @@ from common.design.file import DesignFile
 from common.errors import InputError
 from lossyloop.base.files import claim_folder, write_new
 from lossyloop.export.memory import Memory, memory_of
-from lossyloop.export.parties import parties_of
 from lossyloop.export.tables import constants, design_header, tables_source
 from lossyloop.export.vectors import vectors_header
+from lossyloop.processes.ends.parties import parties_of, why_no_parties
 
 PREFIX = "lossyloop"
 LEAST_STEPS, MOST_STEPS = 10_000, 1_000_000  # of the test vectors
@@ -37,8 +37,8 @@ def export_design(
     design: DesignFile, folder: Path, prefix: str, floats: bool, steps: int | None, force: bool
 ) -> Exported:
     _check(design, prefix, floats, steps)
-    bits, offered = 32 if floats else 64, parties_of(design)
-    parties = None if isinstance(offered, str) else offered
+    bits, obstacle = 32 if floats else 64, why_no_parties(design)
+    parties = None if obstacle else parties_of(design)
     found = constants(design, parties, bits)
 
     def renamed(text: str) -> str:
@@ -77,7 +77,7 @@ def export_design(
         steps=summary.steps,
         digest=summary.digest,
         warnings=warnings,
-        without_parties=offered if isinstance(offered, str) else None,
+        without_parties=obstacle,
     )
 
 

@@ -6,8 +6,8 @@ from common.codec.codes import PLAIN
 from common.codec.estimate import ACK, STANDALONE
 from common.design import frames
 from common.design.file import DesignFile
+from common.design.frames import Parties
 from lossyloop.export.c_text import Constant
-from lossyloop.export.parties import Parties
 from lossyloop.export.tables import own_states
 
 # Bytes at -Os, with the 64-bit division routine but not the floating-point ones.

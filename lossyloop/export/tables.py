@@ -1,8 +1,6 @@
 """A design's sizes and constants, as ll_design.h and ll_tables.c."""
 
-import hashlib
 import itertools
-import json
 
 import numpy as np
 
@@ -10,11 +8,13 @@ from common.channels import titles
 from common.codec import codes
 from common.codec.estimate import ACK, HORIZON, ON_MISS, STANDALONE
 from common.design.file import DesignFile
+from common.design.frames import Parties
 from lossyloop.export.c_text import REALS, Constant, defines, initializer, integers, reals
 from lossyloop.export.guards import far_rows, guard_constants
-from lossyloop.export.parties import Parties, party_constants
+from lossyloop.processes.ends.parties import design_id
 
 _NEVER = (1 << 31) - 1  # steps
+_FLOAT_CELLS = 1e9  # within LL_LARGEST_INDEX of ll_internal.h
 _HEADER = """\
 /* The sizes of this design, as lossyloop wrote them. */
 #ifndef LL_DESIGN_H
@@ -27,23 +27,6 @@ typedef {real} ll_real;
 {private}
 #endif
 """
-
-
-def design_id(design: DesignFile, size: int = 2) -> int:
-    """Return a hash, of so many bytes, of all that the ends must share."""
-    shared = {
-        "filters",
-        "code",
-        "controller",
-        "dither seed",
-        "latency",
-        "period",
-        "timing",
-        "frames",
-    }
-    parts = {name: part for name, part in design.fingerprint().items() if name in shared}
-    text = json.dumps([parts, design.schedule, design.filters.on_miss], sort_keys=True)
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:size])
 
 
 def design_header(design: DesignFile, parties: Parties | None, bits: int) -> str:
@@ -102,7 +85,7 @@ def design_header(design: DesignFile, parties: Parties | None, bits: int) -> str
             ("LL_PATIENCE", f"UINT32_C({parties.patience})", "steps without a sample"),
         )
         private += defines(
-            ("LL_FRAME_KEY", f"UINT32_C(0x{design_id(design, 4):08X})", ""),
+            ("LL_FRAME_KEY", f"UINT32_C(0x{parties.key:08X})", ""),
             ("LL_INPUT_DELAY_US", f"INT32_C({parties.input_delay})", ""),
             ("LL_CONTROLLER_ROWS", parties.controller_rows, "steps whose frames it holds"),
             ("LL_ACTUATOR_ROWS", parties.actuator_rows, ""),
@@ -143,8 +126,22 @@ def constants(design: DesignFile, parties: Parties | None, bits: int) -> list[Co
         whole += _huffman(design.stored.code.tables)
     whole += guard_constants(design, bits)
     if parties:
-        whole += party_constants(design, parties, bits)
+        whole += _party_constants(design, parties, bits)
     return [reals(f"ll_{name}", values, bits) for name, values in matrices.items()] + whole
+
+
+def _party_constants(design: DesignFile, parties: Parties, bits: int) -> list[Constant]:
+    largest = parties.largest_sent
+    if bits == 32 and not parties.plain:
+        largest = min(largest, _FLOAT_CELLS * design.code.delta)
+    return [
+        reals("ll_settled", parties.settled, bits),
+        reals("ll_start", parties.start, bits),
+        reals("ll_largest_y", parties.largest_y, bits),
+        reals("ll_largest_sent", largest, bits),
+        integers("ll_entries", parties.entries, "uint8"),
+        integers("ll_paces", parties.paces, "int32"),
+    ]
 
 
 def tables_source(found: list[Constant]) -> str:

@@ -2,19 +2,13 @@
 
 import contextlib
 import select
-import socket
-import struct
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from common.errors import InputError
-from common.wire.addresses import parse_address
 from common.wire.datagrams import (
     ANSWER,
-    LARGEST_DATAGRAM,
     MEMORY,
     QUESTION,
     WINDOW,
@@ -22,6 +16,7 @@ from common.wire.datagrams import (
     pack_datagram,
     unpack_datagram,
 )
+from common.wire.lines import UdpLine
 from common.wire.messages import Dropped
 
 DEFAULT_ADDRESS = "127.0.0.1:5705"
@@ -29,7 +24,6 @@ RATE = 10_000  # answers a second, to all senders together
 MOST_SESSIONS = 256
 IDLE = 60.0  # seconds, after which a session may be forgotten for a new one
 _REMEMBERED = (1 << MEMORY) - 1
-_PACKET_INFO = 8  # Linux's IP_PKTINFO
 
 
 @dataclass
@@ -53,7 +47,10 @@ class Echo:
         self._sessions: dict[int, _Session] = {}  # the one heard longest ago comes first
         self.totals = EchoTotals()
 
-    def answer(self, data: bytes, now: float) -> bytes | None:
+    def answer(
+        self, data: bytes, now: float, fill: Callable[[bytes], bytes] = bytes
+    ) -> bytes | None:
+        """`fill` makes the answer's payload from the question's, and keeps its size."""
         try:
             question = unpack_datagram(data, QUESTION, self._key)
             session = self._session(question.session, question.number, now)
@@ -67,7 +64,8 @@ class Echo:
         window = session.seen >> behind + question.asked - count + 1 & (1 << count) - 1
         seen = int(f"{window:0{count}b}"[::-1], 2)
         self.totals.answered += 1
-        return pack_datagram(question._replace(kind=ANSWER, seen=seen), self._key)
+        answer = question._replace(kind=ANSWER, seen=seen, payload=fill(question.payload))
+        return pack_datagram(answer, self._key)
 
     def _session(self, name: int, number: int, now: float) -> _Session:
         if name not in self._sessions and len(self._sessions) >= MOST_SESSIONS:
@@ -96,38 +94,11 @@ def _mark_seen(session: _Session, number: int) -> int:
 
 def serve(echo: Echo, addresses: Sequence[str], seconds: float, say: Callable[[str], None]) -> None:
     with contextlib.ExitStack() as stack:
-        sockets = [_bind(text, stack) for text in addresses]
-        for each in sockets:
-            host, port = each.getsockname()[:2]
-            say(f"echo: listening on {f'[{host}]' if ':' in host else host}:{port}")
+        lines = [stack.enter_context(contextlib.closing(UdpLine(text, True))) for text in addresses]
+        for line in lines:
+            say(f"echo: listening on {line.name}")
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
-            for ready in select.select(sockets, [], [], min(left, 3600))[0]:
-                _answer_one(echo, ready)
-
-
-def _answer_one(echo: Echo, inbox: socket.socket) -> None:
-    """Answer one datagram from the address that it was sent to, as a host may have several."""
-    with contextlib.suppress(OSError):
-        data, ancillary, _, peer = inbox.recvmsg(LARGEST_DATAGRAM, 128)
-        if answer := echo.answer(data, time.monotonic()):
-            if inbox.family == socket.AF_INET:
-                ancillary = [(*each[:2], struct.pack("@I", 0) + each[2][4:]) for each in ancillary]
-            inbox.sendmsg([answer], ancillary, 0, peer)
-
-
-def _bind(text: str, stack: contextlib.ExitStack) -> socket.socket:
-    try:
-        family, _, _, _, place = parse_address(text).to_bind().for_udp()
-        inbox = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-        inbox.bind(place)
-    except OSError as error:
-        raise InputError(
-            f"cannot listen on {text}: {error.strerror}; give another --listen"
-        ) from None
-    inbox.setblocking(False)
-    if sys.platform == "linux" and family == socket.AF_INET:
-        inbox.setsockopt(socket.IPPROTO_IP, _PACKET_INFO, 1)
-    elif sys.platform == "linux":
-        inbox.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
-    return inbox
+            for line in select.select(lines, [], [], min(left, 3600))[0]:
+                if (heard := line.receive(0)) and (answer := echo.answer(heard.data, heard.time)):
+                    line.send(answer, heard.source)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from channel_node.sender import check_traffic
 from channel_node.via import check_link
 from common.design.file import DesignFile
 from common.errors import InputError, RunError, cause_of
@@ -19,8 +20,12 @@ from common.record.run_folder import FILES, SUMMARY, RunFacts, write_summary
 from common.record.run_tally import RunTally
 from common.record.summary import Ending, LinkTotals, RunSummary, SafeInput, decibels
 from common.wire.addresses import PRIVATE, assign_listeners, check_exposure, parse_address
+from common.wire.keys import link_key
 from common.wire.messages import NODES
 from lossyloop.base.files import claim_folder
+from lossyloop.processes.ends.assumed import beside_the_design
+from lossyloop.processes.ends.line import is_serial, open_line
+from lossyloop.processes.ends.parties import check_two_ends
 from lossyloop.processes.real_link import with_link
 from lossyloop.processes.spawn import node_command, share_design
 from lossyloop.results.stored_run import read_run
@@ -48,6 +53,8 @@ def launch(design: DesignFile, options: Launch) -> RunSummary:
     options.settings.check_safe_input(design)
     if options.settings.via:
         check_link(design, options.settings)
+    if options.settings.controller:
+        _check_rig(design, options, options.settings.controller)
     with share_design(design) as file, Children(*_EVENTS) as children:
         supervisor = _Supervisor(design, options, children)
         if options.settings.out:
@@ -69,6 +76,8 @@ def _check(options: Launch) -> None:
         raise InputError(
             "--out and --device are the plant's, and the plant is external; remove them"
         )
+    if settings.impair and not settings.controller:
+        raise InputError("--impair needs --controller; the four nodes always emulate the link")
     if settings.via and "channel" in options.external:
         raise InputError("--via is the channel's, and the channel is external; give it there")
     if options.reference and options.external:
@@ -80,10 +89,28 @@ def _check(options: Launch) -> None:
         check_exposure(address, settings)
 
 
+def _check_rig(design: DesignFile, options: Launch, controller: str) -> None:
+    settings = options.settings
+    if not settings.realtime:
+        raise InputError("a remote controller keeps real time; remove --clock lockstep")
+    if settings.via or options.external or options.addresses or options.listen:
+        raise InputError(
+            "--controller takes the place of the other nodes; remove --via, --external, --address "
+            "and --listen"
+        )
+    check_two_ends(design)
+    link_key(settings.keys)
+    if not is_serial(controller):  # opening a serial port may reset the board
+        check_traffic([controller], design.code.k, design.period)
+        open_line(controller, settings, design, listens=False).close()
+
+
 class _Supervisor:
     def __init__(self, design: DesignFile, options: Launch, children: Children) -> None:
         self._design, self._options, self._children = design, options, children
         self.ours = [name for name in NODES if name not in options.external]
+        if options.settings.controller:
+            self.ours = ["plant"]
         # Free ports are found by binding port 0, but a user's program needs ports that it knows.
         free = dict.fromkeys(NODES, "tcp://127.0.0.1:0")
         defaults = DEFAULT_ADDRESSES if options.external else free
@@ -138,7 +165,12 @@ class _Supervisor:
             raise RunError(ending.reason)
         summary = self._summary or self._salvage(ending)
         if settings.via:
-            summary = with_link(summary, self._link, self._design, settings.out)
+            summary = with_link(summary, self._link, self._design)
+        if settings.controller:
+            summary = beside_the_design(summary, self._design)
+        real = settings.via or settings.controller
+        if real and settings.out and Path(settings.out, SUMMARY).exists():
+            write_summary(Path(settings.out), self._design, summary)
         return replace(summary, warnings=summary.warnings + self._warnings)
 
     def _listen(self) -> None:
@@ -202,6 +234,8 @@ class _Supervisor:
     def _introduce(self) -> None:
         for name in self.ours:
             self._children.tell(name, self._addresses)
+        if controller := self._options.settings.controller:
+            self._options.say(f"The run begins with the first command from {controller}.")
         for name in self._options.external:
             peer = following(name)
             addresses = {node: parse_address(address) for node, address in self._addresses.items()}
@@ -239,7 +273,7 @@ class _Supervisor:
             ending = left.settle(ending)
         if out and (Path(out) / SUMMARY).exists():
             summary = replace(read_run(Path(out), ending).summary, safe_input=left)
-            write_summary(Path(out), self._design.version, summary)
+            write_summary(Path(out), self._design, summary)
             return summary
         summary = self._relayed.run_summary(ending)
         if known := self._progress:

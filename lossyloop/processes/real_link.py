@@ -1,19 +1,15 @@
 """What a run over a real link adds to the plant's summary."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from channel_node.node import longest_hold
 from common.design.file import DesignFile
-from common.record.run_folder import SUMMARY, write_summary
 from common.record.summary import LinkTotals, RunSummary
 from common.text import milliseconds
 
 
-def with_link(
-    summary: RunSummary, link: LinkTotals | None, design: DesignFile, out: str | None
-) -> RunSummary:
-    """Add the link's totals and warnings to the summary, and to the one in the run folder."""
+def with_link(summary: RunSummary, link: LinkTotals | None, design: DesignFile) -> RunSummary:
+    """Add the link's totals and warnings to the summary."""
     warnings = list(summary.warnings)
     if not summary.predicted.fitted:
         warnings.append(
@@ -29,7 +25,4 @@ def with_link(
             "prediction leaves them out. Lengthen the deadline by a period, or use "
             "--clock lockstep."
         )
-    summary = replace(summary, link=link, trace_passes=None, warnings=warnings)
-    if out and Path(out, SUMMARY).exists():
-        write_summary(Path(out), design.version, summary)
-    return summary
+    return replace(summary, link=link, trace_passes=None, warnings=warnings)

@@ -9,6 +9,7 @@ from common.codec.huffman import join
 from common.record.rows import ANSWERED, Row, Words
 from common.record.tally import Tally
 from lossyloop.base.progress import stage
+from lossyloop.processes.ends.replay import rig_steps
 from lossyloop.results.stored_run import StoredRun
 from lossyloop.simulation.ring import Happened, new_ring, run_step
 from plant_node.node import device_error
@@ -31,8 +32,30 @@ def replay_run(run: StoredRun) -> Replayed:
 
     A device's readings come from the record, and so do set-points, which a program may have given.
     """
+    tally, difference = Tally(run.design), None
+    for row, words, same in rig_steps(run) if run.summary.controller else _ring_steps(run):
+        if difference is None and not same:
+            difference = row.step
+        if words is not None:
+            tally.add([(row, words)])
+    digest = tally.digest.hexdigest()
+    return Replayed(
+        confirmed=difference is None and digest == run.summary.digest,
+        steps=tally.steps,
+        missed=tally.late,
+        digest=digest,
+        recorded_digest=run.summary.digest,
+        first_difference=difference,
+    )
+
+
+def _ring_steps(run: StoredRun) -> Iterator[tuple[Row, Words | None, bool]]:
+    """Yield each row with its u and words as recomputed, and whether all is as recorded.
+
+    A step that cannot be encoded has no words, and is the last.
+    """
     model, device = run.design.model, bool(run.summary.device)
-    ring, tally, difference = new_ring(run.design, device), Tally(run.design), None
+    ring = new_ring(run.design, device)
     d, timetable = [0.0] * model.noises, Timetable(run.design)
     for row, words, seen in _seen_by_encoder(run.rows()):
         times = 0.0, 0.0
@@ -56,20 +79,10 @@ def replay_run(run: StoredRun) -> Replayed:
             y, e = row.y, device_error(run.design, row.y, row.r)
         sent = tuple(join(ring.sent)) if happened.encoded and stepped.in_range else ()
         same = (row.y, row.e, row.u) == (y, e, tuple(ring.u)) and words in ((), sent)
-        if difference is None and not (same and stepped.in_range):
-            difference = row.step
         if not stepped.in_range:
-            break
-        tally.add([(row._replace(u=tuple(ring.u)), sent)])
-    digest = tally.digest.hexdigest()
-    return Replayed(
-        confirmed=difference is None and digest == run.summary.digest,
-        steps=tally.steps,
-        missed=tally.late,
-        digest=digest,
-        recorded_digest=run.summary.digest,
-        first_difference=difference,
-    )
+            yield row, None, False
+            return
+        yield row._replace(u=tuple(ring.u)), sent, same
 
 
 def _seen_by_encoder(rows: Iterator[tuple[Row, Words]]) -> Iterator[tuple[Row, Words, bool]]:

@@ -23,7 +23,8 @@ def share_design(design: DesignFile) -> IO[bytes]:
 def node_command(name: str, settings: Settings, design: IO[bytes]) -> list[str]:
     """Return a node's command line. -P keeps a common.py in the current folder off the path."""
     settings = replace(settings, design_descriptor=design.fileno())
-    return [sys.executable, "-P", "-m", f"{name}_node", json.dumps(asdict(settings))]
+    module = "lossyloop.processes.ends.rig" if settings.controller else f"{name}_node"
+    return [sys.executable, "-P", "-m", module, json.dumps(asdict(settings))]
 
 
 def become_node(name: str, design: DesignFile, settings: Settings) -> NoReturn:

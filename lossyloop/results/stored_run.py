@@ -32,7 +32,11 @@ class StoredRun:
     summary: RunSummary
 
     def rows(self) -> Iterator[tuple[Row, Words]]:
-        return Columns(self.design, self.summary.device).read(self.folder / names.STEPS)
+        return self._columns.read(self.folder / names.STEPS)
+
+    @property
+    def _columns(self) -> Columns:
+        return Columns(self.design, self.summary.device, self.summary.controller)
 
     def checked(self) -> tuple[RunSummary, Signals]:
         """Return the summary and the signals, after checking that they belong to the same run."""
@@ -51,7 +55,7 @@ class StoredRun:
         return summary, signals
 
     def _signals(self) -> Signals:
-        columns, values = Columns(self.design, self.summary.device), array("d")
+        columns, values = self._columns, array("d")
         unread = (math.nan,) * (columns.outputs + columns.errors)
         for row, words in self.rows():
             bits = count_bits(words) if words else -1
@@ -82,7 +86,7 @@ def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
         return StoredRun(folder, design, stored)
     tally, rows = (
         RunTally(design, stored),
-        Columns(design, stored.device).read(folder / names.STEPS),
+        Columns(design, stored.device, stored.controller).read(folder / names.STEPS),
     )
     while batch := list(itertools.islice(rows, 4096)):
         tally.add(batch)

@@ -12,7 +12,7 @@ from common.record import run_folder
 from common.record.summary import Ending
 from common.records import to_json
 from common.wire.messages import Hello, Report, Sample, Stop
-from plant_node.loop import PlantLoop
+from plant_node.ring_loop import RingLoop
 from plant_node.peers import Peers
 from tests.fakes import FakeRing
 from tests.helpers import MILD, RECOVERIES, design_file
@@ -23,7 +23,7 @@ from tests.lossyloop.scenario_cases import FIRST_ORDER, LIMITS
 def play(steps=40, changes=None, **ring):
     design = design_file(MILD, {"period": "10ms", "steps": steps}, changes or {})
     ring = FakeRing(design, **ring)
-    ring.ending = PlantLoop(ring, ring.clock).serve()
+    ring.ending = RingLoop(ring, ring.clock).serve()
     ring.summary = ring.told[-1]
     return ring
 
@@ -175,7 +175,7 @@ def test_the_nodes_clip_as_the_simulator_does_and_both_ends_allow_for_it(tmp_pat
     }
     design = design_file(MILD, changes, loop)
     ring = FakeRing(design, out=str(tmp_path / "r"))
-    PlantLoop(ring, ring.clock).serve()
+    RingLoop(ring, ring.clock).serve()
     run, expected = ring.told[-1], lossyloop.simulate(design).summary
     assert (run.digest, run.saturated, run.u_peak) == (
         expected["digest"],
@@ -192,7 +192,7 @@ def test_the_nodes_clip_as_the_simulator_does_and_both_ends_allow_for_it(tmp_pat
 def test_the_loop_of_processes_ends_at_y_max_too(tmp_path):
     design = design_file(FIRST_ORDER, LIMITS)
     ring = FakeRing(design)
-    PlantLoop(ring, ring.clock).serve()
+    RingLoop(ring, ring.clock).serve()
     assert ring.told[-1].reason == lossyloop.simulate(design).summary["reason"] != ""
 
 
@@ -215,7 +215,7 @@ def test_the_nodes_give_the_simulators_digest_and_replay_through_any_misses(
     summaries = []
     for name, trouble in ("calm", {}), ("rough", hazards):
         ring = FakeRing(design, **trouble, out=str(tmp_path / name))
-        PlantLoop(ring, ring.clock).serve()
+        RingLoop(ring, ring.clock).serve()
         summaries.append(to_json(ring.told[-1]))
         assert lossyloop.replay(tmp_path / name)["confirmed"]
     calm, rough = summaries
@@ -231,7 +231,7 @@ def test_a_ring_that_knows_no_plans_gets_zero(tmp_path):
     back = {"channel.back.loss": 0.3, "steps": 200}
     ring = FakeRing(design_file(MILD, back), out=str(tmp_path / "r"))
     ring.plans = False
-    PlantLoop(ring, ring.clock).serve()
+    RingLoop(ring, ring.clock).serve()
     summary = ring.told[-1]
     run = lossyloop.open_run(tmp_path / "r").signals
     assert not run.u[~run.on_time].any()

@@ -8,7 +8,7 @@ import pytest
 import lossyloop
 from lossyloop.designer.writer import write_design
 from plant_node.devices import remote
-from plant_node.loop import PlantLoop
+from plant_node.ring_loop import RingLoop
 from tests.fakes import FakeRing
 from tests.helpers import blueprint_of
 from tests.lossyloop.timing_cases import (
@@ -63,7 +63,7 @@ def play(monkeypatch):
         ring = FakeRing(design, trip, device="rig" if y else None, **settings)
         ring.device = Device(ring, y)
         monkeypatch.setattr(remote, "RemoteDevice", lambda process: ring.device)
-        ring.ending = PlantLoop(ring, ring.clock).serve()
+        ring.ending = RingLoop(ring, ring.clock).serve()
         return ring
 
     return call

@@ -1,6 +1,6 @@
 import pytest
 
-from lossyloop.export.tables import design_id
+from lossyloop.processes.ends.parties import design_id
 from tests.helpers import design_file
 from tests.lossyloop.export.building import DESIGNS, needs
 
