@@ -171,7 +171,7 @@ class PlantNode:
         return self._close(step, wanted, u is None, used, fate, took, over=fate not in ANSWERED)
 
     def skip(self, step: int) -> None:
-        """Begin a step without a sample. A model is still stepped, but a device is not read late."""
+        """Begin a step without a sample. A model is still measured, but no device is read late."""
         if self._device:
             self._y = ()
             self._aim(step)

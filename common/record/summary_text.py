@@ -2,7 +2,16 @@
 
 from typing import NamedTuple
 
-from common.record.summary import HOPELESS, BothWays, LinkTotals, Move, OneWay, RunSummary, SimulationSummary, Summary
+from common.record.summary import (
+    HOPELESS,
+    BothWays,
+    LinkTotals,
+    Move,
+    OneWay,
+    RunSummary,
+    SimulationSummary,
+    Summary,
+)
 from common.text import Cells, counted, listed, milliseconds, number, table, variance_text, wrapped
 
 
@@ -73,7 +82,7 @@ def comparisons(summary: Summary) -> list[Compared]:
 
 
 def _both_ways(measured: BothWays, assumed: BothWays) -> list[Compared]:
-    rows = []
+    rows: list[Compared] = []
     for packets, way, ours, theirs in (
         ("samples", "out", measured.out, assumed.out),
         ("commands", "back", measured.back, assumed.back),
@@ -84,8 +93,8 @@ def _both_ways(measured: BothWays, assumed: BothWays) -> list[Compared]:
 
 
 def _one_way(way: OneWay) -> list[str]:
-    times = ("-" if each is None else milliseconds(each) for each in (way.delay, way.longest_outage))
-    return [number(way.loss, ".2%"), *times]
+    times = way.delay, way.longest_outage
+    return [number(way.loss, ".2%"), *("-" if t is None else milliseconds(t) for t in times)]
 
 
 def move_rows(moves: list[Move]) -> list[Cells]:

@@ -1,9 +1,9 @@
 """What two lossyloop ends add to the frames. docs/protocol.md is the specification.
 
 A rig's greeting is the payload of an echo's datagram, and the controller fills it in. That names a
-different design, reports on the rig's frames, and gives it a ticket. Both ends then put a seal after
-each frame, where the exported C sees only padding. A ticket is the controller's clock, from a random
-start, so no seal outlasts the run of either end.
+different design, reports on the rig's frames, and gives it a ticket. Both ends then put a seal
+after each frame, where the exported C sees only padding. A ticket is the controller's clock, from a
+random start, so no seal outlasts the run of either end.
 """
 
 import hashlib

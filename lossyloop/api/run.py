@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from common.design.set_points import by_step
 from common.errors import InputError
-from common.process.settings import PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
+from common.process.settings import BAUD, PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
 from common.records import to_json
 from lossyloop.api.sources import Runnable, design_file_of
 from lossyloop.processes.latency import measure_latency
@@ -40,6 +40,9 @@ def run(
     priority: int | None = None,
     reference: Callable[[float], Any] | None = None,
     via: str | Sequence[str] = (),
+    controller: str | None = None,
+    baud: int = BAUD,
+    impair: bool = False,
 ) -> Result:
     """Run the loop as four processes. The arguments are the flags of `lossyloop run`.
 
@@ -61,6 +64,9 @@ def run(
         patience=patience,
         priority=priority,
         via=[via] if isinstance(via, str) else list(via),
+        controller=controller,
+        baud=baud,
+        impair=impair,
         realtime=clock == "realtime",
         out=None if out is None else os.fspath(out),
         device=device,
@@ -68,7 +74,7 @@ def run(
         safe_input=safe,
         shutdown_limit=shutdown_limit,
     )
-    design = design_file_of(source, bool(via), settings.realtime)
+    design = design_file_of(source, bool(via), bool(via) and settings.realtime, bool(controller))
     options = Launch(
         settings,
         external,

@@ -8,7 +8,7 @@ from common.design.file import DesignFile, parse_design
 
 if TYPE_CHECKING:
     from lossyloop.api.design import Design
-    from lossyloop.scenarios.scenario import Source
+    from lossyloop.scenarios.scenario import Scenario, Source
 
 # A Design, a design file's path, or anything that `load_scenario` takes.
 Runnable: TypeAlias = "Design | DesignFile | Source"
@@ -28,10 +28,17 @@ def stored_design(source: object) -> DesignFile | None:
         return None  # reading it as a scenario gives the message
 
 
+def for_two_ends(scenario: "Scenario") -> "Scenario":
+    """Ask for standalone packets, which a remote controller needs, if the scenario is silent."""
+    code = scenario.to_dict().get("code", {})
+    silent = "standalone" not in code and code.get("kind") != "plain"
+    return scenario.replace({"code.standalone": True}) if silent else scenario
+
+
 def design_file_of(
-    source: Runnable, real_link: bool = False, real_time: bool = False
+    source: Runnable, real_link: bool = False, real_time: bool = False, two_ends: bool = False
 ) -> DesignFile:
-    """Load or design the source. The other arguments are as for `evaluate`."""
+    """Load or design the source. The next two arguments are as for `evaluate`."""
     if isinstance(source, DesignFile):
         return source
     if stored := stored_design(source):
@@ -40,7 +47,9 @@ def design_file_of(
     from lossyloop.evaluation.evaluation import evaluate
     from lossyloop.scenarios.scenario import load_scenario
 
-    if isinstance(source, Design) and not (real_link and file_of(source).timing.queued):
-        return file_of(source)
+    kept = file_of(source) if isinstance(source, Design) and not two_ends else None
+    if kept and not (real_link and kept.timing.queued):
+        return kept
     scenario = source.scenario if isinstance(source, Design) else load_scenario(source)
-    return evaluate(scenario, real_link=real_link, real_time=real_time).file
+    scenario = for_two_ends(scenario) if two_ends else scenario
+    return evaluate(scenario, real_link=real_link or two_ends, real_time=real_time).file

@@ -7,9 +7,16 @@ from typing import Any
 
 from common.design.file import DesignFile
 from common.errors import InputError
-from common.process.settings import DEFAULT_ADDRESSES, PATIENCE, SHUTDOWN_LIMIT, WAIT, Settings
+from common.process.settings import (
+    BAUD,
+    DEFAULT_ADDRESSES,
+    PATIENCE,
+    SHUTDOWN_LIMIT,
+    WAIT,
+    Settings,
+)
 from common.wire.messages import NODES
-from lossyloop.api.sources import stored_design
+from lossyloop.api.sources import for_two_ends, stored_design
 from lossyloop.cli.output import say
 from lossyloop.scenarios import values
 from lossyloop.scenarios.overrides import parse_value
@@ -117,6 +124,11 @@ def add_changes(parser: Parser) -> None:
     parser.add_argument("--steps", metavar="N", help="the number of samples")
     parser.add_argument("--seed", metavar="N", help="seeds the disturbance, dither and losses")
     parser.add_argument("--trace", metavar="FILE", help="take the losses from a recording")
+    parser.add_argument(
+        "--both-ways",
+        action="store_true",
+        help="take the uplink and the downlink from the two directions of --trace",
+    )
     parser.add_argument("--pace", metavar="X", help="replay the trace by packet (default) or time")
     parser.add_argument("--netem", metavar="LINE", help='the link, such as "delay 20ms loss 1%%"')
     parser.add_argument(
@@ -140,7 +152,20 @@ def overrides_of(args: Arguments) -> dict[str, Any]:
     for name in ("trace", "pace", "netem", "losses_only"):
         if getattr(args, name):
             overrides[f"channel.{name}"] = getattr(args, name)
-    return overrides | {f"channel.{name}": value for name, value in trace_options(args).items()}
+    overrides |= {f"channel.{name}": value for name, value in trace_options(args).items()}
+    return overrides | _both_ways(args) if args.both_ways else overrides
+
+
+def _both_ways(args: Arguments) -> dict[str, Any]:
+    """A step has several samples and one command, so the recording is played by its own clock."""
+    if not args.trace or args.where:
+        raise InputError("--both-ways needs --trace, and chooses the directions; leave --where out")
+    return {
+        "channel.pace": args.pace or "time",
+        "channel.where": "direction=out",
+        "channel.back.trace": args.trace,
+        "channel.back.where": "direction=back",
+    }
 
 
 def scenario_of(args: Arguments) -> Scenario:
@@ -155,7 +180,7 @@ def scenario_of(args: Arguments) -> Scenario:
     return scenario
 
 
-def design_of(args: Arguments, real_link: bool = False) -> DesignFile:
+def design_of(args: Arguments, real_link: bool = False, two_ends: bool = False) -> DesignFile:
     """Load the design file that was named, or design the scenario."""
     if stored := stored_design(args.scenario):
         changes = overrides_of(args)
@@ -165,12 +190,12 @@ def design_of(args: Arguments, real_link: bool = False) -> DesignFile:
                 "its scenario instead"
             )
         return stored.with_steps(parse(RunSpec, changes, "").steps or stored.steps)
-    scenario = scenario_of(args)
+    scenario = for_two_ends(scenario_of(args)) if two_ends else scenario_of(args)
     from lossyloop.evaluation.evaluation import evaluate
 
     via = bool(getattr(args, "via", None))
     found = evaluate(
-        scenario, real_link=via or real_link, real_time=via and args.clock == "realtime"
+        scenario, real_link=via or real_link or two_ends, real_time=via and args.clock == "realtime"
     )
     say(*found.blueprint.synthesis.lqg.notes)
     return found.file
@@ -184,6 +209,20 @@ def add_scheduling(parser: Parser) -> None:
     )
     group.add_argument(
         "--priority", type=int, metavar="N", help="real-time priority (SCHED_FIFO), 1 to 99"
+    )
+
+
+def add_line(group: _Flags) -> None:
+    """Add the flags that the two ends of a real link share."""
+    group.add_argument(
+        "--baud",
+        type=checked(values.whole(50, 100_000_000)),
+        default=BAUD,
+        metavar="N",
+        help=f"of a serial port (default: {BAUD})",
+    )
+    group.add_argument(
+        "--impair", action="store_true", help="add the scenario's losses and delays, both ways"
     )
 
 

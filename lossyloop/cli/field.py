@@ -1,4 +1,4 @@
-"""The commands for real links, other hosts and firmware: echo, probe, node, keys and export."""
+"""The commands for real links, other hosts and firmware."""
 
 import contextlib
 import math
@@ -26,6 +26,15 @@ def _add_keys(parser: Parser) -> None:
     parser.add_argument("--insecure", action="store_true", help="allow other hosts without keys")
 
 
+def _add_lifespan(parser: Parser) -> None:
+    parser.add_argument(
+        "--seconds",
+        type=checked(values.positive),
+        default=math.inf,
+        help="stop after so long (default: at Ctrl-C)",
+    )
+
+
 def _declare_echo(parser: Parser) -> None:
     arguments.add_repeated(parser, "--listen", "HOST:PORT", "repeatable (default: 127.0.0.1:5705)")
     _add_keys(parser)
@@ -35,12 +44,7 @@ def _declare_echo(parser: Parser) -> None:
         metavar="N",
         help="the most replies a second (default: 10000)",
     )
-    parser.add_argument(
-        "--seconds",
-        type=checked(values.positive),
-        default=math.inf,
-        help="stop after so long (default: at Ctrl-C)",
-    )
+    _add_lifespan(parser)
     arguments.add_json(parser)
 
 
@@ -61,12 +65,42 @@ def _echo(args: Arguments) -> int:
     return 0
 
 
+def _declare_serve(parser: Parser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--listen", metavar="HOST:PORT", help="or a serial port's path (default: 127.0.0.1:5705)"
+    )
+    _add_keys(parser)
+    arguments.add_line(parser)
+    _add_lifespan(parser)
+    arguments.add_scheduling(parser)
+
+
+def _serve(args: Arguments) -> int:
+    from lossyloop.processes.echo import DEFAULT_ADDRESS
+    from lossyloop.processes.ends.server import serve
+    from lossyloop.reports.field_text import serve_text
+
+    settings = Settings(
+        listen=args.listen or DEFAULT_ADDRESS,
+        keys=args.keys,
+        insecure=args.insecure,
+        baud=args.baud,
+        impair=args.impair,
+        cpu=next(iter(args.cpus), None),
+        priority=args.priority,
+    )
+    totals = serve(arguments.design_of(args, two_ends=True), settings, args.seconds)
+    show(to_json(totals), lambda: serve_text(totals), args.json)
+    return 0
+
+
 def _declare_probe(parser: Parser) -> None:
     parser.add_argument(
         "targets",
         nargs="+",
         metavar="HOST:PORT",
-        help="one echo, or one for each description; optionally, a scenario whose traffic to send",
+        help="an echo or a serve, or one for each description; and a scenario, for its traffic",
     )
     parser.add_argument(
         "--seconds",
@@ -195,6 +229,13 @@ COMMANDS = (
         "far-host:5705 my.toml --seconds 60 --out link.csv --keys keys",
         _declare_probe,
         _probe,
+    ),
+    Subcommand(
+        "serve",
+        "be the controller of a rig at the other end of a real link",
+        "design.json --listen 0.0.0.0:5705 --keys keys",
+        _declare_serve,
+        _serve,
     ),
     Subcommand(
         "node",

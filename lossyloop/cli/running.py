@@ -1,6 +1,7 @@
 """The commands that run the loop: simulate, run, report, replay and latency."""
 
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 from common.errors import EXIT_CODES
@@ -30,13 +31,22 @@ def _declare_run(parser: Parser) -> None:
     arguments.add_nodes(parser)
     external = "leave this node to your own program or another host"
     arguments.add_repeated(parser, "--external", None, external, choices=NODES)
+    group = parser.add_argument_group("a remote controller in place of the other nodes")
+    group.add_argument(
+        "--controller",
+        metavar="HOST:PORT",
+        help="where lossyloop serve or the exported controller is; or a serial port's path",
+    )
+    arguments.add_line(group)
 
 
 def _run(args: Arguments) -> int:
     from lossyloop.cli.live import live_view
     from lossyloop.processes.launcher import Launch, launch
 
-    settings, design = arguments.settings_of(args), arguments.design_of(args)
+    remote = {name: getattr(args, name) for name in ("controller", "baud", "impair")}
+    settings = replace(arguments.settings_of(args), **remote)
+    design = arguments.design_of(args, two_ends=bool(args.controller))
     with live_view(design) as progress:
         options = Launch(
             settings,

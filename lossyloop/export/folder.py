@@ -9,6 +9,7 @@ from common.design.file import DesignFile
 from common.errors import InputError
 from lossyloop.base.files import claim_folder, write_new
 from lossyloop.export.memory import Memory, memory_of
+from lossyloop.export.plant import plant_header
 from lossyloop.export.tables import constants, design_header, tables_source
 from lossyloop.export.vectors import vectors_header
 from lossyloop.processes.ends.parties import parties_of, why_no_parties
@@ -17,6 +18,7 @@ PREFIX = "lossyloop"
 LEAST_STEPS, MOST_STEPS = 10_000, 1_000_000  # of the test vectors
 _LIBRARY = Path(__file__).with_name("c")
 _GENERATED = "ll_design.h", "ll_tables.c", "check/vectors.h"
+_PLANT = "examples/plant.h"
 _OWN_PREFIX = re.compile(r"\b(ll(?=_|\.h\b)|LL(?=_))")
 # Prefixes that the check uses, or whose header would hide a standard one on the include path.
 _TAKEN = "simulated arduino float math stddef stdint stdio stdlib string time"
@@ -49,6 +51,8 @@ def export_design(
         for path in sorted(_LIBRARY.rglob("*"))
         if path.is_file() and (parties or path.parent.name != "examples")
     }
+    if parties:
+        texts[_PLANT] = plant_header(design)
     names = [renamed(name) for name in (*texts, *_GENERATED)]
     claim_folder(folder, (), force)
     steps = steps or min(max(design.steps, LEAST_STEPS), MOST_STEPS)

@@ -1,4 +1,4 @@
-"""What `echo`, `probe` and `export` print."""
+"""What `echo`, `probe`, `serve` and `export` print."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from common.record.summary_text import link_details
 from common.text import counted, milliseconds, paragraphs, table
 from lossyloop.processes.echo import EchoTotals
+from lossyloop.processes.ends.server import Served
 from lossyloop.processes.probe import Probed
 
 if TYPE_CHECKING:
@@ -16,6 +17,15 @@ if TYPE_CHECKING:
 def echo_text(totals: EchoTotals) -> str:
     dropped = f", and dropped {_dropped(totals.dropped)}" if totals.dropped else ""
     return f"Answered {counted(totals.answered, 'datagram')}{dropped}."
+
+
+def serve_text(totals: Served) -> str:
+    dropped = f" Dropped {_dropped(totals.dropped)}." if totals.dropped else ""
+    return (
+        f"Took {counted(totals.samples, 'frame')} of samples, sent "
+        f"{counted(totals.commands, 'command')}, and answered "
+        f"{counted(totals.answered, 'other datagram')}.{dropped}"
+    )
 
 
 def probe_text(found: Probed) -> str:

@@ -108,7 +108,7 @@ def signals_figure(run: DrawnRun, width: float) -> Figure:
             panels.append((column, _axis_label(name, channel), colour))
     figure, stack = new_figure(width, 1.6 + 1.3 * len(panels), rows=len(panels), sharex=True)
     due = _due(run)
-    no_command = "command lost or late" if run.design.back.k else "deadline missed"
+    no_command = "deadline missed" if run.summary.commands_lost is None else "command lost or late"
     for axes, (column, label, colour) in zip(stack, panels, strict=True):
         _plot_signal(axes, run, column, colour)
         if run.summary.moves is None or run.summary.status != "ok":
@@ -161,6 +161,8 @@ def _compress_blow_ups(axes: Any, values: Floats) -> None:
 def _due(run: DrawnRun) -> Flags:
     """Flag the steps that could use descriptions: on time, and after the initial latency."""
     on_time = run.signals.on_time
+    if run.summary.controller:  # which may not have reported what it used
+        return on_time & (run.summary.loss is not None)
     return on_time & (np.arange(len(on_time)) >= run.design.filters.latency)
 
 
@@ -181,7 +183,8 @@ def arrivals_figure(run: DrawnRun, width: float) -> Figure:
     image = axes.imshow(rows, "Oranges", vmin=0, vmax=lost.max() or 1, aspect="auto", extent=extent)
     axes.hlines(np.arange(1, k) + 0.5, 0, run.edges[-1], "white", linewidth=3)
     shares = np.sum(due[:, None] & ~arrived, axis=0) / max(due.sum(), 1)
-    labels = [f"{j} ({share:.1%})" for j, share in enumerate(shares, 1)]
+    known = [f"{share:.1%}" if due.any() else "unknown" for share in shares]
+    labels = [f"{j} ({share})" for j, share in enumerate(known, 1)]
     axes.set_yticks(range(1, k + 1), labels)
     axes.grid(visible=False)
     axes.set_ylabel("description (loss)")
@@ -219,7 +222,7 @@ def latency_figure(run: DrawnRun, width: float) -> Figure:
             lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else ""
         )
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-    if run.summary.clock == "realtime":
+    if run.summary.clock == "realtime" and not run.summary.controller:
         period = run.design.period * 1000
         axes.axvline(period, color=RED, linestyle="--", label=f"period, {period:g} ms")
     axes.set(xlabel="round trip (ms)", ylabel="steps at least this slow")

@@ -12,8 +12,8 @@ from common.record import run_folder
 from common.record.summary import Ending
 from common.records import to_json
 from common.wire.messages import Hello, Report, Sample, Stop
-from plant_node.ring_loop import RingLoop
 from plant_node.peers import Peers
+from plant_node.ring_loop import RingLoop
 from tests.fakes import FakeRing
 from tests.helpers import MILD, RECOVERIES, design_file
 from tests.lossyloop.link_cases import LOOPS

@@ -1,8 +1,20 @@
 """An export's own examples close the loop: the sketch in simavr, and the controller in QEMU."""
 
+import re
+import subprocess
+
+import numpy as np
 import pytest
 
-from tests.lossyloop.export.bench import ARDUINO, SIMAVR, build, close_the_loop
+from tests.lossyloop.export.bench import (
+    ARDUINO,
+    LOSS,
+    RIGS,
+    SIMAVR,
+    build,
+    build_rig,
+    close_the_loop,
+)
 from tests.lossyloop.export.building import needs
 
 pytestmark = [
@@ -29,3 +41,25 @@ def test_an_uno_and_a_cortex_hold_the_pendulum(tmp_path, rig, core):
         assert flash <= 12_000
         assert data + stack <= 512
     assert 0 < run.frames[1] <= 16
+
+
+def test_serve_holds_the_unos_pendulum_over_a_pseudo_terminal(start, here):
+    """In real time. The radio loses 10% each way, and is silent from 1.5 s to 3 s."""
+    design = build_rig(here, "far")
+    (here / "design.json").write_text(design.text())
+    arguments = "uno.elf", 44, *RIGS["far"][1], LOSS, 1.5, 3
+    bench = start(*arguments, program=("./bench",), stdin=subprocess.PIPE)
+    serve = start("serve", "design.json", "--listen", bench.stdout.readline().strip())
+    assert "listening on /dev/pts/" in serve.stderr.readline()
+    printed = bench.communicate("\n", timeout=200)[0]
+    time, y, u, lit = np.array(
+        [row.split() for row in re.findall("^step (.*)", printed, re.M)], float
+    ).T
+    assert not lit[(time > 2) & (time < 3)].any()
+    assert lit[time > 4].mean() > 0.98  # a long stall of this machine is an outage too
+    variance = np.mean((y**2 + (u / 100) ** 2)[time > 4])
+    print(
+        f"measured {variance:.3g}, predicted {design.stored.prediction.variance:.3g}, {lit[time > 4].mean()}"
+    )
+    # The variance of 40 s has a standard error of about 11%.
+    assert variance == pytest.approx(design.stored.prediction.variance, rel=0.45)

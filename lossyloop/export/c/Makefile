@@ -1,4 +1,5 @@
 # make check   plays the test vectors through the encoder and the decoder
+# make ends    examples/rig and examples/serve, the two ends as programs for this computer
 # make size    the flash that they take with this compiler
 #
 # For another processor set CC, TARGET (its flags), SIZE, LDFLAGS, and RUN (what runs a program).
@@ -11,7 +12,7 @@ HEADERS = ll.h ll_design.h ll_internal.h ll_state.h
 CHECK = check/check.c check/digest.c
 COMPILE = $(CC) -std=c99 $(TARGET) $(CFLAGS)
 
-.PHONY: all check size clean
+.PHONY: all check ends size clean
 
 all: $(OBJECTS)
 
@@ -24,8 +25,13 @@ check/check: $(CHECK) check/digest.h check/vectors.h $(OBJECTS)
 check: check/check
 	$(RUN) check/check
 
+ends: examples/rig examples/serve
+
+examples/%: examples/%.c examples/posix.h $(OBJECTS)
+	$(COMPILE) -I. $< $(OBJECTS) $(LDFLAGS) -lm -o $@
+
 size: $(OBJECTS)
 	$(SIZE) --totals $(OBJECTS)
 
 clean:
-	rm -f $(OBJECTS) check/check
+	rm -f $(OBJECTS) check/check examples/rig examples/serve

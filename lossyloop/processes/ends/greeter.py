@@ -6,7 +6,14 @@ from collections import OrderedDict
 
 from common.design.file import DesignFile
 from common.wire import greetings
-from common.wire.datagrams import ANSWER, QUESTION, EchoDatagram, pack_datagram, remember, unpack_datagram
+from common.wire.datagrams import (
+    ANSWER,
+    QUESTION,
+    EchoDatagram,
+    pack_datagram,
+    remember,
+    unpack_datagram,
+)
 from common.wire.frames import STEPS
 from common.wire.greetings import Greeting
 from common.wire.lines import Heard, Line, Source
@@ -16,6 +23,7 @@ from lossyloop.processes.ends.parties import differences, hashes
 
 _OFTEN, _SELDOM = 0.1, 1.0  # seconds between two greetings
 _SILENT = 0.25  # seconds without an answer, after which the controller may be elsewhere
+_HOPELESS = 30  # greetings without an answer, after which the far end is taken for firmware
 _MOST_OPEN, _MOST_TICKETS = 256, 1024
 
 
@@ -42,7 +50,9 @@ class Greeter:
         """Greet if it is time. Step 0 has the frame's step `first`."""
         period = self._design.period
         usual = min(max(_OFTEN, 10 * period), _SELDOM, self._most * period / 3)
-        every = min(usual, _OFTEN) if not commanded else usual if self.ticket else _SELDOM
+        every = usual if commanded and self.ticket else min(usual, _OFTEN)
+        if commanded and not self.ticket and self._number > _HOPELESS:
+            every = _SELDOM
         if now - self._greeted < every:
             return
         self._greeted, again = now, now - _SILENT - self._design.input_delay
@@ -57,7 +67,7 @@ class Greeter:
         if answer.session != self._session or not told or told.nonce != self._nonce:
             raise Dropped("stale")
         if not (asked := self._open.pop(answer.number, None)):
-            # A controller that has moved repeats its last answer, which is as long as this greeting.
+            # A controller that has moved repeats an answer, which is no shorter than a greeting.
             if heard.source.peer != self.peer.peer and heard.time - self._heard > _SILENT:
                 self._heard = heard.time - _SILENT + _OFTEN
                 self._ask(heard.source, heard.time, first, range(0))

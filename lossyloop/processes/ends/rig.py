@@ -16,6 +16,7 @@ from pathlib import Path
 
 from channel_node.link_record import TraceFile
 from common.channels import to_vector
+from common.design.frames import TAG
 from common.errors import InputError
 from common.process.life import Process, main
 from common.record import link_file
@@ -24,7 +25,7 @@ from common.record.run_folder import LINK
 from common.record.summary import Ending, RunSummary, SafeInput
 from common.text import milliseconds
 from common.wire.datagrams import is_datagram
-from common.wire.frames import STEPS, TAG, read_command, steps_between
+from common.wire.frames import STEPS, read_command, steps_between
 from common.wire.greetings import seals
 from common.wire.keys import link_key
 from common.wire.lines import Heard, Line
@@ -40,6 +41,7 @@ from plant_node.loop import PlantLoop
 from plant_node.plan import Plan
 
 _SLACK = 0.5  # periods past the deadline, for which the rig waits for a command
+_LEAST_WAIT = 0.75  # periods from the sample, since the controller may wait for half of one
 _MOST_AT_ONCE = 256  # datagrams, so that a flood cannot hold up the step
 _TOO_LATE = 2.0  # seconds in which every command was late, before a run is refused
 _QUIET = 0.1  # seconds without a command, after which the controller may have restarted or moved
@@ -72,7 +74,8 @@ class RigLoop(PlantLoop):
         )
         self._trace = TraceFile(Path(settings.out, LINK) if settings.out else None, heading)
         self._log = Logbook(self._framing, self._trace.put)
-        self._greeter, (self._samples, self._commands) = Greeter(design, line, key, self._log), seals(key)
+        self._greeter = Greeter(design, line, key, self._log)
+        self._samples, self._commands = seals(key)
         # A greeting would take a slow line for most of a period, and firmware does not answer it.
         self._greets = self._keyed or not is_serial(line.name)
         self._pacer = Pacer(design.period, clock, self._sleep)
@@ -163,8 +166,9 @@ class RigLoop(PlantLoop):
 
     def _cutoff(self, step: int) -> float:
         """Return when the rig stops waiting for this step's command."""
-        period, deadline = self._design.period, self._deadline(step)
-        return max(deadline, min(deadline + _SLACK * period, self._pacer.due(step + 1) - period / 20))
+        design, deadline = self._design, self._deadline(step)
+        slack = max(_SLACK * design.period, _LEAST_WAIT * design.period - design.input_delay)
+        return max(deadline, min(deadline + slack, self._pacer.due(step + 1) - design.period / 20))
 
     def _whole_at(self, sample: int) -> float:
         return self._awaited[sample].whole_at if sample in self._awaited else math.inf

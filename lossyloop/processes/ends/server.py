@@ -9,22 +9,29 @@ import time
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from common.design.file import DesignFile
+from common.process.scheduling import apply_scheduling
+from common.process.settings import Settings
+from common.record.spool import Spool, write_all
 from common.wire import greetings
 from common.wire.datagrams import is_datagram, remember
 from common.wire.frames import STEPS, Frame, is_sane, read_sample
+from common.wire.keys import link_key
 from common.wire.lines import Heard, Line, Source, name_of
 from common.wire.messages import Dropped
 from decoder_node.controller import RemoteController
 from decoder_node.follower import JOINING, OK
 from lossyloop.processes.echo import Echo
-from lossyloop.processes.ends.parties import differences, hashes, parties_of
+from lossyloop.processes.ends.line import open_line
+from lossyloop.processes.ends.parties import check_two_ends, differences, hashes, parties_of
 from plant_node.clock import Clock
 
 _MICRO = 1e6
 _SILENT, _CALL_EVERY, _CALLS_FOR = 0.25, 0.1, 30.0  # seconds
 _REPEATED = 3.0  # seconds within which a frame of the same number is a copy
+_LARGEST_BACKLOG = 1 << 16  # bytes of remarks
 _FOREIGN = 50  # frames in a row of no use, before the user hears of them
 _SAY_AGAIN = 10.0  # seconds
 _OTHER_DESIGN = "sends frames of another design, or damaged ones; export and serve the same one"
@@ -35,7 +42,7 @@ class Served:
     samples: int = 0  # frames that were used
     commands: int = 0
     answered: int = 0  # datagrams, of a probe or a rig's greetings
-    dropped: Counter[str] = field(default_factory=Counter)
+    dropped: dict[str, int] = field(default_factory=Counter)
 
 
 class Server:
@@ -168,12 +175,25 @@ class Server:
         kind, now = news[:10], self._clock.monotonic()
         if now - self._said.get(kind, -math.inf) >= again:
             self._said[kind] = now
-            self._say("serve: " + news.format(f"the rig at {rig}"))
+            self._say(news.format(f"the rig at {rig}"))
 
 
-def serve(server: Server, seconds: float) -> Served:
+def serve(design: DesignFile, settings: Settings, seconds: float) -> Served:
     """Serve for so long, or until Ctrl-C, which is how a controller is meant to end."""
-    gc.freeze()  # or the collector would stall the loop, to look through all that was imported
-    with contextlib.suppress(KeyboardInterrupt):
-        server.serve(seconds)
+    check_two_ends(design)
+    key, errors = link_key(settings.keys), Spool(partial(write_all, 2))
+
+    def say(text: str) -> None:
+        if errors.backlog < _LARGEST_BACKLOG:  # a terminal that takes no output must not stall us
+            errors.put(f"serve: {text}\n".encode())
+
+    with contextlib.closing(open_line(settings.listen or "", settings, design, True)) as line:
+        server = Server(design, line, key, say)
+        gc.freeze()  # or the collector would stall the loop, to look through all that was imported
+        with contextlib.suppress(KeyboardInterrupt):
+            say(f"listening on {line.name}")
+            for warning in apply_scheduling("controller", settings.cpu, settings.priority):
+                say(warning)
+            server.serve(seconds)
+    errors.flush(0.2)
     return server.totals

@@ -1,4 +1,4 @@
-"""What `lossyloop probe` and `run --via` write."""
+"""What `lossyloop probe` and `run` write."""
 
 import math
 import re
@@ -8,6 +8,7 @@ import numpy as np
 from common.errors import InputError, check_version
 from common.record import link_file
 from lossyloop.traces.choices import direction_in
+from lossyloop.traces.formats.one_way import read_one_way
 from lossyloop.traces.limits import MAX_DELAY_SECONDS, check_packets
 from lossyloop.traces.reading import Notes, Reading, Times
 from lossyloop.traces.source import Recording
@@ -16,7 +17,9 @@ from lossyloop.traces.wording import cut_off, quote
 _OK, _OUT, _BACK, _EITHER = range(4)
 _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 _FACTS = re.compile(
-    rf"version=(\d{{1,9}})(?: period_s=({_NUMBER}) descriptions=([1-8]) paths=([1-8]))?", re.A
+    rf"version=(\d{{1,9}})(?: period_s=({_NUMBER}) descriptions=([1-8]) "
+    r"(?:paths=([1-8])|command_frames=([1-8])))?",
+    re.A,
 )
 _ROW = re.compile(
     rf"(\d{{1,12}}),([1-8]),-?{_NUMBER},(?:({_NUMBER}),ok|,(lost_out|lost_back|lost))", re.A
@@ -29,9 +32,11 @@ def is_link(file: Recording) -> bool:
 
 def read_link(file: Recording) -> Reading:
     notes, lines = file.notes, file.text.split("\n")
-    period, k, paths = _facts(file.text[:400])
-    steps, fates, seconds = _by_step(_rows(lines, k, notes), k)
+    period, k, paths, parts = _facts(file.text[:400])
     direction = direction_in(file.options.where)
+    if parts:
+        return read_one_way(list(map(_as_written, lines)), period, (k, parts), direction, notes)
+    steps, fates, seconds = _by_step(_rows(lines, k, notes), k)
     notes.understood.append(f"{k} packet(s) every {period * 1000:g} ms, on {paths} path(s)")
     # A step's packets were sent together. Spread them over the period, as replay by time expects.
     times = (steps - steps[0])[:, None] * period + np.arange(k // paths) * period / k
@@ -64,12 +69,14 @@ def _one_way(out: bool, fates: Times, seconds: Times, times: Times, notes: Notes
     return notes.of_delays("link", delays[kept].astype(np.float32))
 
 
-def _facts(head: str) -> tuple[float, int, int]:
+def _facts(head: str) -> tuple[float, int, int, int]:
+    """Return the period, the descriptions, and either the paths or a command's frames."""
     if found := _FACTS.search(head):
         check_version(int(found[1]), link_file.VERSION, "the trace")
-    if not (found and found[2] and 1e-6 <= float(found[2]) <= 3600 and found[4] in ("1", found[3])):
+    fits = found and (found[4] in ("1", found[3]) if found[1] == "1" else found[5])
+    if not (found and found[2] and 1e-6 <= float(found[2]) <= 3600 and fits):
         raise InputError("line 1 is not the heading that lossyloop wrote; restore it")
-    return float(found[2]), int(found[3]), int(found[4])
+    return float(found[2]), int(found[3]), int(found[4] or 0), int(found[5] or 0)
 
 
 def _rows(lines: list[str], k: int, notes: Notes) -> Times:

@@ -88,14 +88,20 @@ def build_cortex(folder, core):
     run(folder, *flags, "-nostdlib", linking, *sources, "-lgcc", "-ocortex.elf")
 
 
-def build(folder, rig, core):
-    """Return the predicted variance of e, which is the angle with a hundredth of u."""
+def build_rig(folder, rig):
+    """Build the Uno and its bench, and return the design."""
     design = design_file(RIGS[rig][0])
     lossyloop.export_c(design, folder, prefix="ll", floats=True, steps=100)
     build_uno(folder)
-    build_cortex(folder, core)
     bench = HERE / "boards/bench.c"
     run(folder, "cc", "-O2", f"-I{SIMAVR}", bench, "-lsimavr", "-lelf", "-lm", "-obench")
+    return design
+
+
+def build(folder, rig, core):
+    """Return the predicted variance of e, which is the angle with a hundredth of u."""
+    design = build_rig(folder, rig)
+    build_cortex(folder, core)
     for pipe in ("up", "down"):
         os.mkfifo(folder / pipe)
     return design.stored.prediction.variance

@@ -4,13 +4,19 @@
  *
  * Time is the Uno's cycles. The Cortex-M's clock is 0.5% faster, and wraps after a second. See
  * mps2.c for the pipes. The pendulum is held until the LED lights, and again while it is dark.
+ * Without those pipes the radio ends in a pseudo-terminal, whose name is printed first, and the
+ * Uno keeps real time.
  * Prints "step SECONDS Y U LED" every period, then the stacks, the longest frames, and the calls
  * and cycles of the function at each address.
  */
+#define _GNU_SOURCE
+#include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <termios.h>
+#include <time.h>
 #include <unistd.h>
 
 #include <avr_adc.h>
@@ -128,6 +134,32 @@ static int turn(FILE *to, FILE *from)
     return await(from);
 }
 
+static int open_terminal(void)
+{
+    struct termios raw;
+    const int port = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK);
+    if (port < 0 || grantpt(port) || unlockpt(port) || tcgetattr(port, &raw)) exit(5);
+    cfmakeraw(&raw);
+    tcsetattr(port, TCSANOW, &raw);
+    dprintf(1, "%s\n", ptsname(port));
+    getchar(); /* until the controller is there */
+    return port;
+}
+
+/* The same for a controller on the pseudo-terminal, once real time has caught up. */
+static void exchange(int port)
+{
+    static double began;
+    struct timespec real;
+    clock_gettime(CLOCK_MONOTONIC, &real);
+    began = began ? began : real.tv_sec + 1e-9 * real.tv_nsec;
+    usleep(1e6 * fmax(began + now() - real.tv_sec - 1e-9 * real.tv_nsec, 0));
+    uint8_t byte;
+    for (int came; (came = receive(&up)) >= 0;)
+        if (byte = came, write(port, &byte, 1) < 0) break;
+    while (read(port, &byte, 1) == 1) transmit(&down, byte);
+}
+
 int main(int argc, char **argv)
 {
     alarm(LONGEST_SECONDS);
@@ -150,10 +182,11 @@ int main(int argc, char **argv)
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), on_byte, NULL);
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_OUT_TRIGGER), on_reading, NULL);
 
-    FILE *to = fopen("down", "w"), *from = fopen("up", "r");
-    if (!to || !from) return 5;
+    const int port = access("down", F_OK) ? open_terminal() : 0;
+    FILE *to = port ? NULL : fopen("down", "w"), *from = port ? NULL : fopen("up", "r");
+    if (!port && (!to || !from)) return 5;
     const double dt = PERIOD / TICKS;
-    int cortex_stack = await(from);
+    int cortex_stack = port ? 0 : await(from);
     for (long step = 0; step < steps; step++) {
         const double d = gaussian();
         const int lit = avr->data[PORTB] >> 5 & 1;
@@ -163,7 +196,8 @@ int main(int argc, char **argv)
             const double acceleration = 19.62 * sin(angle) + input() + d;
             angle = lit ? angle + dt * (speed + dt * acceleration / 2) : 0;
             speed = lit ? speed + dt * acceleration : 0;
-            cortex_stack = turn(to, from);
+            if (port) exchange(port);
+            else cortex_stack = turn(to, from);
             for (int byte; (byte = receive(&down)) >= 0;) avr_raise_irq(uart, byte);
         }
     }

@@ -59,7 +59,7 @@ def test_a_step_that_is_cut_off_is_left_out(read, cut):
     ("text", "words"),
     [
         (HEAD.format(1), "no packets"),
-        (HEAD.format(1).replace("version=1", "version=2") + ROWS, "version 2"),
+        (HEAD.format(1).replace("version=1", "version=3") + ROWS, "version 3"),
         (HEAD.format(3) + ROWS, "line 1 is not the heading"),
         (HEAD.format(1).replace("0.01", "0") + ROWS, "line 1 is not the heading"),
         (HEAD.format(1) + ROWS.replace("8.000", ""), "line 3: .* is no row"),
