@@ -1,4 +1,4 @@
-"""Starts one node in a container of docker-compose.yml."""
+"""Starts one node of docker-compose.yml, or one end of docker-compose.ends.yml."""
 
 import os
 import pwd
@@ -44,9 +44,13 @@ def main(name: str) -> None:
     if name == "plant":
         others = [f"--external={other}" for other in NODES[1:]]
         command = ["run", f"--out={claim_run_folder()}", *others]
+    elif name == "rig":
+        command = ["run", f"--out={claim_run_folder()}", "--controller=controller:5705", "--impair"]
+    elif name == "controller":
+        command = ["serve", "--listen=0.0.0.0:5705"]
     command += [find("SCENARIO"), *([f"--trace={find('TRACE')}"] if os.environ["TRACE"] else [])]
     # The network is private and publishes no port, so it needs no keys.
-    command += ["--insecure", *(f"--address={node}={node}:5701" for node in NODES)]
+    command += ["--insecure", *(f"--address={node}={node}:5701" for node in NODES if name in NODES)]
     os.execvp("lossyloop", ["lossyloop", *command, *shlex.split(os.environ["FLAGS"])])
 
 

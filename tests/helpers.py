@@ -1,9 +1,11 @@
 """What several test files need."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import lossyloop
@@ -108,3 +110,14 @@ def alive(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     except OSError:
         return False
+
+
+@cache
+def promptly():
+    """The words before a command that let it run ahead of other tests, where that is allowed."""
+    words = ("chrt", "--rr", "1")
+    allowed = (
+        shutil.which("chrt")
+        and not subprocess.run([*words, "true"], capture_output=True).returncode
+    )
+    return words if allowed else ()

@@ -84,3 +84,18 @@ def test_a_swapped_scenario_and_trace_give_the_simulators_digest(project, tmp_pa
     )
     expected = lossyloop.load_scenario(ROOT / "examples/pendulum.toml", {"channel.trace": trace})
     assert result.digest == lossyloop.simulate(expected).digest
+
+
+def test_a_rig_and_its_controller_run_in_two_containers_over_an_impaired_link(project):
+    ends = "-f", "docker-compose.ends.yml"
+    shutil.rmtree(project / "runs", ignore_errors=True)
+    try:
+        printed = compose(project, *ends, "up", "--exit-code-from=rig")
+    finally:
+        compose(project, *ends, "down")
+    (folder,) = (project / "runs").iterdir()
+    assert ("The loop held" in printed, lossyloop.replay(folder)["confirmed"]) == (True, True)
+    for way, loss in (("out", 0.1), ("back", 0.05)):
+        trace = lossyloop.read_trace(folder / "link.csv", where=f"direction={way}")
+        assert trace.lost.mean() == pytest.approx(loss, abs=0.03)
+    assert lossyloop.open_run(folder).summary["link"]["round_trip_us"]["p50"] > 19_000

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from tests.helpers import LOSSYLOOP, promptly
 from tests.lossyloop.export.bench import (
     ARDUINO,
     LOSS,
@@ -48,9 +49,10 @@ def test_serve_holds_the_unos_pendulum_over_a_pseudo_terminal(start, here):
     design = build_rig(here, "far")
     (here / "design.json").write_text(design.text())
     arguments = "uno.elf", 44, *RIGS["far"][1], LOSS, 1.5, 3
-    bench = start(*arguments, program=("./bench",), stdin=subprocess.PIPE)
-    serve = start("serve", "design.json", "--listen", bench.stdout.readline().strip())
-    assert "listening on /dev/pts/" in serve.stderr.readline()
+    bench = start(*arguments, program=(*promptly(), "./bench"), stdin=subprocess.PIPE)
+    port = bench.stdout.readline().strip()
+    serve = start("serve", "design.json", "--listen", port, program=(*promptly(), LOSSYLOOP))
+    assert any("listening on /dev/pts/" in line for line in serve.stderr)
     printed = bench.communicate("\n", timeout=200)[0]
     time, y, u, lit = np.array(
         [row.split() for row in re.findall("^step (.*)", printed, re.M)], float
@@ -58,8 +60,6 @@ def test_serve_holds_the_unos_pendulum_over_a_pseudo_terminal(start, here):
     assert not lit[(time > 2) & (time < 3)].any()
     assert lit[time > 4].mean() > 0.98  # a long stall of this machine is an outage too
     variance = np.mean((y**2 + (u / 100) ** 2)[time > 4])
-    print(
-        f"measured {variance:.3g}, predicted {design.stored.prediction.variance:.3g}, {lit[time > 4].mean()}"
-    )
+    print(f"measured {variance:.3g}, predicted {design.stored.prediction.variance:.3g}")
     # The variance of 40 s has a standard error of about 11%.
     assert variance == pytest.approx(design.stored.prediction.variance, rel=0.45)

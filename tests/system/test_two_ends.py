@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import pandas as pd
 import pytest
 
 import lossyloop
-from tests.helpers import LOSSYLOOP, MILD, ROOT, design_file, finish, until
+from tests.helpers import LOSSYLOOP, MILD, ROOT, design_file, finish, promptly, until
 from tests.lossyloop.export.building import needs
 from tests.system.relay import Relay, pair
 from tests.system.test_real_link import RULES
@@ -88,7 +89,7 @@ def test_a_device_gets_the_plan_then_the_safe_input_and_nothing_else(
         until(lambda: inputs(here)[-5:] == [-1.5] * 5)
         safe_from = len(inputs(here))
         if fault == "replayed":
-            for (then, _), (sent, data) in zip(recording, recording[1:], strict=False):
+            for (then, _), (sent, data) in pairwise(recording):
                 time.sleep(sent - then)
                 relay.near.sendto(data, relay.sender)
         until(lambda: len(inputs(here)) > safe_from + 25)
@@ -205,7 +206,7 @@ def test_what_is_refused(cli, here, design, words, says):
 def inside(start, host, *words, program=LOSSYLOOP, ahead=0):
     """`ahead` sets that program's clock so many seconds apart."""
     apart = ("unshare", "--time", f"--monotonic={ahead}") if ahead else ()
-    return start(*words, program=("ip", "netns", "exec", host, *apart, program))
+    return start(*words, program=("ip", "netns", "exec", host, *apart, *promptly(), program))
 
 
 def move(host, old, new):
@@ -218,7 +219,8 @@ def test_either_end_and_a_probe_may_change_their_address(hosts, cli, start, here
     (near, own), (far, address) = hosts
     cli("keys", "keys")
     flags = "--keys", "keys", "--json"
-    inside(start, far, "serve", design, "--listen", "0.0.0.0:5705", *flags).stderr.readline()
+    serve = inside(start, far, "serve", design, "--listen", "0.0.0.0:5705", *flags)
+    next(line for line in serve.stderr if "listening" in line)
     probe = inside(
         start, near, "probe", f"{address}:5705", design, "--seconds", 6, "--out", "l.csv", *flags
     )
@@ -292,11 +294,16 @@ def test_the_cart_pole_between_two_hosts_with_python_or_c_at_either_end(hosts, c
         squares[name] = np.sum(lossyloop.open_run(name).signals.e ** 2, axis=1)
     measured = summaries["python"]["link"]["measured"]
     print(f"predicted {predicted:.4g}", measured, summaries["python"]["warnings"], sep="\n")
+    # The two Python rigs have the disturbance of this simulation, and so its luck.
+    lucky = lossyloop.simulate("d.json").summary["variance"]
+    print(f"simulated {lucky:.4g}")
     for name, each in squares.items():
         error = each.reshape(20, -1).mean(axis=1).std(ddof=1) / 20**0.5
         print(f"{name}: {each.mean():.4g} ± {2.093 * error:.2g}")
-        # Student's 99.9% interval, since the losses have no seed and this must seldom fail by chance.
-        assert (len(each), each.mean()) == (steps, pytest.approx(predicted, abs=3.883 * error))
+        # Student's 99.9% interval, as the losses have no seed and this must seldom fail by chance.
+        expected = predicted if name == "c-rig" else lucky
+        assert [each.mean(), predicted] == pytest.approx([expected] * 2, abs=3.883 * error)
+        assert len(each) == steps
         assert error < 0.2 * predicted
     for way, loss in (("out", 0.15), ("back", 0.05)):
         trace = lossyloop.read_trace("python/link.csv", where=f"direction={way}")

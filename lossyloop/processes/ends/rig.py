@@ -86,10 +86,11 @@ class RigLoop(PlantLoop):
         self._commanded = -math.inf  # when the last command came in time
 
     def _shake_hands(self) -> None:
-        """Send samples until a command comes. A model stands still, and a device is only read."""
+        """Send samples until a command is due. A model stands still, and a device is only read."""
         self._await_set_points(0)
         self._pacer = pacer = Pacer(self._design.period, self._clock, self._sleep)
-        while not any(each.whole_at < math.inf for each in self._awaited.values()):
+        latency = self._design.filters.latency
+        while min(self._whole_at(self._step - latency - back) for back in (0, 1)) == math.inf:
             if pacer.wait_for(self._step) is not None:
                 self._sensor.forget()
                 self._send_sample(self._step, 0)
