@@ -20,7 +20,7 @@ def read_one_way(
 ) -> Reading:
     """`counts` are the frames of a sample and of a command. `direction` is both, up or down."""
     rows = _rows(lines, counts, notes)
-    if direction != "down" and (rows[rows[:, 0] == 0, 3] == _UNKNOWN).all():
+    if direction != "down" and len(rows) and (rows[rows[:, 0] == 0, 3] == _UNKNOWN).all():
         if direction == "up":
             raise InputError(
                 "the controller did not report on the samples; record the link with lossyloop probe"
