@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from common.codec.estimate import HORIZON
 from common.codec.linear import clip
 from common.design.frames import Parties
-from common.wire.frames import STEPS, Frame, steps_between
+from common.wire.frames import STEPS, ReadFrame, steps_between
 
 OK, JOINING, LATE, EARLY, DUPLICATE = "ok", "joining", "late", "early", "duplicate"
 _MOST_DRIFT, _USUAL_DRIFT = 1 / 40, 1 / 140  # of a period; the second is two clocks 0.5% off
@@ -55,7 +55,7 @@ class Follower:
         if abs(now - self._at) > (self._most_rows + HORIZON) * self._period:
             self.joined = False
 
-    def hear(self, frame: Frame, now: float) -> str:
+    def hear(self, frame: ReadFrame, now: float) -> str:
         """Take note of a frame, and hold it if the answer is OK."""
         spread, gate = self._pace.spread, self._pace.gate
         error = self._lateness(self.step, self._at, frame.step, now)
@@ -71,7 +71,7 @@ class Follower:
                 return status
         return self._place(frame) if self._vote(frame, now) else status
 
-    def _place(self, frame: Frame) -> str:
+    def _place(self, frame: ReadFrame) -> str:
         if not 0 <= (ahead := steps_between(self.step, frame.step)) < self._rows:
             return LATE if ahead < 0 else EARLY
         held = self._held.setdefault(frame.step, {})
@@ -96,7 +96,7 @@ class Follower:
         self._covariance *= kept
         self._phase_variance *= kept
 
-    def _vote(self, frame: Frame, now: float) -> bool:
+    def _vote(self, frame: ReadFrame, now: float) -> bool:
         """Count a frame for or against the rival. Return whether the clock has gone over to it."""
         number, held, gate = (frame.step, frame.lane), now - self._rival_at, self._pace.gate
         error = self._lateness(self._rival[0], self._rival_at, frame.step, now)

@@ -116,7 +116,6 @@ class PlantLoop(ABC):
             self._node.live = self._live.latest()
             if lateness is None:
                 self._answered += self._design.period  # our own stall is not a peer's silence
-                self._node.skip(step)
                 self._skip(step)
             else:
                 recorder.jitter.append(round(lateness * 1e9))

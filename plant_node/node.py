@@ -170,7 +170,11 @@ class PlantNode:
         wanted = list(self._rest) if u is None else u
         return self._close(step, wanted, u is None, used, fate, took, over=fate not in ANSWERED)
 
-    def skip(self, step: int) -> None:
+    def skip(self, step: int) -> Row:
+        self.miss_sample(step)
+        return self.fall_back(step, "skip")
+
+    def miss_sample(self, step: int) -> None:
         """Begin a step without a sample. A model is still measured, but no device is read late."""
         if self._device:
             self._y = ()

@@ -10,7 +10,7 @@ from common.design.frames import Framing
 from common.wire.frames import is_sane
 
 
-class Plan:
+class PlanPlayer:
     def __init__(self, design: DesignFile, framing: Framing, device: bool) -> None:
         self._filters, self._framing, self._device = design.filters, framing, device
         self._s, self._scratch = ([0.0] * len(design.filters.K[0]) for _ in range(2))

@@ -63,7 +63,7 @@ class RingLoop(PlantLoop):
         self._dispatch(self._sockets.receive_until(until))
 
     def _skip(self, step: int) -> None:
-        self._keep(self._node.fall_back(step, "skip"))
+        self._keep(self._node.skip(step))
 
     def _play(self, step: int, pacer: Pacer, patience: float) -> None:
         if self._node.missed > RESTART_AFTER:

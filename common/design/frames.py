@@ -38,7 +38,7 @@ class Framing:
         return TAG + FLOAT * self.part_entries
 
 
-class Pace(NamedTuple):
+class FramePace(NamedTuple):
     """When the frames of one direction come, in microseconds."""
 
     wait: int  # from a frame's usual time until its step is due
@@ -55,7 +55,7 @@ class Parties(Framing):
     period: int  # microseconds, like the next
     input_delay: int
     patience: int  # the steps for which the controller goes on without a sample
-    paces: list[Pace]  # of the uplink and of the downlink
+    paces: list[FramePace]  # of the uplink and of the downlink
     controller_rows: int  # the steps whose frames it holds, like the next
     actuator_rows: int
     start: Matrix  # from the first sample's streams and the set-points to the first [x; z]

@@ -15,7 +15,7 @@ _WORD = (1 << 32) - 1
 _SCRAMBLE, _UNSCRAMBLE = 0x9E3779B1, 0x0E8B2F51
 
 
-class Frame(NamedTuple):
+class ReadFrame(NamedTuple):
     step: int  # of the sample, modulo STEPS
     lane: int  # the description, or the command's part
     values: Sequence[Any]  # a sample's indices, or a command's floats
@@ -41,13 +41,13 @@ def sample_frame(framing: Framing, step: int, description: int, indices: Sequenc
     return _tagged(framing.key, step, description, bytes(payload))
 
 
-def read_sample(framing: Framing, data: bytes) -> Frame:
+def read_sample(framing: Framing, data: bytes) -> ReadFrame:
     """Raise Dropped unless these bytes begin with a sample's frame of this design."""
     indices, end = [], TAG
     for _ in range(framing.streams):
         index, end = _float_at(data, end) if framing.plain else _index_at(framing, data, end)
         indices.append(index)
-    return Frame(*_number(framing.key, data[:end], framing.descriptions), indices, end)
+    return ReadFrame(*_number(framing.key, data[:end], framing.descriptions), indices, end)
 
 
 def command_frames(framing: Framing, step: int, values: Sequence[float]) -> list[bytes]:
@@ -59,7 +59,7 @@ def command_frames(framing: Framing, step: int, values: Sequence[float]) -> list
     ]
 
 
-def read_command(framing: Framing, data: bytes) -> Frame:
+def read_command(framing: Framing, data: bytes) -> ReadFrame:
     """Raise Dropped unless these bytes begin with a command's frame of this design."""
     size = framing.command_size
     if len(data) < size:
@@ -68,7 +68,7 @@ def read_command(framing: Framing, data: bytes) -> Frame:
     values = struct.unpack_from(f"<{framing.part_entries}f", data, TAG)
     if not is_sane(values):
         raise Dropped("corrupt")
-    return Frame(step, part, values, size)
+    return ReadFrame(step, part, values, size)
 
 
 def is_sane(values: Sequence[float]) -> bool:

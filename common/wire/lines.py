@@ -32,7 +32,7 @@ class Heard(NamedTuple):
     source: Source
 
 
-class Line(Protocol):
+class DatagramLine(Protocol):
     name: str
     problem: str  # why the last datagram could not be sent
 

@@ -13,7 +13,7 @@ from decoder_node.controller import RemoteController
 from encoder_node.sensor import Sensor
 from lossyloop.api.design import file_of
 from lossyloop.processes.ends.parties import parties_of
-from plant_node.plan import Plan
+from plant_node.plan import PlanPlayer
 from tests.lossyloop.export.building import needs
 from tests.lossyloop.export.field import DESIGNS, OK, scenario_of
 from tests.system.test_frames import Firmware
@@ -92,7 +92,7 @@ def test_the_controllers_join_and_command_alike(ends):
 def test_the_actuators_plan_and_time_out_alike(ends):
     design, parties, draw = ends.design, ends.parties, random.Random(3)
     ends.c.ll_actuator_init(ends.actuator, ends.sensor)
-    plan, commands, ours, theirs = Plan(design, parties, device=False), {}, [], []
+    plan, commands, ours, theirs = PlanPlayer(design, parties, device=False), {}, [], []
     acts = round(design.timing.offset * 10_000)
     for i in range(400):
         step = read_sample(parties, ends.sense(10_000 * i, 0.0)[0]).step

@@ -117,7 +117,7 @@ def test_the_return_paths_loss_is_of_the_datagrams_that_reached_the_echo():
 def test_a_run_warns_of_packets_that_the_ring_had_no_time_for(crowded, warns):
     design = design_file(LOOP, {"period": "10ms"})
     summary = RunTally(design, RunFacts()).run_summary(Ending("ok"))
-    warnings = with_link(summary, replace(TOTALS, crowded_out=crowded), design, None).warnings
+    warnings = with_link(summary, replace(TOTALS, crowded_out=crowded), design).warnings
     assert ("within the last 4 ms" in warnings[-1]) == warns
 
 

@@ -16,7 +16,7 @@ from common.wire.datagrams import (
 )
 from common.wire.frames import STEPS
 from common.wire.greetings import Greeting
-from common.wire.lines import Heard, Line, Source
+from common.wire.lines import DatagramLine, Heard, Source
 from common.wire.messages import Dropped
 from lossyloop.processes.ends.logbook import Logbook
 from lossyloop.processes.ends.parties import differences, hashes
@@ -28,7 +28,9 @@ _MOST_OPEN, _MOST_TICKETS = 256, 1024
 
 
 class Greeter:
-    def __init__(self, design: DesignFile, line: Line, key: bytes | None, log: Logbook) -> None:
+    def __init__(
+        self, design: DesignFile, line: DatagramLine, key: bytes | None, log: Logbook
+    ) -> None:
         self._design, self._line, self._key, self._log = design, line, key, log
         self._hashes, self._lanes = hashes(design), design.code.k + 1
         self._session, self._nonce, self._number = secrets.randbits(32), secrets.token_bytes(8), 0

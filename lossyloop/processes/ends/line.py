@@ -12,7 +12,7 @@ from common.design.link import Link
 from common.process.settings import Settings
 from common.wire.addresses import check_exposure
 from common.wire.datagrams import is_datagram
-from common.wire.lines import Heard, Line, Source, UdpLine
+from common.wire.lines import DatagramLine, Heard, Source, UdpLine
 from plant_node.clock import Clock
 
 _MOST_AT_ONCE, _MOST_FLYING = 256, 1 << 16  # frames
@@ -22,8 +22,8 @@ def is_serial(address: str) -> bool:
     return "/" in address and "://" not in address
 
 
-def open_line(address: str, settings: Settings, design: DesignFile, listens: bool) -> Line:
-    line: Line
+def open_line(address: str, settings: Settings, design: DesignFile, listens: bool) -> DatagramLine:
+    line: DatagramLine
     if is_serial(address):
         from common.wire.slip import SerialLine  # pyserial, which is an extra
 
@@ -39,7 +39,9 @@ def open_line(address: str, settings: Settings, design: DesignFile, listens: boo
 class Impaired:
     """Loses and delays frames as the design's links do. Greetings pass as they are."""
 
-    def __init__(self, line: Line, outward: Link, inward: Link, clock: Clock = time) -> None:
+    def __init__(
+        self, line: DatagramLine, outward: Link, inward: Link, clock: Clock = time
+    ) -> None:
         self._line, self._clock, self.name, self.problem = line, clock, line.name, ""
         self._outward, self._inward = _delays(outward), _delays(inward)
         self._flying: list[tuple[float, int, bool, Heard]] = []  # by time; True for outward

@@ -16,7 +16,7 @@ from common.codec import codes
 from common.codec.estimate import HORIZON, STANDALONE, ZERO
 from common.design import frames
 from common.design.file import DesignFile
-from common.design.frames import Framing, Pace, Parties
+from common.design.frames import FramePace, Framing, Parties
 from common.design.link import Link
 from common.errors import InputError
 from lossyloop.base.arrays import Floats, Integers, runs
@@ -171,7 +171,7 @@ def sampled(link: Link, least: int = 0) -> Sampled:
     return Sampled(np.array(delays or [0.0]), np.array(counts, int))
 
 
-def _pace(delays: Floats, deadline: float, period: float, ahead: int) -> Pace:
+def _pace(delays: Floats, deadline: float, period: float, ahead: int) -> FramePace:
     """The usual delay is where the clipped innovations of a party's clock balance."""
     spread, usual = math.hypot(float(delays.std()), period / 16), float(np.median(delays))
     for _ in range(30):
@@ -180,4 +180,6 @@ def _pace(delays: Floats, deadline: float, period: float, ahead: int) -> Pace:
     slack = max(period / 2 - wait, 0.0)
     haste = period / 2 if wait < period / 16 else 0.0  # without jitter, act when the frames come
     gate = max(wait, float(np.ptp(delays))) + period
-    return Pace(*(round(t * _MICRO) for t in (wait + ahead * period, slack, haste, spread, gate)))
+    return FramePace(
+        *(round(t * _MICRO) for t in (wait + ahead * period, slack, haste, spread, gate))
+    )

@@ -11,7 +11,7 @@ from lossyloop.processes.ends.parties import check_two_ends, framing_of
 from lossyloop.processes.ends.rig import words_of
 from lossyloop.results.stored_run import StoredRun
 from plant_node.node import PlantNode, device_error
-from plant_node.plan import Plan
+from plant_node.plan import PlanPlayer
 from plant_node.step import limit_input
 
 
@@ -20,7 +20,7 @@ def rig_steps(run: StoredRun) -> Iterator[tuple[Row, Words, bool]]:
     design, device = run.design, bool(run.summary.device)
     check_two_ends(design)
     framing, plant = framing_of(design), PlantNode(design)
-    sensor, plan = Sensor(design, framing), Plan(design, framing, device)
+    sensor, plan = Sensor(design, framing), PlanPlayer(design, framing, device)
     for row, words in run.rows():
         assert row.remote
         given = plan.next_input(row.remote.values, row.remote.late)

@@ -17,9 +17,9 @@ from common.process.settings import Settings
 from common.record.spool import Spool, write_all
 from common.wire import greetings
 from common.wire.datagrams import is_datagram, remember
-from common.wire.frames import STEPS, Frame, is_sane, read_sample
+from common.wire.frames import STEPS, ReadFrame, is_sane, read_sample
 from common.wire.keys import link_key
-from common.wire.lines import Heard, Line, Source, name_of
+from common.wire.lines import DatagramLine, Heard, Source, name_of
 from common.wire.messages import Dropped
 from decoder_node.controller import RemoteController
 from decoder_node.follower import JOINING, OK
@@ -49,7 +49,7 @@ class Server:
     def __init__(
         self,
         design: DesignFile,
-        line: Line,
+        line: DatagramLine,
         key: bytes | None,
         say: Callable[[str], None],
         clock: Clock = time,
@@ -123,7 +123,7 @@ class Server:
         elif status != JOINING:
             raise Dropped(status)
 
-    def _unseal(self, frame: Frame, heard: Heard) -> tuple[tuple[float, ...], int | None]:
+    def _unseal(self, frame: ReadFrame, heard: Heard) -> tuple[tuple[float, ...], int | None]:
         """Return a sealed sample's set-points and ticket. With keys, it must also be fresh."""
         if not (opened := self._samples.open(heard.data, frame.size)):
             return (), None

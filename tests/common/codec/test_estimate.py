@@ -39,7 +39,6 @@ def test_both_ends_agree_whenever_a_command_is_made(changes):
             ring.restart(generator.randrange(3))
         if generator.random() < 0.05:
             plant.skip(step)
-            plant.fall_back(step, "skip")
             continue
         if plant.missed > RESTART_AFTER:
             ring.greet(step)
