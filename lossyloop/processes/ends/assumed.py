@@ -31,6 +31,11 @@ def beside_the_design(summary: RunSummary, design: DesignFile) -> RunSummary:
             f"The real link is worse than the design assumed: {'; '.join(worse)}. The prediction "
             "does not hold for it. Design for a recording of it, with --trace FILE --both-ways."
         )
+    elif (late := (summary.latency_us.p50 or 0) / 1e6 - design.input_delay) > design.period / 50:
+        warnings.append(
+            f"Commands usually came {milliseconds(late)} after their deadline, and took effect "
+            "then. The prediction leaves that out; add it to the scenario's delay."
+        )
     if measured.out.loss is None:
         warnings.append(
             "The controller did not report, as firmware does not. So nothing is known of the "

@@ -121,6 +121,15 @@ def test_a_link_as_designed_draws_no_warning_and_a_slower_one_does(seed):
     assert float(taken) == pytest.approx(26, rel=0.01)
 
 
+def test_commands_that_are_a_little_late_are_noted():
+    def treat(way, time, data):
+        return [(0.012 if way == "out" else 0.0085, data)]
+
+    design = design_of(channel__back__deadline="8ms")
+    (warning,) = [w for w in World(design, treat, rate=1).run().summary.warnings if "usually" in w]
+    assert float(re.findall(r"came (\S+) ms after", warning)[0]) == pytest.approx(0.5, abs=0.1)
+
+
 def test_impair_gives_a_clear_line_the_designs_own_link():
     design = design_of(channel__loss=0.2, channel__back__loss=0.1)
     link = World(design, lambda way, time, data: [(0, data)], impair=True).run().summary.link
