@@ -211,8 +211,8 @@ class Evaluation:
         synthesis = self.blueprint.synthesis
         bits = rate(synthesis.lqg.min_snr) + _FLOAT_BITS * synthesis.lqg.most_streams
         code = {"kind": "independent", "descriptions": 1, "standalone": True}
-        changes = {"loop.rate": min(round(bits), 100), "loop.streams": None, "loop.on_loss": None}
-        return self._with_one_packet(code, changes)
+        changes = {"loop.rate": min(round(bits), 100), "loop.on_loss": None}
+        return self._with_one_packet(code, changes | {"loop.streams": len(synthesis.plant.outputs)})
 
     def _with_one_packet(self, code: Table, changes: Table) -> "Evaluation | str":
         """Of several paths, that packet takes the first."""

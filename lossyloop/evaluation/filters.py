@@ -27,11 +27,11 @@ def filter_systems(blueprint: Blueprint) -> dict[str, System]:
 
 
 def filter_polynomials(blueprint: Blueprint) -> Polynomials:
-    """Return F, L_w and L_y for the paper's kind of loop, with one input and one output."""
+    """Return F, L_w and L_y for the paper's kind of loop, with one input, output and stream."""
     lqg = blueprint.synthesis.lqg
     if lqg.latency or blueprint.mode.plain or not lqg.model.optimal:
         return {}
-    if len(lqg.K) > 1 or len(lqg.model.C) > 1:
+    if len(lqg.K) > 1 or len(lqg.model.C) > 1 or len(blueprint.gains.c) > 1:
         return {}
     systems = filter_systems(blueprint)
     return {name: polynomials(systems[name]) for name in ("F", "L_w", "L_y")}

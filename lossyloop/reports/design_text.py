@@ -203,7 +203,7 @@ def _floor_rows(found: Assessment) -> list[Cells]:
     if not (floor := found.link_floor):
         return []
     anyone = "any code" if found.controller.kind == "optimal" else "any code and controller"
-    ours = f"; this design has {found.variance / floor:.3g} times that" if found.variance else ""
+    ours = f"; this design has {found.variance / floor:.2f} times that" if found.variance else ""
     return [("link floor", f"{floor:.4g}, the least for {anyone}{ours}")]
 
 

@@ -31,7 +31,7 @@ def tuning_text(ranking: list[RankedCode], remark: str = "") -> str:
     rows: list[Cells] = [("", "variance of e", "", "bits, counted", "bytes", "SNR", "code")]
     for place, each in enumerate(ranking):
         variance = variance_text(each.variance), _SOURCES[each.variance_source]
-        streams = f", {each.streams} streams" if each.streams > 1 else ""
+        streams = f", {each.streams} streams" if each.streams > 1 and each.snr else ""
         streams += ", for the link" * (each.streams_for == "link")
         streams += f", a latency of {counted(each.latency_steps, 'step')}" * bool(
             each.latency_steps

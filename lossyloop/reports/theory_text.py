@@ -37,7 +37,7 @@ def _plant_rows(found: Assessment) -> list[Cells]:
 def _filter_rows(found: Assessment, polynomials: Polynomials) -> list[Cells]:
     variance = found.norms.variance(1.0) if found.filters == "blind" else found.nominal_variance
     rows: list[Cells] = [("nominal variance", f"{variance:.6g}"), _certificate(found)]
-    if len(found.inputs) == len(found.outputs) == 1:
+    if len(found.inputs) == len(found.outputs) == len(found.streams) == 1:
         rows += [(_GAINS[name], bracketed(gain)) for name, gain in found.gains.items()]
     else:
         streams = ", ".join(f"{snr:.5g}" for snr in found.streams)

@@ -88,7 +88,7 @@ def tune_code(
         stepped += _family(start, kinds=1) if beaten else _codes_fitted(start)
     within = sorted((each for each in stepped if each.fits), key=lambda each: each.variance)
     chosen = _finalists(within, each_k, lambda done: progress(len(starts) + done, total))
-    if budget.wire_bytes:
+    if budget.wire_bytes and len(specs_of(base).channel.path) < 2:
         plain, remark = _plain(starts[0], budget)
         chosen, remarks = [*chosen, *plain], [*remarks, remark]
     chosen.sort(key=lambda each: each.variance)
@@ -102,7 +102,7 @@ def tune_code(
     progress(total - 1, total)
     ranked = _by_verdict(finalists, map(_finalist, chain(spares, _last_resorts(within, chosen))))
     progress(total, total)
-    remark = " ".join(filter(None, [*_of_the_winner(ranked, objective), *remarks]))
+    remark = " ".join(filter(None, [*_of_the_winner(ranked, base, objective), *remarks]))
     ranking = [_describe(each, objective) for each in ranked]
     return Tuned(ranked[0].found.blueprint.scenario, ranking, remark)
 
@@ -253,12 +253,13 @@ def _plain(start: Candidate, budget: Budget) -> tuple[list[Candidate], str]:
 
 
 def _is_wasteful(candidate: Candidate, others: list[Candidate]) -> bool:
-    """Whether fewer packets do as well."""
-    return any(
-        each.code.descriptions < candidate.code.descriptions
-        and each.variance < (1 + GAIN) * candidate.variance
-        for each in others
-    )
+    """Whether this code takes more bytes than one that does as well."""
+
+    def size(each: Candidate) -> int:
+        return sample_bytes(each.like, each.sum_rate) + command_bytes(each.like)
+
+    as_good = [size(each) for each in others if each.variance <= (1 + GAIN) * candidate.variance]
+    return candidate.code.kind != "plain" and min(as_good) < size(candidate)
 
 
 def _finalist(candidate: Candidate) -> _Finalist:
@@ -307,7 +308,7 @@ def _status(finalist: _Finalist) -> str:
     return finalist.verdict.status if finalist.verdict else ""
 
 
-def _of_the_winner(ranked: list[_Finalist], objective: str) -> Iterator[str]:
+def _of_the_winner(ranked: list[_Finalist], base: Scenario, objective: str) -> Iterator[str]:
     winner, blueprint = ranked[0].candidate, ranked[0].found.blueprint
     if (verdict := ranked[0].verdict) and verdict.status in ("fragile", "lost"):
         yield "Run lossyloop design on the winner to look for a fix."
@@ -321,6 +322,8 @@ def _of_the_winner(ranked: list[_Finalist], objective: str) -> Iterator[str]:
             f"The winner has {winner.variance / floor:.3f} times the link floor, the least "
             f"variance that any code and controller can have with {packets} a step."
         )
+    if blueprint.specs.loop.on_miss != specs_of(base).loop.on_miss and not blueprint.mode.plain:
+        yield 'A plan does not fit the budget, so loop.on_miss = "hold", and commands hold only u.'
     if shortened := shortened_bursts(blueprint.link.uplink):
         yield f"{shortened} --max-descriptions 1."
 

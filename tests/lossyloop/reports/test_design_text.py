@@ -51,7 +51,7 @@ def back(burst):
         (
             {"link_floor": 2.0, "variance": 3.0},
             "link floor",
-            "2, the least for any code; this design has 1.5 times that",
+            "2, the least for any code; this design has 1.50 times that",
         ),
         ({"link_floor": 2.0, "variance": None}, "link floor", "2, the least for any code"),
         ({"y_rms": None}, "rms y", "too large a loop to work out"),

@@ -91,3 +91,12 @@ def test_one_stream_is_too_few_for_two_equal_poles():
 def test_they_need_a_decoder_that_predicts_through_a_loss(key):
     with pytest.raises(InputError, match="streams_for"):
         blueprint_of(scenario(LINK, key))
+
+
+@pytest.mark.thorough
+def test_two_streams_of_one_output_are_reported_and_run_by_the_nodes(cli):
+    assert "SNR of each stream" in cli("design", NEAR, "--verbose", "--out=page.html").out
+    flags = NEAR, "--steps=300", "--json"
+    run = cli("run", *flags, "--clock=lockstep", "--out=run").json
+    assert run["digest"] == cli("simulate", *flags).json["digest"]
+    assert cli("replay", "run").code == 0
