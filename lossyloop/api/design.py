@@ -1,6 +1,7 @@
 """`design`, and the Design that it returns."""
 
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -8,15 +9,19 @@ from typing import Any, Literal
 from common.design.file import DesignFile
 from common.errors import InputError, missing_extra
 from common.records import to_json
+from common.text import paragraphs
+from lossyloop.base.cores import Shared, ahead
 from lossyloop.base.files import check_new, write_new
 from lossyloop.evaluation.assessment import Assessment, assess
+from lossyloop.evaluation.comparison import Worth, compare
+from lossyloop.evaluation.curves import Curves
 from lossyloop.evaluation.evaluation import evaluate
 from lossyloop.evaluation.filters import filter_systems
 from lossyloop.reports.design_text import design_text
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.systems.norms import Norms
 from lossyloop.verdict.doubts import doubted
-from lossyloop.verdict.verdict import PlainVerdict, Verdict, judge, judge_plain
+from lossyloop.verdict.verdict import FIXABLE, PlainVerdict, Verdict, judge, judge_plain, opening
 
 
 class Design:
@@ -26,6 +31,7 @@ class Design:
         self.scenario = scenario
         self._evaluation = evaluate(scenario)
         self._blueprint, self._file = self._evaluation.blueprint, self._evaluation.file
+        self._curves = Curves(self._evaluation)
 
     @property
     def stable(self) -> bool:
@@ -61,10 +67,9 @@ class Design:
 
     def to_dict(self) -> dict[str, Any]:
         """The whole analysis, as `lossyloop design --json` prints it."""
-        plain = self._plain_verdict and to_json(self._plain_verdict)
-        return {"verdict": to_json(self._verdict), "plain_verdict": plain} | to_json(
-            self._assessment
-        )
+        verdict, plain = to_json(self._verdict), self._plain_verdict
+        verdicts = {"verdict": verdict, "plain_verdict": plain and to_json(plain)}
+        return verdicts | to_json(self._assessment)
 
     def filters(self, library: Literal["scipy", "control"] = "scipy") -> dict[str, Any]:
         """F, L, L_w, L_y and S, as state-space systems of SciPy or python-control.
@@ -95,16 +100,24 @@ class Design:
         from lossyloop.reports.design_page import design_page  # Matplotlib
 
         check_new(Path(path), force)
-        page = design_page(self._evaluation, self._assessment, self._verdict, self._plain_verdict)
+        page = design_page(self._curves, self._assessment, self._verdict, self._plain_verdict)
         write_new(Path(path), page, force)
         return Path(path)
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return doubted(judge(self._evaluation, self._assessment), self._evaluation)
+        return judge(self._evaluation, self._assessment, self._opening)
 
     @cached_property
+    def _opening(self) -> Verdict:
+        found = self._evaluation
+        # A verdict on a recording runs trials too. Their draws are the same only in one order.
+        _ = found.recording and found.tolerates
+        return doubted(opening(found, found), found)
+
+    @Shared
     def _plain_verdict(self) -> PlainVerdict | None:
+        _ = self._evaluation.plain_tolerates  # first, for the same reason
         verdict = judge_plain(self._evaluation)
         if verdict is None or isinstance(plain := self._evaluation.plain, str):
             return verdict
@@ -112,7 +125,11 @@ class Design:
 
     @cached_property
     def _assessment(self) -> Assessment:
-        return assess(self._evaluation)
+        return assess(self._evaluation, lambda: self._comparison)
+
+    @Shared
+    def _comparison(self) -> Worth:
+        return compare(self._evaluation)
 
 
 def design(scenario: Source = None) -> Design:
@@ -124,8 +141,32 @@ def file_of(design: Design) -> DesignFile:
     return design._file
 
 
-def text_of(design: Design, verbose: bool) -> str:
-    """Return what `lossyloop design` prints."""
-    return design_text(
-        design._blueprint, design._assessment, design._verdict, design._plain_verdict, verbose
-    )
+def work_ahead(design: Design, page: bool) -> None:
+    """Hand the parts that do not depend on each other to helpers."""
+    found, curves = design._evaluation, design._curves
+    ahead((found, "lifetime"))
+    ahead((found, "other_pace"), (found, "loss_limits"))
+    if page:
+        ahead((curves, "losses"), urgent=False)
+    _ = found.step_response, found.rms  # which the next helper needs too
+    plain = (design, "_comparison"), (found, "plain_tolerates"), (design, "_plain_verdict")
+    ahead(*plain, *[(curves, "bits"), (curves, "plain_map")] * page)
+
+
+def texts_of(design: Design, verbose: bool) -> Iterator[str]:
+    """Yield what `lossyloop design` prints, each part as soon as it is known.
+
+    The search for a fix can take longer than all the rest, so what it finds comes last.
+    """
+
+    def advice() -> str:
+        return paragraphs(design._verdict.text.removeprefix(design._opening.text).strip())
+
+    yield paragraphs(design._opening.text)
+    if not (slow := design._opening.status in FIXABLE):
+        yield advice()
+    yield design_text(design._blueprint, design._assessment, design._plain_verdict, verbose)
+    if slow:
+        yield advice()
+    if not verbose:
+        yield "--verbose adds the poles, gains, norms and certificate."

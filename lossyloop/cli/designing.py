@@ -7,7 +7,7 @@ from common.text import wrapped
 from lossyloop.base.files import check_new, write_new
 from lossyloop.cli import arguments
 from lossyloop.cli.arguments import Arguments, Parser, checked
-from lossyloop.cli.output import progress_bar, say, show
+from lossyloop.cli.output import progress_bar, put, say, show
 from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
 from lossyloop.scenarios.presets import PRESETS
@@ -72,17 +72,23 @@ def _declare_design(parser: Parser) -> None:
 
 def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
-    from lossyloop.api.design import Design, text_of
+    from lossyloop.api.design import Design, texts_of, work_ahead
+    from lossyloop.base.cores import on_every_core
 
     for path in filter(None, (args.write, args.out)):
         check_new(path, args.force)
     design = Design(scenario)
-    figures = design.to_dict()
     if args.write:
         design.write(args.write, args.force)
-    show(figures, lambda: text_of(design, args.verbose), args.json)
-    if args.out:
-        say(f"Wrote the page to {design.report(args.out, args.force)}.")
+    with on_every_core():
+        work_ahead(design, page=bool(args.out))
+        if args.json:
+            show(design.to_dict(), str, as_json=True)
+        else:
+            for i, text in enumerate(filter(None, texts_of(design, args.verbose))):
+                put("\n" * (i > 0) + text)
+        if args.out:
+            say(f"Wrote the page to {design.report(args.out, args.force)}.")
     return 0
 
 

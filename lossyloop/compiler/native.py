@@ -5,13 +5,15 @@ never be stale. The cache is under the user's cache folder, or else the temporar
 """
 
 import contextlib
+import fcntl
 import hashlib
+import io
 import os
 import tempfile
 import threading
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import llvmlite.binding as llvm
 
@@ -28,12 +30,13 @@ def address_of(module: str, entry: str) -> int:
 def _loaded(module: str, entry: str) -> int:
     identity = module, llvm.llvm_version_info, llvm.get_process_triple(), _processor()
     name = entry + "_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-    folder = _cache_folder()
-    code = folder and _read(folder / name)
-    if not code:
-        code = _compile(module.replace(f"@{entry}(", f"@{name}("))
-        if folder:
-            _write(folder / name, code)
+    with _cache_file(name) as file:
+        content = file.read()
+        if hashlib.sha256(code := content[32:]).digest() != content[:32]:  # missing or damaged
+            code = _compile(module.replace(f"@{entry}(", f"@{name}("))
+            with contextlib.suppress(OSError):
+                file.truncate(0)
+                file.write(hashlib.sha256(code).digest() + code)
     engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -73,27 +76,17 @@ def _engine() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
 
 
-def _read(path: Path) -> bytes | None:
-    """Return the cached code, unless it is missing or damaged."""
-    with contextlib.suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return content[32:]
-    return None
-
-
-def _write(path: Path, code: bytes) -> None:
-    with contextlib.suppress(OSError):
-        path.write_bytes(hashlib.sha256(code).digest() + code)
-
-
-def _cache_folder() -> Path | None:
+def _cache_file(name: str) -> BinaryIO:
+    """Open and lock it, so that a process which needs the same code waits and does not compile."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in (Path(home, "lossyloop"), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):
         with contextlib.suppress(OSError):
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The cache is code, so only a folder that nobody else can write to will do.
             if base.stat().st_uid == os.getuid() and not base.stat().st_mode & 0o022:
-                tempfile.TemporaryFile(dir=base).close()
-                return base
-    return None
+                file = (base / name).open("a+b", buffering=0)
+                with contextlib.suppress(OSError):  # some file systems have no locks
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                file.seek(0)
+                return file
+    return io.BytesIO()

@@ -1,6 +1,7 @@
 """All the figures that `lossyloop design` reports. The fields are JSON keys."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,9 +12,9 @@ from common.codec.linear import Matrix
 from common.errors import InputError
 from common.record.summary import decibels
 from common.record.tally import ROUGH
-from lossyloop.analysis import limits
 from lossyloop.analysis.margins import Margins
 from lossyloop.base.arrays import as_pairs
+from lossyloop.base.progress import stage
 from lossyloop.base.state_space import zeros_of
 from lossyloop.coding.choice import least_needed, worst_snrs
 from lossyloop.designer.blueprint import Blueprint
@@ -145,7 +146,9 @@ class Assessment:
     notes: list[str]
 
 
-def assess(found: Evaluation) -> Assessment:
+@stage("analysing")
+def assess(found: Evaluation, worth: Callable[[], Worth] | None = None) -> Assessment:
+    """`worth` gives what `compare` does, if that is worked out elsewhere."""
     blueprint, file, mode = found.blueprint, found.file, found.blueprint.mode
     synthesis, link, prediction = blueprint.synthesis, blueprint.link, blueprint.prediction
     uplink, back = link.uplink, link.downlink
@@ -153,10 +156,6 @@ def assess(found: Evaluation) -> Assessment:
     stable = found.variance is not None
     memory = any(len(chain.loss) > 1 for chain in uplink.chains)
     iid = _without_memory(blueprint) if memory else None
-    iid_limit = limits.iid_loss_limit(blueprint.coded, uplink.loss)
-    alike = not memory and all(
-        np.array_equal(each.loss, uplink.chains[0].loss) for each in uplink.chains
-    )
     notes = [*synthesis.lqg.notes, *run_notes(blueprint)]
     if mode.blind:
         notes += _standalone_instead(blueprint)
@@ -190,7 +189,6 @@ def assess(found: Evaluation) -> Assessment:
         norms=blueprint.norms.total(),
         controller=_controller(blueprint),
         rehearsal=found.step_response,
-        comparison=compare(found),
         code=_code(blueprint),
         latency_steps=link.latency,
         input_delay=link.input_delay,
@@ -210,7 +208,7 @@ def assess(found: Evaluation) -> Assessment:
         settled_variance=file.stored.prediction.variance if found.step_response else None,
         sum_rate=prediction.sum_rate,
         signal_variance=None if signals is None else float(signals.sum()),
-        loss_limit=iid_limit if alike else limits.loss_limit(blueprint.coded, uplink.chains),
+        loss_limit=found.loss_limits[0],
         usual=blueprint.usual,
         y_rms=rms and rms[:outputs],
         u_rms=rms and rms[outputs:],
@@ -224,13 +222,14 @@ def assess(found: Evaluation) -> Assessment:
         tolerates=found.tolerates,
         plain_tolerates=found.plain_tolerates,
         actual=found.actual,
-        iid_loss_limit=iid_limit,
+        iid_loss_limit=found.loss_limits[1],
         tail_index=found.tail_index,
         iid=iid,
         bursts_deny_stability=bool(iid and iid.stable and not stable),
         recording=found.recording,
         trace=found.trace,
         other_pace=None if isinstance(found.other_pace, str) else found.other_pace,
+        comparison=worth() if worth else compare(found),
         notes=notes,
     )
 

@@ -8,13 +8,16 @@ import numpy as np
 from common.design.file import DesignFile
 from common.errors import InputError
 from lossyloop.analysis.prediction import steady_state
+from lossyloop.base.cores import Shared
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.build import build_blueprint
+from lossyloop.evaluation.evaluation import Evaluation
 from lossyloop.evaluation.lifetime import lifetime_on
 from lossyloop.formulas import rate
 from lossyloop.links.arrivals import arrivals_of
 from lossyloop.links.chain import Chain, independent
 from lossyloop.results.studies import QUICK, Lifetime
+from lossyloop.results.tolerances import AtDelay
 
 _POINTS = 13
 _EXTRA_BITS = (0.2, 0.5, 0.9, 1.4, 2, 3, 4, 5)  # for each stream, over the plant's least rate
@@ -25,6 +28,57 @@ class AtLoss:
     loss: float
     variance: float | None
     lifetime: Lifetime | None
+
+
+@dataclass(frozen=True)
+class LinkMap:
+    """Where one loop holds, over delay and outage. Times are in seconds."""
+
+    title: str
+    columns: list[AtDelay]
+    tolerates_more: tuple[bool, bool]  # delay, and outage, than could be tried
+    delay: float  # of the user's link, like the next two
+    yearly: float  # the outage that its model has once a year
+    recorded: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """What the design's page draws beyond the assessment."""
+
+    found: Evaluation
+
+    @Shared
+    def losses(self) -> list[AtLoss]:
+        return against_loss(self.found.blueprint, self.found.file, self.found.loss_limits[0])
+
+    @Shared
+    def bits(self) -> list[tuple[float, float]]:
+        return against_bits(self.found.blueprint)
+
+    @Shared
+    def plain_map(self) -> LinkMap | None:
+        plain = self.found.plain if self.found.plain_tolerates else None
+        return _link_map(plain) if isinstance(plain, Evaluation) else None
+
+    def maps(self) -> list[LinkMap]:
+        """Map the plain link and the code, as far as they have tolerances."""
+        own = _link_map(self.found)
+        return [each for each in (self.plain_map, own) if each and each.columns]
+
+
+def _link_map(found: Evaluation) -> LinkMap | None:
+    if not (found.under_trial and found.tolerates):
+        return None
+    link, more = found.blueprint.link, found.tolerates.at_least
+    return LinkMap(
+        title="plain floats" if found.blueprint.mode.plain else "this code",
+        columns=found.under_trial.map(),
+        tolerates_more=("delay" in more, "outage" in more),
+        delay=link.input_delay,
+        yearly=max(link.yearly_outage, found.paced.yearly_outage if found.paced else 0.0),
+        recorded=found.recording.worst_outage if found.recording else None,
+    )
 
 
 def against_loss(blueprint: Blueprint, file: DesignFile, limit: float | None) -> list[AtLoss]:

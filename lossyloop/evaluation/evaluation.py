@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from common.design.file import DesignFile
 from common.errors import InputError
+from lossyloop.analysis import limits
 from lossyloop.analysis.margins import Margins, margins_of
+from lossyloop.base.cores import Shared
 from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.designer.mode import timings_for
@@ -122,6 +126,14 @@ class Evaluation:
     def margins(self) -> Margins:
         return robustness.margins(self.blueprint)
 
+    @Shared
+    def loss_limits(self) -> tuple[float | None, float]:
+        """The loss at which the loop becomes unstable: with this link's bursts, and i.i.d."""
+        coded, uplink = self.blueprint.coded, self.blueprint.link.uplink
+        iid, first = limits.iid_loss_limit(coded, uplink.loss), uplink.chains[0].loss
+        alike = len(first) == 1 and all(np.array_equal(each.loss, first) for each in uplink.chains)
+        return iid if alike else limits.loss_limit(coded, uplink.chains), iid
+
     @cached_property
     def actual(self) -> ActualAssessment | None:
         blueprint, forecast = self.blueprint, self.file.stored.prediction
@@ -150,7 +162,7 @@ class Evaluation:
         """The answers of `stable_at`. The rules ask often, and a large loop takes many seconds."""
         return {}
 
-    @cached_property
+    @Shared
     def lifetime(self) -> Lifetime | None:
         return lifetime_on(self.blueprint, self.file, self.precision)
 
@@ -159,18 +171,25 @@ class Evaluation:
         link = self.blueprint.link
         return played_once(self.blueprint, link, self.file) if link.played else None
 
-    @cached_property
+    @Shared
     def other_pace(self) -> OtherPace | str | None:
         """The figures at the other pace of a recording that has times, or why there are none."""
+        return self._at_other_pace(self.precision)
+
+    @cached_property
+    def paced(self) -> OtherPace | None:
+        """The same without the lifetime, which takes far longer than the rest."""
+        return None if isinstance(found := self._at_other_pace(None), str) else found
+
+    def _at_other_pace(self, precision: float | None) -> OtherPace | str | None:
         try:
-            return at_other_pace(self.blueprint, self.file, self.precision)
+            return at_other_pace(self.blueprint, self.file, precision)
         except InputError as error:
             return str(error)
 
     @cached_property
     def recording(self) -> RecordedSpan | None:
-        other = None if isinstance(self.other_pace, str) else self.other_pace
-        return recording_of(self.blueprint.link, self.trace, other) if self.trace else None
+        return recording_of(self.blueprint.link, self.trace, self.paced) if self.trace else None
 
     @cached_property
     def under_trial(self) -> "UnderTrial | None":
@@ -186,10 +205,10 @@ class Evaluation:
     def tolerates(self) -> Tolerances | None:
         return self.under_trial.tolerances() if self.under_trial else None
 
-    @cached_property
+    @Shared
     def plain_tolerates(self) -> Tolerances | None:
         """The same over a plain link, unless this is one or that cannot be evaluated."""
-        if self.blueprint.mode.plain or not self.tolerates or isinstance(self.plain, str):
+        if self.blueprint.mode.plain or not self.file.limited or isinstance(self.plain, str):
             return None
         try:
             return self.plain.tolerates

@@ -123,8 +123,13 @@ def _played_at(
     )
 
 
-def at_other_pace(blueprint: Blueprint, file: DesignFile, precision: float) -> OtherPace | None:
-    """Evaluate the design at the other pace. Return None unless the recordings have times."""
+def at_other_pace(
+    blueprint: Blueprint, file: DesignFile, precision: float | None
+) -> OtherPace | None:
+    """Evaluate the design at the other pace. Return None unless the recordings have times.
+
+    Without a `precision` it has no lifetime.
+    """
     ours, channel = blueprint.link, blueprint.specs.channel
     if not ours.played or any(trace.interval is None for trace in ours.traces):
         return None
@@ -143,7 +148,7 @@ def at_other_pace(blueprint: Blueprint, file: DesignFile, precision: float) -> O
         stable=steady is not None,
         variance=steady.variance if steady else None,
         trace=played_once(blueprint, link, moved),
-        lifetime=lifetime_on(blueprint, moved, precision, link=link),
+        lifetime=lifetime_on(blueprint, moved, precision, link=link) if precision else None,
         yearly_outage=link.yearly_outage,
     )
 

@@ -1,16 +1,20 @@
 """`design --out`: the verdict, its figures and its tables as one page."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
+from matplotlib.figure import Figure
+
+from lossyloop.base.cores import Shared, ahead
 from lossyloop.base.progress import stage
 from lossyloop.evaluation.assessment import Assessment
-from lossyloop.evaluation.curves import against_bits, against_loss
-from lossyloop.evaluation.evaluation import Evaluation
+from lossyloop.evaluation.curves import Curves
 from lossyloop.reports import design_figures as draw
 from lossyloop.reports.design_text import link_tables, main_tables, side_by_side
 from lossyloop.reports.html import fill, images
 from lossyloop.reports.theory_text import theory_tables
-from lossyloop.reports.tolerance_figure import link_maps, map_figure
+from lossyloop.reports.tolerance_figure import map_figure
 from lossyloop.reports.tolerance_text import tolerance_note
 from lossyloop.verdict.verdict import PlainVerdict, Verdict
 
@@ -20,22 +24,33 @@ _MAP = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    draw: Callable[[float], Figure]
+
+    @Shared
+    def images(self) -> dict[str, str]:
+        return images(self.draw, wide=True)
+
+
 @stage("drawing the page")
 def design_page(
-    evaluation: Evaluation, found: Assessment, verdict: Verdict, plain: PlainVerdict | None
+    curves: Curves, found: Assessment, verdict: Verdict, plain: PlainVerdict | None
 ) -> str:
-    blueprint, file = evaluation.blueprint, evaluation.file
-    loop, losses = blueprint.lossless(), against_loss(blueprint, file, found.loss_limit)
-    figures = {
-        "Against loss": partial(draw.loss_figure, losses, found),
-        "Against bits": partial(draw.bits_figure, against_bits(blueprint), found),
-        "A unit step of load at the input, without loss or limits": partial(
-            draw.step_figure, loop, found
-        ),
-        "Frequency response at the input": partial(draw.frequency_figure, loop, found),
-    }
-    maps, notes = link_maps(evaluation), [tolerance_note(found), found.comparison.text, ""]
+    blueprint, file = curves.found.blueprint, curves.found.file
+    loop = blueprint.lossless()
+    step = _Picture(partial(draw.step_figure, loop, found))
+    frequency = _Picture(partial(draw.frequency_figure, loop, found))
+    bits = _Picture(partial(draw.bits_figure, curves.bits, found))
+    ahead(*((each, "images") for each in (bits, step, frequency)))
+    maps, notes = curves.maps(), [tolerance_note(found), found.comparison.text, ""]
     pictures = [maps and images(partial(map_figure, maps), wide=True), None, None]
+    figures = {
+        "Against loss": _Picture(partial(draw.loss_figure, curves.losses, found)),
+        "Against bits": bits,
+        "A unit step of load at the input, without loss or limits": step,
+        "Frequency response at the input": frequency,
+    }
     notes[0] += _MAP * bool(maps)
     headline, _, rest = verdict.text.partition(". ")
     return fill(
@@ -44,7 +59,7 @@ def design_page(
         headline=headline.removesuffix(".") + ".",
         rest=rest,
         notes=[plain.text, *found.notes] if plain else found.notes,
-        figures=[(title, images(figure, wide=True)) for title, figure in figures.items()],
+        figures=[(title, figure.images) for title, figure in figures.items()],
         compared=[
             (*part, note, picture)
             for part, note, picture in zip(side_by_side(found), notes, pictures, strict=True)

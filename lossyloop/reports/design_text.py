@@ -21,7 +21,7 @@ from lossyloop.reports.study_text import code_name
 from lossyloop.reports.theory_text import theory_tables
 from lossyloop.reports.tolerance_text import tolerance_note, tolerance_table
 from lossyloop.results.studies import Lifetime
-from lossyloop.verdict.verdict import PlainVerdict, Verdict
+from lossyloop.verdict.verdict import PlainVerdict
 from lossyloop.verdict.wording import gain_text, lifetime_text
 
 Tables = list[tuple[str, list[Cells]]]  # each with its title
@@ -30,14 +30,13 @@ Tables = list[tuple[str, list[Cells]]]  # each with its title
 def design_text(
     blueprint: Blueprint,
     found: Assessment,
-    verdict: Verdict,
     plain: PlainVerdict | None,
     verbose: bool,
 ) -> str:
     tolerated, worth, steps = (_sections(part) if part[1] else "" for part in side_by_side(found))
     theory = theory_tables(found, filter_polynomials(blueprint)) if verbose else []
     parts = (
-        paragraphs(verdict.text, plain.text if plain else ""),
+        paragraphs(plain.text if plain else ""),
         tolerated,
         paragraphs(tolerance_note(found)),
         _sections(*main_tables(blueprint, found)),
@@ -46,7 +45,6 @@ def design_text(
         worth,
         paragraphs(found.comparison.text),
         _sections(*link_tables(found), *theory),
-        "" if verbose else "--verbose adds the poles, gains, norms and certificate.",
     )
     return "\n\n".join(filter(None, parts))
 

@@ -1,50 +1,16 @@
 """The map of where a loop holds, is fragile and is lost, over delay and the length of an outage."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from lossyloop.evaluation.evaluation import Evaluation
+from lossyloop.evaluation.curves import LinkMap
 from lossyloop.reports.figures import NARROW, add_legend, new_figure
-from lossyloop.results.tolerances import AtDelay
 
 _HOLDS, _FRAGILE, _LOST = "#8fd3bf", "#f8e3a3", "#e9a579"  # tints of the shared palette
 _ROOM = 1.12  # beyond what is drawn
 _FAR = 3  # times the map's height: a longer yearly outage is drawn at its edge
-
-
-@dataclass(frozen=True)
-class LinkMap:
-    """One panel. Times are in seconds."""
-
-    title: str
-    columns: list[AtDelay]
-    tolerates_more: tuple[bool, bool]  # delay, and outage, than could be tried
-    delay: float  # of the user's link, like the next two
-    yearly: float  # the outage that its model has once a year
-    recorded: float | None
-
-
-def link_maps(found: Evaluation) -> list[LinkMap]:
-    """Map the plain link and the code, as far as they have tolerances."""
-    maps = []
-    for each in [*([found.plain] if found.plain_tolerates else []), found]:
-        if isinstance(each, Evaluation) and each.under_trial and each.tolerates:
-            link, more = each.blueprint.link, each.tolerates.at_least
-            other = None if isinstance(each.other_pace, str) else each.other_pace
-            maps.append(
-                LinkMap(
-                    title="plain floats" if each.blueprint.mode.plain else "this code",
-                    columns=each.under_trial.map(),
-                    tolerates_more=("delay" in more, "outage" in more),
-                    delay=link.input_delay,
-                    yearly=max(link.yearly_outage, other.yearly_outage if other else 0.0),
-                    recorded=each.recording.worst_outage if each.recording else None,
-                )
-            )
-    return [each for each in maps if each.columns]
 
 
 def map_figure(maps: list[LinkMap], width: float) -> Figure:

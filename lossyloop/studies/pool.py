@@ -5,7 +5,6 @@ no process behind and ask nothing of the calling script.
 """
 
 import operator
-import os
 import threading
 from collections.abc import Generator, Mapping
 from concurrent import futures
@@ -13,6 +12,7 @@ from functools import partial
 
 from common.errors import InputError, RunError, missing_extra
 from common.record.summary import SimulationSummary
+from lossyloop.base.cores import core_count
 from lossyloop.evaluation.evaluation import evaluate
 from lossyloop.results.studies import Lifetime
 from lossyloop.scenarios.scenario import Scenario
@@ -51,8 +51,7 @@ def _on_threads(
     points: Mapping[int, Point], jobs: int | None
 ) -> Generator[tuple[int, Answer], None, None]:
     cancelled = threading.Event()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = futures.ThreadPoolExecutor(jobs or cores)
+    pool = futures.ThreadPoolExecutor(jobs or core_count())
     try:
         numbers = {pool.submit(simulate_point, p, cancelled): i for i, p in points.items()}
         for future in futures.as_completed(numbers):

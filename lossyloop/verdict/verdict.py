@@ -1,7 +1,7 @@
 """The answer in words: if the loop holds, for how long, what limits it, and what would help."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from common.design.set_points import resting_on_limit
 from common.errors import InputError
@@ -16,6 +16,7 @@ from lossyloop.verdict.findings import Cause, Finding, Outcome, findings_of, of_
 from lossyloop.verdict.fixes import Fix, find_fix
 from lossyloop.verdict.wording import gain_text, time_text, timeout_text, tolerated_text
 
+FIXABLE = "fragile", "lost"
 _THREE = 3  # -ln 5%
 _FAR = 1.1  # times the floor
 
@@ -54,7 +55,8 @@ def judge_plain(found: Evaluation) -> PlainVerdict | None:
     return PlainVerdict(status=worst.status, text=text, limited_by=worst.cause)
 
 
-def judge(found: Evaluation, figures: Assessment) -> Verdict:
+def opening(found: Evaluation, figures: Assessment | Evaluation) -> Verdict:
+    """Return the status and the reasons for it, which are known before any advice is."""
     findings = findings_of(found)
     worst, on_link = findings[worst_rule(findings)], findings[of_link]
     sentences = [f"{worst.status.upper()}: {_headline(figures, worst)}."]
@@ -63,24 +65,28 @@ def judge(found: Evaluation, figures: Assessment) -> Verdict:
         sentences.append(f"{lead}, {on_link.words}.")
     skipped = [each for each in findings.values() if each.status == "unknown"]
     sentences += [f"Also, {each.words}." for each in skipped if each not in (worst, on_link)]
-    fix = find_fix(found, findings) if worst.status in ("fragile", "lost") else None
+    text = " ".join(sentences)
+    return Verdict(status=worst.status, text=text, limited_by=worst.cause, mend=None, rests_on=[])
+
+
+def judge(found: Evaluation, figures: Assessment, begun: Verdict | None = None) -> Verdict:
+    """Add the fix or the advice, and the assumptions, to the `opening`."""
+    findings, begun = findings_of(found), begun or opening(found, figures)
+    worst, on_link = findings[worst_rule(findings)], findings[of_link]
+    sentences = [begun.text]
+    fix = find_fix(found, findings) if worst.status in FIXABLE else None
     if worst.status == "holds" or on_link.status == "unknown":
         sentences.append(_what_was_shown(figures))
     sentences.append(_fix_text(fix, worst) if fix else _advice(found, figures, worst))
     if rests_on := _assumptions(found, figures, on_link):
         sentences.append(f"This assumes {'; '.join(rests_on)}.")
-    return Verdict(
-        status=worst.status,
-        text=" ".join(filter(None, sentences)),
-        limited_by=worst.cause,
-        mend=fix.changes if fix else None,
-        rests_on=rests_on,
-    )
+    text = " ".join(filter(None, sentences))
+    return replace(begun, text=text, mend=fix.changes if fix else None, rests_on=rests_on)
 
 
-def _headline(figures: Assessment, worst: Finding) -> str:
+def _headline(figures: Assessment | Evaluation, worst: Finding) -> str:
     """With a recording, lead with what it shows. Its fitted model comes second."""
-    if not ((tolerates := figures.tolerates) and (recording := figures.recording)):
+    if not ((recording := figures.recording) and (tolerates := figures.tolerates)):
         return worst.words
     outage = f"an outage of {tolerated_text(tolerates, 'outage')}"
     recorded = f"the {time_text(recording.seconds)} recorded"

@@ -126,3 +126,28 @@ def test_the_trace_command(cli, here):
     assert found["model"] == [pytest.approx({"loss": 0.4, "burst": 2, "p": 2 / 6, "r": 0.5})]
     assert "1 means lost" in answer.err
     assert (here / "t.svg").read_text().count("<path") > 10
+
+
+def test_the_verdict_and_the_figures_are_out_before_the_search_for_a_fix(cli, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lossyloop.verdict.verdict.find_fix", interrupted)
+    answer = cli("design", "--set=channel.loss=0.6")
+    assert (answer.code, answer.out[:5], "gain margin" in answer.out) == (130, "LOST:", True)
+
+
+@pytest.mark.thorough
+def test_one_core_gives_the_same_answer_and_page_as_two(cli, here, monkeypatch):
+    (here / "trace").write_text("0" * 60 + "111" + "0" * 60 + "1" + "0" * 30)
+    (here / "pid.toml").write_text(
+        'version = 1\nperiod = "20ms"\n[plant]\ndomain = "z"\nA = 1.2\nB = 1\nC = 1\nu_max = 20\n'
+        'y_max = 30\n[controller]\nkp = 1\n[channel]\ntrace = "trace"\ninterval = "20ms"\n'
+    )
+    answers = []
+    for count in (1, 2):
+        monkeypatch.setattr("lossyloop.base.cores.core_count", lambda count=count: count)
+        answer = cli("design", "pid.toml", "--json", "--out=page.html", "--force")
+        answers.append((answer.json, (here / "page.html").read_text()))
+    assert answers[0] == answers[1]
+    assert answers[0][0]["plain_verdict"] and answers[0][0]["plain_tolerates"]

@@ -226,8 +226,8 @@ def test_design_leads_with_the_verdict_the_signals_and_the_margins(cli):
     labels = {"outputs": "angle", "output_units": "rad", "inputs": "torque", "input_units": "Nm"}
     names = [f'--set=plant.{key}=["{label}"]' for key, label in labels.items()]
     found, out = cli("design", *names, "--json").json, cli("design", *names).out
-    verdict, signals, margins, *_ = (" ".join(part.split()) for part in out.split("\n\n"))
-    assert verdict == found["verdict"]["text"]
+    verdict, signals, margins, *rest = (" ".join(part.split()) for part in out.split("\n\n"))
+    assert f"{verdict} {rest[-2]}" == found["verdict"]["text"]
     assert signals.endswith(
         f"rms angle {found['y_rms'][0]:.3g} rad rms torque {found['u_rms'][0]:.3g} Nm"
     )
