@@ -218,12 +218,15 @@ def report(name: str, count: Callable[[Path], int], path: Path, packets: int) ->
 def main() -> int:
     """Print the table, and fail if the ten-million-packet files miss the target."""
     print(f"{'format':22}{'packets':>12}{'seconds':>9}{'ns/packet':>11}{'peak MB':>9}")
-    met = True
+    met, fork = True, multiprocessing.get_context("fork")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trace"
         for format in (each for each in FORMATS if each.name in sys.argv[1:] or not sys.argv[1:]):
             for packets in (format.packets // GROWTH, format.packets):
-                write(path, format, packets)
+                # In a process of its own, since the reader's would inherit this one's peak memory.
+                writer = fork.Process(target=write, args=(path, format, packets))
+                writer.start()
+                writer.join()
                 within = report(format.name, count_with_reader, path, packets)
                 met &= within or packets != TARGET_PACKETS
             if format is BITS:

@@ -50,6 +50,7 @@ def as_netem(key: str, value: object) -> str | None:
 
 def read_netem(line: str) -> _Keys:
     """Parse a line into keys, with `remarks` on what is ignored. A ValueError names the fix."""
+    line = " ".join(re.sub(r"\x1b\[[\d;]*m", "", line).split())  # without a terminal's colours
     parts: dict[str, list[str]] = {}
     for word in _words(line):
         is_name = word in _NAMES and next(reversed(parts), "") == "loss" and "p" in parts["loss"]
@@ -96,9 +97,7 @@ def _words(line: str) -> list[str]:
     if shown := [each for each in _SHOWN.split(line)[1:] if each.startswith("netem")]:
         if len(shown) > 1:
             raise ValueError(f"it shows {len(shown)} netem queues; keep the line of one")
-        line = re.sub(
-            r"\bSent \d+ bytes.*?(backlog \S+ \S+ requeues \d+|\Z)", "", shown[0], flags=re.S
-        )
+        line = re.sub(r"\bSent \d+ bytes.*?(backlog \S+ \S+ requeues \d+|\Z)", "", shown[0])
     line = re.sub(r"[()\\]", " ", line.lower())
     _, found, rest = line.partition("netem")
     handle = r"^:|^\s*\w+:(\s+dev\s+\S+)?\s+(root|parent\s+\S+)(\s+refcnt\s+\d+)?"

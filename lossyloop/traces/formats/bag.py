@@ -2,9 +2,12 @@
 
 import re
 import struct
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
+
+import numpy as np
 
 from common.errors import InputError
 from lossyloop.traces.choices import ask, one_of, part_and_rest
@@ -31,13 +34,17 @@ def read_bag(file: Recording) -> Reading:
     topics = defaultdict[str, defaultdict[str, Messages]](lambda: defaultdict(Messages))
     unpacker = Unpacker(file.notes)
     every = (message for data in _files(file) for message in unpacker.messages(data))
+    recorded = defaultdict[int, "array[int]"](lambda: array("q"))  # MCAP's numbers, by sender
+    previous, in_turn = -2, 0
     for count, (topic, received, data, published, number) in enumerate(every, 1):
         check_packets(count)
+        previous, in_turn = number, in_turn + (number == previous + 1)
         try:
-            header = _header(_first_field(topic.type, topic.definition), topic.encoding, data)
-            stamp, own_number, frame = header
+            first = _first_field(topic.type, topic.definition)
+            stamp, own_number, frame = _header(first, topic.encoding, data)
             sender = topics[topic.name][topic.publisher or frame]
-            sender.add(received, stamp or published, number if own_number is None else own_number)
+            sender.add(received, stamp or published, own_number)
+            recorded[id(sender)].append(number)
         except (struct.error, OverflowError):
             raise InputError(f"message {count:,} of the bag is damaged; copy it again") from None
     if not topics:
@@ -52,10 +59,15 @@ def read_bag(file: Recording) -> Reading:
     offered = topics if where else [name for name in topics if name not in _BOOKKEEPING] or topics
     name, where = part_and_rest("topic", offered, where)
     publisher = one_of("publisher", dict.fromkeys(topics[name], ()), where)
-    if len(topics[name][publisher].received) < 2:
+    chosen = topics[name][publisher]
+    if len(chosen.received) < 2:
         ask(f"the topic {name!r} has only one message", (f"topic={each}" for each in topics))
+    # MCAP's numbers are the recorder's if they never skip, in this topic or over all of them.
+    steps = np.diff(recorded[id(chosen)])
+    if not any(chosen.numbers) and (steps > 1).any() and in_turn < count - 1:
+        chosen.numbers = recorded[id(chosen)]
     file.notes.understood.append(f"the topic {name!r}")
-    return read_messages("bag", topics[name][publisher], file, lambda i: f"message {i + 1}")
+    return read_messages("bag", chosen, file, lambda i: f"message {i + 1}")
 
 
 def _files(file: Recording) -> Iterator[bytes]:
@@ -90,14 +102,14 @@ def _first_field(type: str, definition: str) -> str:
     return "Header" if type.endswith("/Header") else re.split("[/:]", first)[-1]
 
 
-def _header(first: str, encoding: str, data: bytes) -> tuple[int, int | None, str]:
+def _header(first: str, encoding: str, data: bytes) -> tuple[int, int, str]:
     """Return the stamp, the sequence number and the frame at the start of a message."""
     if first == "Header" and encoding == "ros1":
         number, seconds, nanoseconds, length = struct.unpack_from("<4I", data)
     elif first == "Header" and encoding == "cdr":
         order = "<" if data[1:2] == b"\1" else ">"
-        number, (seconds, nanoseconds, length) = None, struct.unpack_from(f"{order}4xiII", data)
+        number, (seconds, nanoseconds, length) = 0, struct.unpack_from(f"{order}4xiII", data)
     else:
-        return 0, None, ""
+        return 0, 0, ""
     frame = data[16 : 16 + min(length, 100)].rstrip(b"\0").decode(errors="replace")
     return seconds * 10**9 + nanoseconds, number, frame

@@ -88,7 +88,7 @@ def _delays(run: Run, file: Recording) -> Delays:
         entries = Numbered(*known, lambda i: f"line {run.lines[i]}", MODULUS, run.broadcast)
         places, clock = places_of(entries, file.options, notes)
         seconds = place(places, entries.seconds)[:, 0]
-        if run.first_number is None and run.summary and not _is_cut(run):
+        if run.first_number is None and run.summary and not (run.complete or _is_cut(run)):
             run.first_number = int(bool(run.duration))  # a ping with a duration counts from 1
         if run.first_number is None:
             notes.understood.append("ping's first line is missing; the first number seen starts")
@@ -103,7 +103,9 @@ def _delays(run: Run, file: Recording) -> Delays:
         notes.understood.append("ping's summary is missing; losses after the last line are unknown")
     seconds = with_silence(seconds, places, clock, file.options, notes)
     if notes.times is None and run.duration and run.summary and run.summary[0] > 1:
-        notes.times = np.arange(len(seconds)) * (run.duration / (run.summary[0] - 1))
+        notes.times = (
+            np.arange(len(seconds), dtype=np.float64) * run.duration / (run.summary[0] - 1)
+        )
     return seconds
 
 

@@ -26,7 +26,8 @@ def is_ping(file: Recording) -> bool:
             return bool(line.hosts or line.seconds > 0 or re.search(r"\w \S+ \S*seq", text))
         if line.kind in (Kind.HEADER, Kind.WINDOWS_HEADER):
             return text.startswith(("PING", "HPING")) or "ping" in text.lower()
-        return line.kind is Kind.SUMMARY or (line.kind is Kind.REPLY and bool(line.hosts))
+        names_host = bool(line.hosts or re.search(r"\w\.[a-z]+ ?: ", text))
+        return line.kind is Kind.SUMMARY or (line.kind is Kind.REPLY and names_host)
 
     return any(map(is_unique_to_ping, file.head))
 

@@ -100,7 +100,7 @@ def _of_windows(line: str) -> Line:
     addresses = _addresses(line)
     if _WINDOWS_LOSS.search(line):
         return Line(Kind.LOSS, received=bool(addresses))
-    if (addresses or "ping" in line.lower()) and line.rstrip().endswith(":"):
+    if (addresses or re.search(r"(?i)\bping", line)) and line.rstrip().endswith(":"):
         addresses = addresses or (*_NAMES.findall(line), "")
         if not _WINDOWS_HEADER.match(_ADDRESSES.sub(" ", line)):
             return Line(Kind.TITLE, addresses[:1])

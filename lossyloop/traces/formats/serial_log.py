@@ -84,8 +84,10 @@ def read_serial_log(file: Recording) -> Reading:
     notes, options, (cut, last) = file.notes, file.options, last_line(file.text)
     label = _counter(list(_lines(file.text[:_SAMPLE])), options.column)
     notes.understood.append(f"sequence numbers from the number after {quote(label)}")
-    if last.strip():  # its number may lack a digit
+    if last.strip() and not _is_complete(file.text):
         notes.warnings.append(cut_off(f"line {cut}"))
+    else:
+        cut = 0
     senders, own = defaultdict[str, list[tuple[int, int, float, float]]](list), 0
     for line in _lines(file.text):
         if line.place == cut or not _is_whole(line.fields.get(label, ("", ""))[0]):
@@ -167,6 +169,13 @@ def _counter(lines: list[_Line], told: str | None) -> str:
             f"name the word before the packets' counter with {option('column')}: {words}"
         )
     return next(iter(skipping.values()), next(iter(counters)))
+
+
+def _is_complete(text: str) -> bool:
+    """Tell whether the last line, which has no line end, is like an earlier one and as long."""
+    *before, last = text[-4 * LONGEST_LINE :].split("\n")
+    alike = [line for line in before if re.sub(r"\d+", "0", line) == re.sub(r"\d+", "0", last)]
+    return bool(alike) and len(re.split(r"\D", last)[-1]) >= len(re.split(r"\D", alike[-1])[-1])
 
 
 def _delay(line: _Line) -> float:

@@ -34,7 +34,7 @@ def check_rows_are_packets(layout: Layout, options: TraceOptions) -> None:
             raise InputError(
                 f"a row is not a packet here: column {column} only rises, as in a histogram, a "
                 f"running total or a Mahimahi trace; {INSTEAD}"
-                + f". If these are sequence numbers, set {option('holds')} to sequence"
+                + f". If these are sequence numbers or times, say so with {option('holds')}"
                 * is_bare
             )
     if options.holds:

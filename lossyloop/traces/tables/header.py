@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from lossyloop.traces.tables.flags import FATE_WORDS, LOST_WORDS, is_flag
-from lossyloop.traces.tables.names import UNIT_SPELLINGS, role_of
+from lossyloop.traces.tables.names import UNIT_SPELLINGS, is_clock, role_of
 from lossyloop.traces.tables.numbers import is_number
 
 _DIGITS_OR_MISSING = re.compile(r"[-+]?[.,]?\d[\d.,:/ tz+-]*|nan|n/?a|#n/a|null|none|inf")
@@ -95,7 +95,9 @@ def _split_at(rows: list[SplitLine], index: int) -> tuple[list[str], list[SplitL
         row = rows[top]
         if _likeness_to_data(row) == _NUMBERS:
             break
-        if len(row.filled) >= len(heading.filled) and any(map(role_of, row.cells)):
+        if len(row.filled) >= len(heading.filled) and any(
+            role_of(c) or is_clock(c) for c in row.cells
+        ):
             below = rows[top + 1]
             if _likeness_to_data(below) == _TEXT and any(map(_is_unit, below.filled)):
                 pairs = zip_longest(row.cells, below.cells, fillvalue="")

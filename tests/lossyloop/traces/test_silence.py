@@ -20,6 +20,7 @@ def arrived(reading):
     [
         ("time_s,rssi", lambda n, i: (i / 10, -70), {}),
         ("time_s,size", lambda n, i: (i / 10, 64), {"column": "time_s", "holds": "times"}),
+        ("time,rssi\nms,dBm", lambda n, i: (i * 100, -70), {}),
         ("time,rtt_ms", lambda n, i: (i, 5), {}),
         ("time_s,seq", lambda n, i: (i / 10, n + 1), {}),
         ("sent_s,packet,delay_ms", lambda n, i: (i / 10, n, 5), {}),

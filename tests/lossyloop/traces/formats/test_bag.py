@@ -62,6 +62,11 @@ def test_mcap_has_times_and_numbers_for_messages_of_any_kind(read):
     assert (drawn(reading), reading.delay[0, 0]) == ("..x.", np.float32(0.005))
 
 
+def test_the_recorders_own_numbers_prove_nothing(fates):
+    times = [n * 10**8 for n in (1, 2, 3, 4, 7, 8)]
+    assert fates(written((t, b"{}", t - 5, row) for row, t in enumerate(times, 900))) == "....xx.."
+
+
 def test_messages_without_a_header_are_counted_by_their_arrival(read, refusal):
     steady = read(written((n * 10**8, b"{}", n * 10**8) for n in (1, 2, 3, 4, 7, 8)))
     assert (drawn(steady), steady.delay) == ("....xx..", None)

@@ -167,3 +167,8 @@ def test_windows_may_name_the_host_without_its_address(fates, host):
     reply, loss = f"Réponse de {host} : temps=7 ms\n", "Délai d'attente de la demande dépassé.\n"
     header = f"Envoi d'une requête 'ping' sur {host} avec 32 octets de données :\n"
     assert fates(header + loss + reply + loss + reply) == "x.x."
+
+
+def test_windows_without_its_first_line(fates):
+    lines = "Reply from 192.0.2.1: bytes=32 time=7ms TTL=60\nRequest timed out.\n"
+    assert fates(lines + "Ping statistics for 192.0.2.1:\n Sent = 2, Received = 1, \n") == ".x"

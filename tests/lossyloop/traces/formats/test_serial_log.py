@@ -58,6 +58,7 @@ def test_two_counters_ask(fates, refusal):
 def test_a_last_line_may_lack_a_digit(read, fates):
     text = log("Got packet {n}")[:-2]
     assert (fates(text), "cut off" in read(text).warnings[0]) == (FATES[:-1], True)
+    assert fates(text + "4") == FATES
 
 
 def test_a_table_with_words_stays_a_table(read):

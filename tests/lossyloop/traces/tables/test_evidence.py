@@ -48,7 +48,7 @@ def test_one_huge_delay_again_and_again_may_be_a_time_out(read, delays, warns):
 def test_what_may_be_either_is_said(read, refusal):
     assert "has delays of 0; if that means" in read("rtt_ms\n0\n1\n2\n", gaps="pauses").warnings[0]
     rising = "".join(f"{n}\n" for n in range(2, 20) if n % 4)
-    assert "If these are sequence numbers, set --holds" in refusal(rising)
+    assert "sequence numbers or times, say so with --holds" in refusal(rising)
 
 
 def test_a_running_total_needs_six_rows():
