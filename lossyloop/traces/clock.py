@@ -33,7 +33,7 @@ def pace_of(numbers: Integers, moments: Times, counted: bool = True) -> Pace | N
     long = each[each > LONG * middle]
     between = float(np.median(long)) if len(long) >= (3 if middle else 1) else 0.0
     dominate = len(long) * between > 3 * (each.sum() - long.sum())
-    batched = bool(between and (dominate or (counted and 64 * len(long) > len(each))))
+    batched = bool(between and (dominate or (counted and len(long) > max(len(each) / 64, 7))))
     near = np.abs(each - middle) <= middle / 2
     ratios = each / (each[near].mean() or math.inf)
     steady = not batched and (near.all() or np.mean(np.abs(ratios - ratios.round()) < 0.3) >= 0.9)

@@ -45,11 +45,12 @@ def with_silence(
     known = np.flatnonzero(np.isfinite(clock.moments))
     places, firsts = np.unique(places[known], return_index=True)
     moments = rising(clock.moments[known[firsts]])
-    pace, by_clock = _pace(places, moments, clock, options)
+    restarted = np.broadcast_to(clock.restarted, clock.moments.shape)[known[firsts]]
+    # The wait at a restart says nothing of the pace, like that at an outage.
+    pace, by_clock = _pace(places + 100 * restarted.cumsum(), moments, clock, options)
     if moments is None or pace is None:
         notes.times = None
         return seconds
-    restarted = np.broadcast_to(clock.restarted, clock.moments.shape)[known[firsts]]
     shown = np.broadcast_to(clock.paused & clock.counted, clock.moments.shape)[known[firsts]]
     paused = np.where(options.gaps is None, shown | restarted, options.gaps == "pauses")
     sent, rush = without_backlogs(places, moments, pace)
@@ -62,9 +63,12 @@ def with_silence(
         else:
             notes.doubt(f"give {option('unit')} to count packets in a rush as late", unit="ms")
 
-    steps, waits = np.diff(places), np.diff(sent)
     came = (~np.isnan(seconds[places])).reshape(len(places), -1).sum(axis=1) > 0
-    slots = waits / pace.interval
+    steps = np.diff(places)
+    # A loss that is logged after a long wait stands for that wait.
+    timed_out = came[:-1] & ~came[1:] & (np.diff(sent) > 2 * steps * pace.interval)
+    sent[1:][timed_out] = (sent[:-1] + steps * pace.interval)[timed_out]
+    waits, slots = np.diff(sent), np.diff(sent) / pace.interval
     spare = np.where(paused[1:], waits / steps, waits - 2 * (steps - 1) * pace.interval)
     long = _stand_out(spare.clip(waits / steps)) & (slots - steps > 3 * pace.noise)
     missing = (slots.round() - steps).clip(0) * (came[1:] & came[:-1] & (long | by_clock))

@@ -75,7 +75,8 @@ def _files(file: Recording) -> Iterator[bytes]:
     if not file.data.startswith(b"rosbag2"):
         yield file.data
         return
-    named = re.findall(r"^ *- +(?:path: *)?[\"']?(?:\S*/)?([^\n\"']+)", file.text, re.MULTILINE)
+    text = file.data.decode(errors="replace")
+    named = re.findall(r"^ *- +(?:path: *)?[\"']?(?:\S*/)?([^\r\n\"']+)", text, re.MULTILINE)
     size = 0
     for name in dict.fromkeys(filter(_STORAGE.fullmatch, named)):
         try:

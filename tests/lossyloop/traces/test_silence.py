@@ -85,6 +85,19 @@ def test_a_slow_sender_leaves_uneven_gaps(read):
     assert reading.doubts[0].options == {"gaps": "outages"}
 
 
+def test_a_loss_that_is_logged_after_its_time_out_stands_for_the_wait(read):
+    rows = [(n + 30 * (n >= 10), int(n == 10)) for n in range(20)]
+    reading = read(table("time_s,lost", rows))
+    assert (reading.lost.sum(), reading.times[9:12].tolist()) == (1, [9, 10, 41])
+
+
+def test_a_few_silences_or_restarts_are_no_batches(read):
+    rows = [(n + 20 * (n // 30), n + (n > 5)) for n in range(120)]
+    assert read(table("time_s,seq", rows)).lost.sum() == 1 + 3 * 20
+    restarts = read(table("time_s,seq", [(n + 90 * (n // 12), n % 12) for n in range(120)]))
+    assert (np.diff(restarts.times).max(), restarts.delay) == (1, None)
+
+
 def test_a_change_of_rate_is_no_silence(read):
     times = np.cumsum([1.0] * 12 + [0.01] * 900)
     assert read(table("time_s,seq", zip(times, [*range(911), 912], strict=True))).lost.sum() == 1
