@@ -27,8 +27,9 @@ _CLEARLY = 0.9  # a simulated variance overrules the predicted one if that is un
 class _Search:
     """Designs the scenario at one timing after another, and keeps the best."""
 
-    def __init__(self, scenario: Scenario, sketch: bool, starved: bool) -> None:
+    def __init__(self, scenario: Scenario, sketch: bool, starved: bool, playing: bool) -> None:
         self._scenario, self._sketch, self._starved = scenario, sketch, starved
+        self._playing = playing  # a recording, at each timing that may win
         self._tried: dict[float, Blueprint | None] = {}
         self.best: Blueprint | None = None
         self._least = math.inf, math.inf
@@ -56,8 +57,11 @@ class _Search:
         found = build_blueprint(self._scenario, link, self._sketch, self._starved)
         if best and isinstance(found, PlainBlueprint) and found.lossless_variance >= self._least[0]:
             return None
+        if best and found.synthesis.lqg.model.optimal and (found.link_floor or 0) > self._least[0]:
+            return found
         ranked = replace(found, bare=True) if self._sketch and not found.mode.plain else found
-        if (badness := _badness(ranked, self._least)) < self._least or not best:
+        to_beat = self._least[0] if self._playing else 0.0
+        if (badness := _badness(ranked, to_beat)) < self._least or not best:
             self.best, self._least = found, badness
         return found
 
@@ -74,9 +78,13 @@ def choose_deadline(scenario: Scenario, sketch: bool) -> Blueprint:
     return best
 
 
-def _best(scenario: Scenario, sketch: bool, starved: bool) -> Blueprint:
-    """Try whole periods first, from the shortest. Then refine the best within a period."""
-    timings, search = timings_for(specs_of(scenario)), _Search(scenario, sketch, starved)
+def _best(scenario: Scenario, sketch: bool, starved: bool, playing: bool = False) -> Blueprint:
+    """Try whole periods first, from the shortest. Then refine the best within a period.
+
+    A sketch plays a recording at each timing only if that overrules the analysis at the best.
+    """
+    playing, timings = playing or not sketch, timings_for(specs_of(scenario))
+    search = _Search(scenario, sketch, starved, playing)
     first, *others = timings.coarse
     if not others and len(timings.near(first)) < 2:
         return build_blueprint(scenario, first, sketch, starved)
@@ -101,6 +109,9 @@ def _best(scenario: Scenario, sketch: bool, starved: bool) -> Blueprint:
             stride //= 2
     if not search.best:
         raise search.refusal or InputError("no deadline gives a design; give channel.deadline")
+    if not playing and search.best.link.played and (steady := search.best.roughly_steady):
+        overruled = _CLEARLY * _on_the_recording(search.best) > steady.variance
+        return _best(scenario, sketch, starved, playing=True) if overruled else search.best
     return search.best
 
 
@@ -118,7 +129,7 @@ def deadline_for_a_real_link(blueprint: Blueprint) -> str | None:
     return f"{round((uplink.deadline + longer) * 1000, 6):.12g}ms"
 
 
-def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float, float]:
+def _badness(blueprint: Blueprint, to_beat: float) -> tuple[float, float]:
     """Rank by variance. Where that is infinite, the fitted model or the radius breaks the tie.
 
     Late packets come in longer runs than in a model fitted to a trace, so the trace is simulated.
@@ -127,7 +138,7 @@ def _badness(blueprint: Blueprint, to_beat: tuple[float, float]) -> tuple[float,
         radius = blueprint.coded.roughly.spectral_radius(blueprint.link.uplink.arrivals)
         return math.inf, round(radius, 3)
     variance = steady.variance
-    if blueprint.link.played and variance < to_beat[0]:
+    if blueprint.link.played and variance < to_beat:
         variance = max(variance, _CLEARLY * _on_the_recording(blueprint))
     return variance, -1 / steady.variance
 

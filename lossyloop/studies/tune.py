@@ -11,7 +11,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain
 
 from common.codec import single
 from common.codec.codes import MOST_DESCRIPTIONS
@@ -80,12 +80,14 @@ def tune_code(
     if starts[0].like.mode.blind:
         warn("Blind filters are optimised anew for each code, which can take minutes.")
     total, stepped = len(starts) + _FINALISTS + 1, list[Candidate]()
-    each_k = objective == "lifetime" or bool(budget.wire_bytes)
+    each_k, beaten = objective == "lifetime" or bool(budget.wire_bytes), list[Candidate]()
     for done, start in enumerate(each for each in reversed(starts) if each.bits):
         progress(done, total)
         least = min((each.variance for each in stepped if each.fits), default=math.inf)
-        beaten = not each_k and least < (start.like.link_floor or 0.0)
-        stepped += _family(start, kinds=1) if beaten else _codes_fitted(start)
+        if each_k or least >= (start.like.link_floor or 0.0):
+            stepped += _codes_fitted(start)
+        else:
+            beaten.append(start)
     within = sorted((each for each in stepped if each.fits), key=lambda each: each.variance)
     chosen = _finalists(within, each_k, lambda done: progress(len(starts) + done, total))
     if budget.wire_bytes and len(specs_of(base).channel.path) < 2:
@@ -100,7 +102,8 @@ def tune_code(
         progress(total, total)
         return Tuned(None, [], _why_none(starts, stepped, budget, remarks))
     progress(total - 1, total)
-    ranked = _by_verdict(finalists, map(_finalist, chain(spares, _last_resorts(within, chosen))))
+    resorts = _last_resorts(chain(within, chain.from_iterable(map(_codes_fitted, beaten))), chosen)
+    ranked = _by_verdict(finalists, map(_finalist, chain(spares, resorts)))
     progress(total, total)
     remark = " ".join(filter(None, [*_of_the_winner(ranked, base, objective), *remarks]))
     ranking = [_describe(each, objective) for each in ranked]
@@ -158,9 +161,9 @@ def _codes_fitted(start: Candidate) -> list[Candidate]:
     return found
 
 
-def _family(start: Candidate, kinds: int | None = None) -> list[Candidate]:
-    """Fit each kind of code, or the first few, with the streams that serve the plainest best."""
-    first, *others = islice(_codes(start.code.descriptions, _variants(start)), kinds)
+def _family(start: Candidate) -> list[Candidate]:
+    """Fit each kind of code, with the streams that serve the plainest one best."""
+    first, *others = _codes(start.code.descriptions, _variants(start))
     try:
         found = [plainest := fit_streams(replace(start, code=first))]
     except InputError:  # too near the edge of stability to analyse, or too large for a frame
@@ -266,8 +269,9 @@ def _finalist(candidate: Candidate) -> _Finalist:
     return _Finalist(candidate, evaluate(candidate.scenario()))
 
 
-def _last_resorts(within: list[Candidate], chosen: list[Candidate]) -> Iterator[Candidate]:
+def _last_resorts(fitted: Iterable[Candidate], chosen: list[Candidate]) -> Iterator[Candidate]:
     """Yield the best of each k, kind and family, and then the best with a longer deadline."""
+    within = sorted((each for each in fitted if each.fits), key=lambda each: each.variance)
     best = {
         (c.code.descriptions, c.code.kind, c.code.standalone, c.for_link): c for c in within[::-1]
     }
