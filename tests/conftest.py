@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import json
 import os
@@ -54,6 +55,8 @@ def here(tmp_path, monkeypatch):
 def cli(here, capfd, monkeypatch):
     """The command, in this process and in an empty folder."""
     monkeypatch.setattr(display, "_clock", lambda: 0.0)  # so that it never shows progress
+    # A test may patch what a result depends on, so none is kept for the next.
+    monkeypatch.setattr("lossyloop.base.cache.remembering", contextlib.nullcontext)
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def call(*arguments):

@@ -73,6 +73,7 @@ def _declare_design(parser: Parser) -> None:
 def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
     from lossyloop.api.design import Design, texts_of, work_ahead
+    from lossyloop.base.cache import remembering
     from lossyloop.base.cores import on_every_core
 
     for path in filter(None, (args.write, args.out)):
@@ -80,7 +81,7 @@ def _design(args: Arguments) -> int:
     design = Design(scenario)
     if args.write:
         design.write(args.write, args.force)
-    with on_every_core():
+    with on_every_core(), remembering():
         work_ahead(design, page=bool(args.out))
         if args.json:
             show(design.to_dict(), str, as_json=True)
@@ -128,11 +129,12 @@ def _tune(args: Arguments) -> int:
     if args.write:
         check_new(args.write, args.force)
     from lossyloop.api.tune import tuning_of
+    from lossyloop.base.cache import remembering
     from lossyloop.reports.study_text import tuning_text
     from lossyloop.studies.budget import Budget
     from lossyloop.studies.tune import tune_code
 
-    with progress_bar("tuning") as progress:
+    with remembering(), progress_bar("tuning") as progress:
         tuned = tune_code(
             scenario,
             Budget(args.rate, args.bytes),

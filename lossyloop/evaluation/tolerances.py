@@ -18,6 +18,7 @@ from common.design.timing import NEVER
 from common.errors import InputError
 from lossyloop.analysis.limits import iid_loss_limit
 from lossyloop.analysis.margins import is_sound, margins_of
+from lossyloop.base.cache import remembered_object
 from lossyloop.base.progress import stage
 from lossyloop.base.search import last_passing
 from lossyloop.designer.blueprint import Blueprint
@@ -78,7 +79,9 @@ class UnderTrial:
         if self._settling == math.inf:
             return []
         points, delays = hardest(blueprint, self.file), spread.seconds if spread else None
-        return [Trials(self.file, point, self._settling, delays) for point in points]
+        return [
+            remembered_object(Trials, self.file, point, self._settling, delays) for point in points
+        ]
 
     def _always(self, test: Callable[[Trials], bool]) -> bool:
         return bool(self._trials) and all(map(test, self._trials))

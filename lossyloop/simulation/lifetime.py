@@ -9,6 +9,7 @@ from scipy import special
 from common.design.file import DesignFile
 from common.text import YEAR
 from lossyloop.base.arrays import Floats
+from lossyloop.base.cache import remembered
 from lossyloop.base.equations import decay_steps
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.results.studies import PRECISE, Lifetime
@@ -28,6 +29,7 @@ _SPREADS, _MOST_STRETCH = 4, 16
 _SMALL = 80
 
 
+@remembered
 def estimate_lifetime(
     design: DesignFile,
     point: Equilibrium,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import lossyloop
-from tests.helpers import CASES, blueprint_of
+from lossyloop.base.cache import remembering
+from tests.helpers import CASES, ROOT, blueprint_of
 from tests.lossyloop.control_cases import PID, PLAIN, case, servo
 from tests.lossyloop.link_cases import write
 from tests.lossyloop.printed import assert_says
@@ -138,16 +139,24 @@ def test_the_verdict_and_the_figures_are_out_before_the_search_for_a_fix(cli, mo
 
 
 @pytest.mark.thorough
-def test_one_core_gives_the_same_answer_and_page_as_two(cli, here, monkeypatch):
+def test_the_answer_is_the_same_on_one_core_on_two_and_from_memory(cli, here, monkeypatch):
     (here / "trace").write_text("0" * 60 + "111" + "0" * 60 + "1" + "0" * 30)
-    (here / "pid.toml").write_text(
-        'version = 1\nperiod = "20ms"\n[plant]\ndomain = "z"\nA = 1.2\nB = 1\nC = 1\nu_max = 20\n'
-        'y_max = 30\n[controller]\nkp = 1\n[channel]\ntrace = "trace"\ninterval = "20ms"\n'
+    flags = (
+        ROOT / "examples/pendulum.toml",
+        "--unset=channel.loss",
+        "--trace=trace",
+        "--out=page.html",
     )
-    answers = []
-    for count in (1, 2):
-        monkeypatch.setattr("lossyloop.base.cores.core_count", lambda count=count: count)
-        answer = cli("design", "pid.toml", "--json", "--out=page.html", "--force")
-        answers.append((answer.json, (here / "page.html").read_text()))
-    assert answers[0] == answers[1]
-    assert answers[0][0]["plain_verdict"] and answers[0][0]["plain_tolerates"]
+
+    def answer(cores):
+        monkeypatch.setattr("lossyloop.base.cores.core_count", lambda: cores)
+        return cli("design", *flags, "--json", "--force").json, (here / "page.html").read_text()
+
+    alone = answer(1)
+    assert alone[0]["plain_tolerates"]
+    monkeypatch.setenv("XDG_CACHE_HOME", str(here))
+    monkeypatch.setattr("lossyloop.base.cache.remembering", remembering)
+    assert answer(2) == alone
+    for module in ("lifetime", "trials"):
+        monkeypatch.setattr(f"lossyloop.simulation.{module}.walkers_at", pytest.fail)
+    assert answer(1) == alone

@@ -30,7 +30,7 @@ def compilations(monkeypatch, tmp_path):
 
 def test_code_is_compiled_once_and_again_if_its_file_is_damaged(compilations, tmp_path):
     assert [compilations(), compilations()] == [1, 1]
-    (file,) = (tmp_path / "home/lossyloop").iterdir()
+    (file,) = (tmp_path / "home/lossyloop/code").iterdir()
     file.write_bytes(file.read_bytes()[:-9])
     assert [compilations(), compilations()] == [2, 2]
 
