@@ -67,9 +67,15 @@ def _with_doubt(
         return worst
     found = on(link, precision)
     low, high = found.interval
-    if high:
-        high = max(high, on(link.in_doubt(-1), QUICK).interval[1] or LONGEST)
-    return replace(found, interval=(min(low, worst.interval[0]), high))
+    if not high:
+        return replace(found, interval=(min(low, worst.steps), None))
+    best = on(link.in_doubt(-1), QUICK)
+    # The fit and the simulation err independently.
+    own = math.log(found.steps / low), math.log(high / found.steps)
+    fit = math.log(found.steps / worst.steps), math.log(best.steps / found.steps)
+    below, above = (math.exp(math.hypot(a, max(b, 0))) for a, b in zip(own, fit, strict=True))
+    high = max(LONGEST, high) if best.bound else found.steps * above
+    return replace(found, interval=(found.steps / below, high))
 
 
 def both_ways(link: TimedLink, told: bool, uplink: Arrivals | None = None) -> Arrivals:

@@ -4,6 +4,7 @@ Each trial stops as soon as its answer is clear, and all share one stock of sett
 """
 
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -167,6 +168,9 @@ class Trials:
             part = copies[first : first + ROOM]
             ensemble.states[: len(part)], ensemble.marks[: len(part)] = part.states, part.marks
             ensemble.counters[s.FIRST], ensemble.counters[s.ALIVE] = 0, len(part)
+            # The noise depends on this run alone, and not on which others came before it.
+            seed = zlib.crc32(part.states[-1].tobytes() + f"{first} {len(part)} {steps}".encode())
+            ensemble.counters[s.DRAWS], ensemble.counters[s.STOCKED] = seed << 29, 0
             advance(steps)
             now = ensemble.counters[s.FIRST] + np.arange(len(part))
             states, marks, scores = (

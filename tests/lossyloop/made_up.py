@@ -7,6 +7,7 @@ from lossyloop.analysis.margins import DiskMargin, Margins
 from lossyloop.evaluation.evaluation import Evaluation
 from lossyloop.evaluation.recorded import OtherPace, Outage, TraceAssessment
 from lossyloop.results.studies import Lifetime
+from lossyloop.results.tolerances import Tolerances
 from tests.helpers import MILD, blueprint_of, designed, findings_of, scenario
 
 PERIOD = 0.02
@@ -54,6 +55,14 @@ def lifetime(seconds, **changes):
     interval = (steps, None) if changes.get("bound") else (steps / 2, steps * 2)
     figures = {"interval": interval, "bound": False, "outage": 3.0, "beyond_recording": False}
     return Lifetime(steps=steps, seconds=seconds, **figures | changes)
+
+
+def tolerances(**changes):
+    outages = dict.fromkeys(
+        ["outage", "uplink_outage", "downlink_outage", "outage_with_timeout"], 0.65
+    )
+    figures = {"delay": 0.4, "sound_delay": 0.07, "loss": 0.9, "lost_in_ten": 9, "timeout": 0.16}
+    return Tolerances(**outages | figures | {"at_least": []} | changes)
 
 
 def outage(excursion=1.0):

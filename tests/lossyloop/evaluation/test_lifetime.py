@@ -6,9 +6,10 @@ import lossyloop
 from common.text import YEAR
 from lossyloop.api.design import file_of
 from lossyloop.evaluation.lifetime import lifetime_on
+from lossyloop.evaluation.steady_state import settling_steps, spreading_steps
 from lossyloop.simulation import lifetime
 from lossyloop.simulation.simulator import run_simulation
-from tests.helpers import scenario
+from tests.helpers import ROOT, blueprint_of, scenario
 from tests.lossyloop.control_cases import LAG, LATE, PENDULUM, PID, PLAIN, servo
 from tests.lossyloop.control_cases import PLAIN as PLAIN_LINK
 from tests.lossyloop.made_up import lifetime as life_of
@@ -16,6 +17,7 @@ from tests.lossyloop.made_up import recording
 from tests.lossyloop.steady_state_cases import AT_3, BLIND, BURSTS, built, first_order, thorough
 from tests.lossyloop.verdict_cases import FIRST_ORDER, estimate
 
+CASES = ROOT / "tests/lossyloop/cases"
 LEANING = PENDULUM | {"reference.ramps": [[0, "2s", 0.3]]}
 
 
@@ -152,3 +154,32 @@ def test_the_lifetime_with_a_pid_is_that_of_brute_force(code):
     design = lossyloop.design(scenario)
     lives = [run_simulation(file_of(design).with_seed(seed)).summary.steps for seed in range(300)]
     assert design.to_dict()["lifetime"]["steps"] == pytest.approx(np.mean(lives), rel=0.25)
+
+
+@thorough
+def test_the_interval_from_a_short_recording_holds_the_true_links_lifetime(tmp_path):
+    """The renewal equation gives 3,551 steps at 10% loss. The fits alone are far apart."""
+    random, found = np.random.default_rng(0), []
+    for i in range(10):
+        np.savetxt(trace := tmp_path / str(i), random.random(400) < 0.1, "%d")
+        found.append(estimate(scenario(FIRST_ORDER, {"channel.trace": trace, "plant.u_max": 12})))
+    assert sum(each.fitted and each.interval[0] < 3551 < each.interval[1] for each in found) >= 9
+    assert sum(abs(np.log(each.steps / 3551)) > 0.3 for each in found) >= 4
+
+
+@thorough
+def test_a_long_recording_leaves_little_doubt(tmp_path):
+    np.savetxt(tmp_path / "t", np.random.default_rng(0).random(300_000) < 0.1, "%d")
+    found = estimate(scenario(FIRST_ORDER, {"channel.trace": tmp_path / "t", "plant.u_max": 12}))
+    assert 2500 < found.interval[0] < 3551 < found.interval[1] < 5000
+
+
+@thorough
+def test_slow_tanks_that_never_come_near_a_limit_last_for_years():
+    assert estimate(lossyloop.load_scenario(CASES / "slow-tanks.toml")).least_seconds > YEAR
+
+
+def test_a_slow_mode_that_noise_does_not_reach_is_no_part_of_the_spreading():
+    plant = {"domain": "z", "A": [[0.5, 0], [0, 0.9999]], "B": [[1], [1e-9]], "C": [[1, 1]]}
+    blueprint = blueprint_of(scenario({"plant": plant | {"effort": 1}, "code": {}}))
+    assert spreading_steps(blueprint) < 20 < 10_000 < settling_steps(blueprint)

@@ -1,6 +1,10 @@
+import itertools
+
+import numpy as np
 import pytest
 
 from lossyloop.base.arrays import runs
+from lossyloop.links.chain import fit_gilbert, patterns
 from tests.lossyloop.link_cases import erasures
 
 
@@ -25,3 +29,32 @@ def test_each_model_has_its_loss_and_burst_length(model, loss, burst, paths):
     packets = (lost if paths == "shared" else lost.T).ravel()
     assert packets.mean() == pytest.approx(loss, rel=0.02)
     assert runs(packets)[1].mean() == pytest.approx(burst, rel=0.02)
+
+
+@pytest.mark.parametrize("bursts", [3, 40])
+def test_the_doubt_in_a_fit_holds_the_true_transitions_95_times_in_100(bursts):
+    random, held, widths = np.random.default_rng(1), np.zeros(2), []
+    for _ in range(400):
+        lengths = random.geometric([0.02, 0.3], (bursts, 2)).ravel()
+        lost = np.repeat([False, True] * bursts, lengths)
+        worse, better = (fit_gilbert(lost, doubt).transitions for doubt in (1, -1))
+        held += better[0, 1] <= 0.02 <= worse[0, 1], worse[1, 0] <= 0.3 <= better[1, 0]
+        widths.append(np.log(worse[0, 1] / better[0, 1]))
+    assert held.min() > 0.93 * 400
+    assert np.mean(widths) == pytest.approx(2 * 1.96 / bursts**0.5, rel=0.2)
+
+
+def test_a_recording_without_loss_leaves_long_outages_in_doubt():
+    clean = np.zeros(1000, bool)
+    assert (fit_gilbert(clean).mean_loss(), fit_gilbert(clean, 1).mean_burst() > 10) == (0, True)
+
+
+def test_the_cycles_have_every_pattern_of_so_many_losses_once():
+    chain, firsts = patterns(3, 6)
+    cycles = [
+        [chain.loss @ np.linalg.matrix_power(chain.transitions, i)[first] for i in range(1, 7)]
+        for first in firsts
+    ]
+    turned = {tuple(np.roll(cycle, i)) for cycle in cycles for i in range(6)}
+    assert turned == set(itertools.permutations([1, 1, 1, 0, 0, 0]))
+    assert len(cycles) == 4  # the necklaces of three black beads and three white

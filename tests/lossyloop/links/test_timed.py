@@ -4,7 +4,7 @@ import lossyloop
 from common.errors import InputError
 from lossyloop.designer.mode import timings_for
 from lossyloop.scenarios.scenario import specs_of
-from tests.helpers import scenario
+from tests.helpers import blueprint_of, scenario
 from tests.lossyloop.link_cases import plans
 
 
@@ -91,3 +91,9 @@ def test_the_edges_of_a_channel(last_good, first_bad, words):
     assert 0 <= plan({"channel": last_good}).uplink.loss <= 1
     with pytest.raises(InputError, match=words):
         plan({"channel": first_bad})
+
+
+def test_the_outage_that_comes_once_a_year():
+    """A year has 1.6e9 steps, and an outage of n begins at 0.9 × 0.1ⁿ of them."""
+    link = blueprint_of(scenario({"code": {"descriptions": 1}, "channel.loss": 0.1})).link
+    assert link.yearly_outage == 9 * 0.02

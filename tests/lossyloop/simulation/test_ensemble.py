@@ -76,3 +76,15 @@ def test_the_ensemble_grows_to_its_size_and_keeps_its_weight():
     assert 300 < alive < 1500
     assert float(ensemble.weights[first : first + alive].sum()) == pytest.approx(1, abs=0.2)
     assert float(ensemble.visits.sum()) == pytest.approx(200)
+
+
+def test_merging_keeps_each_bins_weight_and_each_walkers_expected_weight():
+    _, _, ensemble = parts()
+    weights, bins, means = [0.01, 0.03, 0.5, 0.46], [0, 0, 1, 0], np.zeros(4)
+    ensemble.counters[s.ALIVE], ensemble.marks[:4, s.BIN], ensemble.masses[:2] = 4, bins, 0.5
+    for _ in range(3000):
+        ensemble.weights[:4] = weights
+        s._merge(ensemble, 0.5)
+        assert sorted(ensemble.weights[:4]) == pytest.approx([0, 0, 0.5, 0.5])
+        means += ensemble.weights[:4] / 3000
+    assert means == pytest.approx(weights, abs=0.005)

@@ -40,3 +40,9 @@ def test_a_level_from_which_little_gets_higher_is_split(visits, walkers, edges):
     ensemble.scores[:20], ensemble.weights[19] = [*(1 + 0.04 * np.arange(19)), 1.8], 4
     assert levels.close_gap(ensemble, 1e-3) == bool(edges)
     assert ensemble.edges[:4].tolist() == (edges or [1, 2, 3, math.inf])
+
+
+def test_a_bound_counts_the_levels_that_would_reach_the_limit_once_spread_out():
+    _, _, ensemble = parts()
+    ensemble.edges[:4], ensemble.visits[:4] = (0.1, 0.2, 0.3, 0.4), (900, 90, 9, 1)
+    assert [levels.least_lifetime(ensemble, reach) for reach in (0.9, 0.15)] == [100, 10]

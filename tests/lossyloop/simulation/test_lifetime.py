@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import stats
 
 import lossyloop
 from common.codec.codes import ERASED
@@ -12,7 +12,7 @@ from lossyloop.simulation import lifetime
 from lossyloop.simulation.walkers import fates_of
 from tests.helpers import MILD, ROOT, blueprint_of, design_file, scenario, write_design
 from tests.lossyloop.simulation.walkers import parts
-from tests.lossyloop.verdict_cases import FIRST_ORDER, estimate
+from tests.lossyloop.verdict_cases import FIRST_ORDER, drifting, estimate
 
 
 @pytest.mark.parametrize(
@@ -52,21 +52,15 @@ def test_a_gaussian_tail(y_max, noise):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("time_constant", "widest"), [(100, 1.3), (30_000, np.inf)])
-def test_a_slow_drift_to_the_limit(time_constant, widest):
-    """The Ornstein-Uhlenbeck exit time from ±4 σ, with Siegmund's correction for the steps."""
-    pole = 1 - 1 / time_constant
-    sigma = (1 - pole**2) ** -0.5
-    plant = {"domain": "z", "A": pole + 0.1 / time_constant, "B": 1, "C": 1, "y_max": 4 * sigma}
-    loop = {"controller.K": [0.1 / time_constant], "loop.snr": 100, "channel.loss": 0}
-    found = estimate(scenario(FIRST_ORDER, {"plant": plant}, loop))
-    area = integrate.quad(
-        lambda z: np.exp(z * z / 2) * special.erf(z / 2**0.5), 0, 4 + 0.5826 / sigma
-    )
-    truth = time_constant * (np.pi / 2) ** 0.5 * area[0]
-    low, high = found.interval
-    assert low / 1.1 < truth < 1.1 * (high or np.inf)
-    assert found.steps / low < widest
+@pytest.mark.parametrize(
+    ("time_constant", "seeds", "widest"), [(1000, 20, 1.4), (30_000, 5, 10), (300_000, 2, np.inf)]
+)
+def test_a_slow_drift_to_the_limit(time_constant, seeds, widest):
+    source, truth = drifting(time_constant)
+    found = [estimate(source.replace({"seed": seed})) for seed in range(seeds)]
+    held = sum(each.interval[0] < truth < (each.interval[1] or np.inf) for each in found)
+    assert held >= stats.binom.ppf(0.01, seeds, 0.95)
+    assert np.median([each.steps / each.interval[0] for each in found]) < widest
 
 
 def test_a_loop_that_is_never_lost_gets_a_bound():

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import lossyloop
 from common.text import DAY, YEAR
-from lossyloop.evaluation.evaluation import ActualAssessment
+from lossyloop.evaluation.assessment import assess
+from lossyloop.evaluation.evaluation import ActualAssessment, evaluate
+from lossyloop.evaluation.recorded import RecordedSpan
 from lossyloop.verdict import verdict
+from tests.helpers import scenario
 from tests.lossyloop.control_cases import LATE, PLAIN, STEP, servo
 from tests.lossyloop.made_up import (
     assessment,
@@ -14,8 +19,9 @@ from tests.lossyloop.made_up import (
     other_pace,
     played,
     recording,
+    tolerances,
 )
-from tests.lossyloop.verdict_cases import GENTLE, judged
+from tests.lossyloop.verdict_cases import FIRST_ORDER, GENTLE, judged
 
 
 @pytest.fixture
@@ -244,3 +250,40 @@ def test_an_input_that_settles_on_its_limit_cannot_hold_a_plant_that_drifts(
     found = lossyloop.design({"plant": plant}).to_dict()["verdict"]
     assert found["status"] == status
     assert any("settles on its limit" in each for each in found["rests_on"]) == on_limit
+
+
+def test_with_a_recording_the_verdict_leads_with_what_that_shows(judge):
+    shown = {"tolerates": tolerances(), "recording": RecordedSpan(seconds=600, worst_outage=0.05)}
+    life = lifetime(9 * YEAR, bound=True, fitted=True)
+    text = judge(lifetime=life, shown=shown).text
+    assert text.startswith(
+        "HOLDS: the loop tolerates an outage of 650 ms, and the worst in the 10 min recorded is "
+        "50 ms. The fitted model's mean time to failure is over 9 years"
+    )
+    # None in 600 s has a chance of 5% if they come once in 200 s.
+    assert "less than once in 3.3 minutes. To show an hour, record 3 hours" in text
+    assert "outages well under 650 ms, and its delay under 70 ms" in text
+    assert 'set loop.timeout = "160ms"' in text
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("runs", "status", "words"),
+    [
+        ([20, 1] * 2000, "holds", "the worst in the 14 min recorded is 20 ms"),
+        ([42_000], "unknown", "there is none in the 14 min recorded"),
+        ([600_000, 7, 1000], "fragile", "over one loop in 100 fails in the recording's worst"),
+    ],
+)
+def test_a_recording_supports_no_more_than_it_shows(tmp_path, monkeypatch, runs, status, words):
+    """The loop tolerates 6 steps, and fails in 7 about one time in ten."""
+    monkeypatch.setattr(verdict, "find_fix", lambda *_: None)
+    changes = {"plant.u_max": 240, "plant.y_max": 1e4}
+    found = evaluate(
+        scenario(FIRST_ORDER, changes, {"channel.trace": recording(tmp_path / "t", *runs)})
+    )
+    if status == "fragile":  # the replay itself may well survive, and the model knows little
+        vars(found).update(lifetime=None, stable=True)
+        vars(found)["trace"] = replace(found.trace, lost_at_step=None, lost_in_pass=None)
+    said = verdict.judge(found, assess(found))
+    assert (said.status, words in said.text) == (status, True)
