@@ -1,8 +1,9 @@
-"""The lifetime's estimate beside a renewal equation and beside brute force."""
+"""The lifetime's estimate beside a renewal equation, a slow drift's exit time, and brute force."""
 
 import time
 
 import numpy as np
+from scipy import integrate, special
 
 import lossyloop
 from lossyloop.evaluation.evaluation import evaluate
@@ -33,6 +34,17 @@ def first_order(u_max: float, outage: float) -> lossyloop.Scenario:
     plant = {"domain": "z", "num": [1], "den": [1, -2], "effort": 0, "u_max": u_max, "y_max": 100}
     rest = {"loop": {"snr": 1e6}, "code": {"descriptions": 1}, "channel": {"loss": outage}}
     return lossyloop.load_scenario({"plant": plant} | rest)
+
+
+def drifting(steps: int) -> tuple[lossyloop.Scenario, float]:
+    """A loop with this time constant, and its Ornstein-Uhlenbeck exit time from ±4 σ."""
+    pole, gain = 1 - 1 / steps, 0.1 / steps
+    sigma = (1 - pole**2) ** -0.5
+    plant = {"domain": "z", "A": pole + gain, "B": 1, "C": 1, "y_max": 4 * sigma}
+    rest = {"controller": {"K": [gain]}, "loop": {"snr": 100}, "code": {"descriptions": 1}}
+    edge = 4 + 0.5826 / sigma  # Siegmund's correction for the steps
+    area = integrate.quad(lambda z: np.exp(z * z / 2) * special.erf(z / 2**0.5), 0, edge)[0]
+    return lossyloop.load_scenario({"plant": plant} | rest), steps * (np.pi / 2) ** 0.5 * area
 
 
 def estimate(scenario: lossyloop.Scenario, seed: int) -> tuple[Lifetime, float]:
@@ -76,6 +88,10 @@ if __name__ == "__main__":
         (30, 0.001, 7.9e11),
     ):
         compare(f"u_max {u_max}, outage {outage}", first_order(u_max, outage), truth, SEEDS)
+    for steps in (1000, 30_000):
+        compare(f"a time constant of {steps}", *drifting(steps), SEEDS)
+    tanks = lossyloop.load_scenario("tests/lossyloop/cases/slow-tanks.toml", {"plant.y_max": 1.3})
+    compare("four tanks", tanks, brute_force(tanks, 300)[0], SEEDS)
     for name, example, changes in (
         ("pendulum, 96% loss", "pendulum", {"channel.loss": 0.96, "channel.burst": None}),
         ("pendulum, bursts of 40", "pendulum", {"channel.burst": 40}),

@@ -111,13 +111,10 @@ class Design:
     @cached_property
     def _opening(self) -> Verdict:
         found = self._evaluation
-        # A verdict on a recording runs trials too. Their draws are the same only in one order.
-        _ = found.recording and found.tolerates
         return doubted(opening(found, found), found)
 
     @Shared
     def _plain_verdict(self) -> PlainVerdict | None:
-        _ = self._evaluation.plain_tolerates  # first, for the same reason
         verdict = judge_plain(self._evaluation)
         if verdict is None or isinstance(plain := self._evaluation.plain, str):
             return verdict

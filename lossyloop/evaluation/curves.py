@@ -76,7 +76,7 @@ def _link_map(found: Evaluation) -> LinkMap | None:
         columns=found.under_trial.map(),
         tolerates_more=("delay" in more, "outage" in more),
         delay=link.input_delay,
-        yearly=max(link.yearly_outage, found.paced.yearly_outage if found.paced else 0.0),
+        yearly=(found.recording or link).yearly_outage,
         recorded=found.recording.worst_outage if found.recording else None,
     )
 

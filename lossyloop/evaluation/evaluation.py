@@ -174,22 +174,14 @@ class Evaluation:
     @Shared
     def other_pace(self) -> OtherPace | str | None:
         """The figures at the other pace of a recording that has times, or why there are none."""
-        return self._at_other_pace(self.precision)
-
-    @cached_property
-    def paced(self) -> OtherPace | None:
-        """The same without the lifetime, which takes far longer than the rest."""
-        return None if isinstance(found := self._at_other_pace(None), str) else found
-
-    def _at_other_pace(self, precision: float | None) -> OtherPace | str | None:
         try:
-            return at_other_pace(self.blueprint, self.file, precision)
+            return at_other_pace(self.blueprint, self.file, self.precision)
         except InputError as error:
             return str(error)
 
     @cached_property
     def recording(self) -> RecordedSpan | None:
-        return recording_of(self.blueprint.link, self.trace, self.paced) if self.trace else None
+        return recording_of(self.blueprint)
 
     @cached_property
     def under_trial(self) -> "UnderTrial | None":

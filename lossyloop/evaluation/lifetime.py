@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from common.design.file import DesignFile
 from common.text import YEAR
-from lossyloop.base.arrays import runs
 from lossyloop.base.progress import stage
 from lossyloop.designer.blueprint import Blueprint
 from lossyloop.evaluation.steady_state import hardest, spreading_steps
@@ -33,10 +32,8 @@ def lifetime_on(
         return None
     from lossyloop.simulation.lifetime import estimate_lifetime  # the compiler
 
-    link, recorded = link or blueprint.link, None
-    if link.played:
-        outages = link.total_losses(math.ceil(max(link.durations)))
-        recorded = int(runs(outages)[1].max(initial=0))
+    link = link or blueprint.link
+    recorded = link.longest_recorded if link.played else None
     spreading, delays = spreading_steps(blueprint), link.spread.seconds if link.spread else None
     points = hardest(blueprint, file)
 

@@ -1,11 +1,13 @@
 """A design on its recordings themselves: played once through, at either pace."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from common.design.file import DesignFile, build_design
+from common.errors import InputError
 from common.record.summary import SimulationSummary
 from lossyloop.analysis.excursions import outage_excursion
 from lossyloop.analysis.prediction import steady_state
@@ -56,7 +58,6 @@ class OtherPace:
     variance: float | None
     trace: TraceAssessment
     lifetime: Lifetime | None
-    yearly_outage: float = 0.0  # seconds, of the longest that the model has once a year
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,16 +66,19 @@ class RecordedSpan:
 
     seconds: float  # of the shortest trace
     worst_outage: float  # in which no sample reaches the plant; late packets count as lost
+    yearly_outage: float  # the longest that its fitted model has once a year, at the worse pace
 
 
-def recording_of(link: TimedLink, trace: TraceAssessment, other: OtherPace | None) -> RecordedSpan:
-    lengths = [steps * link.period for steps in link.durations]
-    if other and other.pace == "time":
-        trace = other.trace
-        lengths = [t.times[-1] + (t.interval or 0) for t in link.traces if t.times is not None]
-    worst = trace.worst_outage.steps if trace.worst_outage else 0
+def recording_of(blueprint: Blueprint) -> RecordedSpan | None:
+    if not (links := [blueprint.link])[0].played:
+        return None
+    with contextlib.suppress(InputError):  # which the verdict reports
+        links += filter(None, [_at_other_pace(blueprint)])
+    link = next((each for each in links if each.pace == "time"), links[0])
     return RecordedSpan(
-        seconds=round(float(min(lengths)), 6), worst_outage=round(worst * link.period, 9)
+        seconds=round(min(link.durations) * link.period, 9),
+        worst_outage=round(link.longest_recorded * link.period, 9),
+        yearly_outage=max(each.yearly_outage for each in links),
     )
 
 
@@ -123,34 +127,33 @@ def _played_at(
     )
 
 
-def at_other_pace(
-    blueprint: Blueprint, file: DesignFile, precision: float | None
-) -> OtherPace | None:
-    """Evaluate the design at the other pace. Return None unless the recordings have times.
+def at_other_pace(blueprint: Blueprint, file: DesignFile, precision: float) -> OtherPace | None:
+    """Evaluate the design at the other pace. Return None unless the recordings have times."""
+    if not (link := _at_other_pace(blueprint)):
+        return None
+    steady = steady_state(blueprint.coded_on(link), link.uplink.arrivals)
+    moved = build_design(replace(file.stored, link=link.stored[0], back=link.stored[1]))
+    return OtherPace(
+        pace=link.pace,
+        stable=steady is not None,
+        variance=steady.variance if steady else None,
+        trace=played_once(blueprint, link, moved),
+        lifetime=lifetime_on(blueprint, moved, precision, link=link),
+    )
 
-    Without a `precision` it has no lifetime.
-    """
+
+def _at_other_pace(blueprint: Blueprint) -> TimedLink | None:
     ours, channel = blueprint.link, blueprint.specs.channel
     if not ours.played or any(trace.interval is None for trace in ours.traces):
         return None
-    pace = "packet" if any(path.picks is not None for path in ours.played) else "time"
+    pace = "packet" if ours.pace == "time" else "time"
     channel = replace(channel, pace=pace, back=channel.back and replace(channel.back, pace=pace))
     paced = directions_of(channel, ours.uplink.k, ours.period, ours.directions[-1].k)
     uplink, *downlink = (
         replace(theirs, deadline=own.deadline)
         for theirs, own in zip(paced, ours.directions, strict=True)
     )
-    link = replace(ours, uplink=uplink, downlink=downlink[0] if downlink else None)
-    steady = steady_state(blueprint.coded_on(link), uplink.arrivals)
-    moved = build_design(replace(file.stored, link=link.stored[0], back=link.stored[1]))
-    return OtherPace(
-        pace=pace,
-        stable=steady is not None,
-        variance=steady.variance if steady else None,
-        trace=played_once(blueprint, link, moved),
-        lifetime=lifetime_on(blueprint, moved, precision, link=link) if precision else None,
-        yearly_outage=link.yearly_outage,
-    )
+    return replace(ours, uplink=uplink, downlink=downlink[0] if downlink else None)
 
 
 def _worst_outage(blueprint: Blueprint, link: TimedLink, steps: int) -> Outage | None:

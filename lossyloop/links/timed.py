@@ -1,5 +1,6 @@
 """A scenario's whole link: the uplink, the downlink, their deadlines and the resulting latency."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from common.design.stored import StoredLink
 from common.text import YEAR
-from lossyloop.base.arrays import Flags
+from lossyloop.base.arrays import Flags, runs
 from lossyloop.links.arrivals import Arrivals
 from lossyloop.links.commands import Commands
 from lossyloop.links.direction import Direction
@@ -79,6 +80,15 @@ class TimedLink:
     def durations(self) -> list[float]:
         """The length of each trace, in steps."""
         return [steps for direction in self.directions for steps in direction.durations]
+
+    @property
+    def pace(self) -> str:
+        return "time" if any(path.picks is not None for path in self.played) else "packet"
+
+    @property
+    def longest_recorded(self) -> int:
+        """The steps of the longest outage in the traces."""
+        return int(runs(self.total_losses(math.ceil(max(self.durations))))[1].max(initial=0))
 
     def total_losses(self, steps: int) -> Flags:
         """Flag the samples that never reach the plant because of losses in the traces."""

@@ -26,7 +26,9 @@ _FEW, _ENOUGH = 32, 320  # copies: for a first look; and to show that risk, if n
 _MOST_WORK = 400_000  # steps of all copies together, beyond which no more copies are added
 _SURE, _SURER = 0.05, 0.002  # the significance with which an outage passes, and fails
 _SETTLING = 100, 5000  # steps: the fewest and the most that a loop gets
-_RUNS, _RUN = 8, 16_000  # under a lasting fault: copies, and the steps of each
+# Under a lasting fault: the copies, and their steps in all. If one fails, they run as long again,
+# and this many may fail.
+_RUNS, _SPELL, _MAY_FAIL = 8, 128_000, 2
 
 Directions = tuple[bool, bool]  # whether the uplink is out, and whether the downlink is
 
@@ -93,19 +95,21 @@ class Trials:
         return self._failures(out, steps, _FEW, _FEW // 2 - 1) < _FEW // 2
 
     def lasts(self, link: Arrivals | None, care: int, firsts: list[int] | None = None) -> bool:
-        """Whether no copy fails on this link, or else on a lossless one, in 128,000 steps in all.
+        """Whether it fails under once in 100,000 steps: on this link, or else on a lossless one.
 
-        Without `care` it takes a tenth of those. Some copy starts in each of the states `firsts`.
+        Without `care` this is a first look. Some copy starts in each of the link's states `firsts`.
         """
         count = max(_RUNS, len(firsts or ()))
         copies = self._settled(count) if link else self._start[[0] * count]
         copies.marks[:, s.LINK] = np.resize(firsts or [0], count)
         advance = self._stepper(link) if link else self._during((False, False))
-        left, steps = _RUNS * _RUN // count // (1 if care else 10), 100
-        while left > 0 and not copies.failed.any():
-            copies = self._run(copies, advance, min(steps, left))
-            left, steps = left - steps, 2 * steps
-        return not copies.failed.any()
+        spell, done = _SPELL // count // (1 if care else 10), 0
+        failures, most = 0, _MAY_FAIL * bool(care)
+        while failures <= most and (left := spell * (2 if failures else 1) - done) > 0:
+            copies = self._run(copies, advance, steps := min(max(done, 100), left))
+            failures, done = failures + int(copies.failed.sum()), done + steps
+            copies.scores[:] = 0  # those that failed have started again
+        return failures <= most
 
     def _failures(self, out: Directions, steps: int, count: int, most: int) -> int:
         """Count the copies that do not recover from the outage, until there are over `most`.

@@ -142,13 +142,15 @@ def test_an_outage_just_inside_is_survived_99_times_in_100_and_one_just_outside_
 @each_link
 @each_preset
 def test_a_delay_just_inside_is_survived_and_one_just_outside_is_not(name, plain):
+    """Beyond its delay margin, a plain loop may only swing from one limit of u to the other."""
     source, found = preset(name, plain)
 
-    def status(factor, steps):
+    def survives(factor, steps):
         changes = {"channel.delay": f"{factor * found.delay:.6f}s", "steps": steps, "seed": 7}
-        return lossyloop.simulate(source.replace(changes), record=False).summary["status"]
+        summary = lossyloop.simulate(source.replace(changes), record=False).summary
+        return summary["status"] == "ok" and not (plain and summary["saturated"] > 0.2)
 
-    assert (status(0.9, 20_000), status(1.12, 500_000)) == ("ok", "diverged")
+    assert (survives(0.9, 20_000), survives(1.12, 500_000)) == (True, False)
 
 
 @thorough

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from lossyloop.reports.tolerance_figure import LinkMap, map_figure
+from lossyloop.evaluation.curves import LinkMap
+from lossyloop.reports.tolerance_figure import map_figure
 from lossyloop.results.tolerances import AtDelay
 from tests.lossyloop.reports.drawn import legend_of, lines_by_label
 

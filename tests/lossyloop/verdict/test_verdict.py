@@ -253,7 +253,10 @@ def test_an_input_that_settles_on_its_limit_cannot_hold_a_plant_that_drifts(
 
 
 def test_with_a_recording_the_verdict_leads_with_what_that_shows(judge):
-    shown = {"tolerates": tolerances(), "recording": RecordedSpan(seconds=600, worst_outage=0.05)}
+    shown = {
+        "tolerates": tolerances(),
+        "recording": RecordedSpan(seconds=600, worst_outage=0.05, yearly_outage=1),
+    }
     life = lifetime(9 * YEAR, bound=True, fitted=True)
     text = judge(lifetime=life, shown=shown).text
     assert text.startswith(
