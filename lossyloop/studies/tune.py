@@ -163,7 +163,7 @@ def _codes_fitted(start: Candidate) -> list[Candidate]:
 
 def _family(start: Candidate) -> list[Candidate]:
     """Fit each kind of code, with the streams that serve the plainest one best."""
-    first, *others = _codes(start.code.descriptions, _variants(start))
+    first, *others = _codes(start)
     try:
         found = [plainest := fit_streams(replace(start, code=first))]
     except InputError:  # too near the edge of stability to analyse, or too large for a frame
@@ -199,12 +199,16 @@ def _variants(start: Candidate) -> list[Table]:
     return [{"standalone": True}, {}] if mode.blind else [{}, {"adaptive": True}]
 
 
-def _codes(k: int, variants: list[Table]) -> Iterator[CodeChoice]:
-    """Repetition is left out: it takes the bits of independent descriptions, for more noise."""
+def _codes(start: Candidate) -> Iterator[CodeChoice]:
+    k, variants = start.code.descriptions, _variants(start)
     kinds = [CodeChoice(kind="independent", descriptions=k)]
     if k > 1:
         kinds += [CodeChoice(kind="md", descriptions=k, ratio=ratio) for ratio in _RATIOS]
     yield from (replace(kind, **variant) for kind in kinds for variant in variants)
+    # Repetition has more noise than independent descriptions of as many bits. Only a blind
+    # encoder gains from it, by knowing that noise whichever packets arrive.
+    if k > 1 and start.like.mode.blind and {} in variants:
+        yield CodeChoice(kind="repetition", descriptions=k)
     for descriptions, ratio in PUBLISHED:
         if descriptions == k and {} in variants:
             yield CodeChoice(kind="md", descriptions=k, ratio=ratio, map="published")
@@ -348,9 +352,7 @@ def _why_none(
         size, like = min(needed, key=lambda each: each[0])
         if size > budget.wire_bytes:
             return aims.too_few_bytes(like, budget.wire_bytes, size)
-    widest = replace(
-        starts[-1], code=next(_codes(starts[-1].code.descriptions, _variants(starts[-1])))
-    )
+    widest = replace(starts[-1], code=next(_codes(starts[-1])))
     return aims.why_nothing_is_stable(widest.scenario(), budget.rate or math.inf, cheapest)
 
 

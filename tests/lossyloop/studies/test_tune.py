@@ -272,3 +272,9 @@ def test_a_code_that_is_lost_gives_way_to_one_that_holds():
     assert (winner["verdict"]["status"], others[0]["verdict"]["status"]) == ("holds", "lost")
     assert others[0]["variance"] < winner["variance"]
     assert lossyloop.design(tuned.scenario).to_dict()["verdict"]["status"] == "holds"
+
+
+@pytest.mark.slow
+def test_a_blind_encoder_is_best_served_by_repetition():
+    blind = scenario({"loop.feedback": "none", "code.standalone": False, "channel.loss": 0.1})
+    assert lossyloop.tune(blind, 12).ranking[0]["code"]["kind"] == "repetition"
