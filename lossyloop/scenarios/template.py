@@ -30,7 +30,7 @@ period = "{period}"
 # timeout = "100ms"           # then the safe input; default: 16 steps, or "never" on a plain link
 # actuate = "arrival"         # u takes effect when it comes; a code's default is "deadline"
 
-[code]                        # `lossyloop tune FILE --rate BITS` chooses all of these
+[code]                        # `lossyloop tune FILE --bytes N` chooses all of these
 # kind = "md"                 # "md", "independent", "repetition"; or "plain" for no code
 descriptions = 3              # k, the packets for each sample
 # needed = 2                  # k′: choose the step so that any two stabilize; or give step
