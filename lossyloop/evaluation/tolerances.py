@@ -43,7 +43,7 @@ _OUTAGES = sorted({round(1.025**i) for i in range(440)})  # steps
 _DELAYS = [LONGEST_LATENCY / 1.05**i for i in range(170, -1, -1)]  # periods
 _LOSSES = [0.001, 0.002, 0.005, *(i / 100 for i in range(1, 100))]
 _TIMEOUTS = HORIZON, 4, 0  # steps; these are tried beside the longest
-_CLEARLY = 1.25  # times the outage, for which a shorter timeout is advised
+_CLEARLY, _NEARLY = 1.2, 0.9  # factors on an outage: clearly longer, and nearly as long
 _WINDOW = 10  # packets
 _MAP_DELAYS = 0.25, 0.5, 0.75  # as shares of the longest
 
@@ -146,15 +146,30 @@ class UnderTrial:
             return 0, steps
         timeout = NEVER if mode.plain else HORIZON
         longest = own._with(timeout, told)
-        steps, link = longest.outage(DOWNLINK, steps), both_ways(self.blueprint.link, told)
-        for shorter in _TIMEOUTS if mode.on_miss != "predict" else _TIMEOUTS[-1:]:
-            other, more = own._with(shorter, told), math.ceil(_CLEARLY * steps) + 1
-            if shorter >= timeout or more > self._lengths[-1]:
-                continue
-            better = other._survives(DOWNLINK, more, 0) and other.outage(DOWNLINK, more) >= more
-            if better and (other._lasts(link) or not longest._lasts(link)):
-                timeout, steps = shorter, other.outage(DOWNLINK)
+        steps = longest.outage(DOWNLINK, steps)
+        shorter = [each for each in _TIMEOUTS if each < min(timeout, steps + 1)]
+        more = math.floor(steps / _NEARLY) + 1
+        others = {each: own._with(each, told) for each in shorter if more <= self._lengths[-1]}
+        found = {
+            each: other.outage(DOWNLINK, more, care=1)
+            for each, other in others.items()
+            if other._survives(DOWNLINK, more, 0)
+        }
+        best = max(found.values(), default=0)
+        for each in found if best > _CLEARLY * steps else ():
+            if found[each] >= _NEARLY * best and (
+                others[each]._lasts(self._commanded) or not longest._lasts(self._commanded)
+            ):
+                timeout, steps = each, found[each]
+                break
         return min(timeout, steps) if steps < self._lengths[-1] else timeout, steps
+
+    @cached_property
+    def _commanded(self) -> Arrivals:
+        """The scenario's link. If it has no downlink, commands take a path like the uplink's."""
+        link = self.blueprint.link
+        downlink = link.downlink or replace(link.uplink, k=1, paths=link.uplink.paths[:1])
+        return both_ways(replace(link, downlink=downlink), self._remote.file.timing.told)
 
     def _lasts(self, link: Arrivals | None, care: int = 1, firsts: list[int] | None = None) -> bool:
         return self._always(lambda each: each.lasts(link, care, firsts))

@@ -35,9 +35,13 @@ def tolerance_table(found: Assessment) -> tuple[str, list[Cells]]:
         row("with sound margins", "sound_delay"),
         row("i.i.d. loss" + ", each way" * bool(found.back), lambda each: f"{each.loss * 100:g}%"),
         row("lost of any ten packets", lambda each: str(each.lost_in_ten)),
-        row("loop.timeout to set", lambda each: timeout_text(each.timeout)),
+        row("loop.timeout to set", _timeout),
         *([row("downlink outage with that", "outage_with_timeout")] if changed else []),
     ]
+
+
+def _timeout(found: Tolerances) -> str:
+    return timeout_text(found.timeout) if found.outage_with_timeout else "-"
 
 
 def tolerance_note(found: Assessment) -> str:

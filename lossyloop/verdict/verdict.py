@@ -106,7 +106,7 @@ def _what_was_shown(figures: Assessment) -> str:
     if not (tolerates and recording and recording.worst_outage <= tolerates.outage):
         return ""
     aims = [
-        f"{name}, record {duration_text(_THREE * seconds)}"
+        f"once {name}, record {duration_text(_THREE * seconds)}"
         for name, seconds in (("an hour", 3600), ("a day", DAY), ("a year", YEAR))
         if _THREE * seconds > recording.seconds
     ]

@@ -160,3 +160,16 @@ def test_the_answer_is_the_same_on_one_core_on_two_and_from_memory(cli, here, mo
     for module in ("lifetime", "trials"):
         monkeypatch.setattr(f"lossyloop.simulation.{module}.walkers_at", pytest.fail)
     assert answer(1) == alone
+
+
+@pytest.mark.thorough
+def test_the_readmes_example_gives_the_answer_that_it_quotes(cli):
+    cli("init", "my.toml", "--preset=cart-pole")
+    answer = cli("design", "my.toml", "--trace", ROOT / "examples/synthetic-ping.log").out
+    quoted = re.findall(r"^> (.*?)(?: …)?$", (ROOT / "README.md").read_text(), re.M)
+    for line in quoted:
+        pattern = r"(\d+)".join(map(re.escape, re.split(r"\d+", line)))
+        ours = re.search(pattern, " ".join(answer.split())).groups()
+        theirs = re.findall(r"\d+", line)
+        assert list(map(int, ours)) == pytest.approx(list(map(int, theirs)), rel=0.11)
+    assert len(quoted) == 2

@@ -9,7 +9,7 @@ from lossyloop.evaluation.lifetime import lifetime_on
 from lossyloop.evaluation.steady_state import settling_steps, spreading_steps
 from lossyloop.simulation import lifetime
 from lossyloop.simulation.simulator import run_simulation
-from tests.helpers import ROOT, blueprint_of, scenario
+from tests.helpers import CASES, blueprint_of, scenario
 from tests.lossyloop.control_cases import LAG, LATE, PENDULUM, PID, PLAIN, servo
 from tests.lossyloop.control_cases import PLAIN as PLAIN_LINK
 from tests.lossyloop.made_up import lifetime as life_of
@@ -17,7 +17,6 @@ from tests.lossyloop.made_up import recording
 from tests.lossyloop.steady_state_cases import AT_3, BLIND, BURSTS, built, first_order, thorough
 from tests.lossyloop.verdict_cases import FIRST_ORDER, estimate
 
-CASES = ROOT / "tests/lossyloop/cases"
 LEANING = PENDULUM | {"reference.ramps": [[0, "2s", 0.3]]}
 
 

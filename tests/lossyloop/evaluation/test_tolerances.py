@@ -10,7 +10,7 @@ from scipy import stats
 import lossyloop
 from lossyloop.evaluation.evaluation import evaluate
 from lossyloop.evaluation.tolerances import DOWNLINK, UPLINK
-from tests.helpers import MILD, ROOT, scenario
+from tests.helpers import CASES, MILD, ROOT, scenario
 from tests.lossyloop.made_up import recording
 from tests.lossyloop.steady_state_cases import first_order, thorough
 from tests.lossyloop.verdict_cases import FIRST_ORDER
@@ -83,7 +83,7 @@ def test_a_stable_plant_gets_lower_bounds_that_cover_its_recording(tmp_path):
 @thorough
 def test_a_plain_loop_is_stable_at_20_ms_and_not_at_22():
     """Those are its exact mean-square radii: 0.98 and 1.05. Its own link is later still."""
-    source = lossyloop.load_scenario(ROOT / "tests/lossyloop/cases/late-within-period.toml")
+    source = lossyloop.load_scenario(CASES / "late-within-period.toml")
     found = evaluate(source).tolerates
     assert 0.0195 < found.delay < 0.022
     assert (found.outage, found.loss, found.lost_in_ten) == (0, 0, 0)

@@ -22,6 +22,6 @@ def test_the_page(cli, here):
     flags = "--set=plant.num=[1]", "--set=plant.den=[1,-0.9]", '--set=plant.outputs=["<b>$x$"]'
     answer = cli("design", *flags, "--out=d.html")
     page = (here / "d.html").read_text()
-    assert f'<h1 class="holds">{answer.out.partition(". ")[0]}.</h1>' in html.unescape(page)
+    assert f'<h1 class="holds">{answer.out.splitlines()[0]}</h1>' in html.unescape(page)
     assert (page.count("<img"), "<b>" in page, "<script" in page) == (4, False, False)
     assert "exists" in cli("design", "--out=d.html").err

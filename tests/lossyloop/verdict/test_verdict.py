@@ -264,7 +264,7 @@ def test_with_a_recording_the_verdict_leads_with_what_that_shows(judge):
         "50 ms. The fitted model's mean time to failure is over 9 years"
     )
     # None in 600 s has a chance of 5% if they come once in 200 s.
-    assert "less than once in 3.3 minutes. To show an hour, record 3 hours" in text
+    assert "less than once in 3.3 minutes. To show once an hour, record 3 hours" in text
     assert "outages well under 650 ms, and its delay under 70 ms" in text
     assert 'set loop.timeout = "160ms"' in text
 
