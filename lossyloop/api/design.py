@@ -21,7 +21,15 @@ from lossyloop.reports.design_text import design_text
 from lossyloop.scenarios.scenario import Scenario, Source, load_scenario
 from lossyloop.systems.norms import Norms
 from lossyloop.verdict.doubts import doubted
-from lossyloop.verdict.verdict import FIXABLE, PlainVerdict, Verdict, judge, judge_plain, opening
+from lossyloop.verdict.verdict import (
+    FIXABLE,
+    PlainVerdict,
+    Verdict,
+    judge,
+    judge_plain,
+    opening,
+    with_fix,
+)
 
 
 class Design:
@@ -106,7 +114,11 @@ class Design:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return judge(self._evaluation, self._assessment, self._opening)
+        return judge(self._evaluation, self._assessment, self._with_fix)
+
+    @Shared
+    def _with_fix(self) -> Verdict:
+        return with_fix(self._evaluation, self._opening)
 
     @cached_property
     def _opening(self) -> Verdict:
@@ -148,6 +160,8 @@ def work_ahead(design: Design, page: bool) -> None:
     _ = found.step_response, found.rms  # which the next helper needs too
     plain = (design, "_comparison"), (found, "plain_tolerates"), (design, "_plain_verdict")
     ahead(*plain, *[(curves, "bits"), (curves, "plain_map")] * page)
+    if design._opening.status in FIXABLE:
+        ahead((design, "_with_fix"))
 
 
 def texts_of(design: Design, verbose: bool) -> Iterator[str]:

@@ -69,19 +69,27 @@ def opening(found: Evaluation, figures: Assessment | Evaluation) -> Verdict:
     return Verdict(status=worst.status, text=text, limited_by=worst.cause, mend=None, rests_on=[])
 
 
+def with_fix(found: Evaluation, begun: Verdict) -> Verdict:
+    """Add a fix to the `opening`, if one is needed and is found."""
+    findings = findings_of(found)
+    worst = findings[worst_rule(findings)]
+    if worst.status in FIXABLE and (fix := find_fix(found, findings)):
+        return replace(begun, text=f"{begun.text} {_fix_text(fix, worst)}", mend=fix.changes)
+    return begun
+
+
 def judge(found: Evaluation, figures: Assessment, begun: Verdict | None = None) -> Verdict:
-    """Add the fix or the advice, and the assumptions, to the `opening`."""
-    findings, begun = findings_of(found), begun or opening(found, figures)
+    """Add the advice and the assumptions to what `with_fix` gave."""
+    findings, begun = findings_of(found), begun or with_fix(found, opening(found, figures))
     worst, on_link = findings[worst_rule(findings)], findings[of_link]
     sentences = [begun.text]
-    fix = find_fix(found, findings) if worst.status in FIXABLE else None
     if worst.status == "holds" or on_link.status == "unknown":
         sentences.append(_what_was_shown(figures))
-    sentences.append(_fix_text(fix, worst) if fix else _advice(found, figures, worst))
+    if not begun.mend:
+        sentences.append(_advice(found, figures, worst))
     if rests_on := _assumptions(found, figures, on_link):
         sentences.append(f"This assumes {'; '.join(rests_on)}.")
-    text = " ".join(filter(None, sentences))
-    return replace(begun, text=text, mend=fix.changes if fix else None, rests_on=rests_on)
+    return replace(begun, text=" ".join(filter(None, sentences)), rests_on=rests_on)
 
 
 def _headline(figures: Assessment | Evaluation, worst: Finding) -> str:
