@@ -6,14 +6,13 @@ itself as any other does. So a part must not depend on where it is computed.
 """
 
 import contextlib
-import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from functools import cached_property
-from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 _T = TypeVar("_T")
 Part = tuple[object, str]  # an object, and the name of its property
@@ -26,6 +25,8 @@ def core_count() -> int:
 
 class _Helper:
     def __init__(self, parts: list[Part], niceness: int) -> None:
+        import multiprocessing  # here, since most commands have no helper
+
         self.parts = parts  # those still to come, in order
         self._pipe, theirs = multiprocessing.Pipe(duplex=False)
         self._process = multiprocessing.get_context("fork").Process(
@@ -38,12 +39,12 @@ class _Helper:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()
 
-    def _work(self, pipe: Connection, niceness: int) -> None:
+    def _work(self, pipe: Any, niceness: int) -> None:
         global _helpers
         _helpers = None
         self._pipe.close()
         os.nice(niceness)
-        with contextlib.suppress(Exception):  # which the part raises again where it is read
+        with contextlib.suppress(BaseException):  # which the part raises again where it is read
             for owner, name in self.parts:
                 pipe.send(getattr(owner, name))
 
@@ -84,7 +85,8 @@ def on_every_core() -> Iterator[None]:
 
 def ahead(*parts: Part, urgent: bool = True) -> None:
     """Compute these parts in one helper, in this order. Unless `urgent`, it gives way to others."""
-    if _helpers is not None and (left := [p for p in parts if p[1] not in vars(p[0])]):
+    left = [(owner, name) for owner, name in parts if name not in vars(owner)]
+    if left and _helpers is not None and threading.current_thread() is threading.main_thread():
         with contextlib.suppress(OSError):  # no room for another process
             _helpers.append(_Helper(left, 0 if urgent else 4))
 

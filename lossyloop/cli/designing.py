@@ -74,14 +74,13 @@ def _design(args: Arguments) -> int:
     scenario = arguments.scenario_of(args)
     from lossyloop.api.design import Design, texts_of, work_ahead
     from lossyloop.base.cache import remembering
-    from lossyloop.base.cores import on_every_core
 
     for path in filter(None, (args.write, args.out)):
         check_new(path, args.force)
     design = Design(scenario)
     if args.write:
         design.write(args.write, args.force)
-    with on_every_core(), remembering():
+    with remembering():
         work_ahead(design, page=bool(args.out))
         if args.json:
             show(design.to_dict(), str, as_json=True)

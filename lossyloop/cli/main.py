@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from common.errors import EXIT_CODES, InputError, RunError, cause_of
 from lossyloop import __version__
+from lossyloop.base.cores import on_every_core
 from lossyloop.cli import designing, field, running, studying
 from lossyloop.cli.output import display, say
 from lossyloop.cli.signals import interruptible
@@ -69,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        with interruptible(), display.running():
+        with interruptible(), display.running(), on_every_core():
             args = _parse((sys.argv[1:] if arguments is None else arguments) or ["--help"])
             code: int = args.execute(args)
     except InputError as error:

@@ -37,16 +37,17 @@ _MOST_RESULTS = 8  # which take the first words of the table
 
 
 def bind(
-    function: Callable[..., Any], *records: Any, varying: Collection[str] = ()
+    function: Callable[..., Any], *records: Any, varying: Collection[str] = (), brief: bool = False
 ) -> Callable[..., Any]:
     """Return `function` compiled, with its first arguments given. The others must be integers.
 
     A `varying` field is named as "Record.field". The function may return None, a number or a tuple
     of numbers. It runs without Python's lock, and what is returned is for one thread at a time.
+    For `brief`, see `address_of`.
     """
     table, free = _Table(varying), function.__code__.co_argcount - len(records)
     given = *table.enter(records, False), *(table.add(INT, 0) for _ in range(free))
-    code, words, returned = table.compile(function, given)
+    code, words, returned = table.compile(function, given, brief)
     entry, reals, integers = _Entry(code.address), words.view(float), words[len(words) - free :]
 
     def run(*arguments: int) -> Any:
@@ -65,7 +66,7 @@ def pointer_to(
 ) -> CFunction:
     """Compile a function of these records and then a vector, for other compiled code to call."""
     table, vector = _Table(varying), Array(FLOAT, "", Variable(POINTER, "%vector"), (size,), (1,))
-    return table.compile(function, (*table.enter(records, False), vector))[0]
+    return table.compile(function, (*table.enter(records, False), vector), False)[0]
 
 
 class _Table:
@@ -94,15 +95,18 @@ class _Table:
             self.arrays.append(value)
             alias = f", !tbaa !{2 * len(self.arrays)}"  # as `_compiled` numbers them
             start, shape = self.add(POINTER, value.ctypes.data), self.enter(value.shape, varies)
-            steps = (stride // value.itemsize for stride in value.strides)
-            strides = tuple(self.enter(step, varies and step != 1) for step in steps)
+            steps = [stride // value.itemsize for stride in value.strides]
+            dense = [*steps, 1].index(1)  # the axis along which entries are neighbours
+            strides = tuple(self.enter(s, varies and i != dense) for i, s in enumerate(steps))
             return Array(_ELEMENTS[value.dtype], alias, start, shape, strides)
         if isinstance(value, float) or varies:
             return self.add(FLOAT if isinstance(value, float) else INT, value)
         return value.item() if isinstance(value, np.generic) else value
 
-    def compile(self, function: Any, given: tuple[Value, ...]) -> tuple[CFunction, Integers, Any]:
-        address, returned = _compiled(function, given, tuple(self.kinds), self._nesting())
+    def compile(
+        self, function: Any, given: tuple[Value, ...], brief: bool
+    ) -> tuple[CFunction, Integers, Any]:
+        address, returned = _compiled(function, given, tuple(self.kinds), self._nesting(), brief)
         words = np.array(self.words, np.int64)
         return CFunction(address, words.ctypes.data, (words, self)), words, returned
 
@@ -129,6 +133,7 @@ def _compiled(
     given: tuple[Value, ...],
     kinds: tuple[str, ...],
     nesting: tuple[int, ...],
+    brief: bool,
 ) -> tuple[int, Any]:
     """Return the machine code's address, and the kind of its result or of each of its results."""
     ir = Writer()
@@ -150,4 +155,4 @@ def _compiled(
     ir.write(f"ret double {ir.text(values[0] if values else 0, FLOAT)}")
     module = ir.module("double @run(ptr noalias %table, ptr noalias %vector) nounwind")
     shaped = returned if isinstance(result, tuple) else returned[0] if returned else None
-    return address_of(module, "run"), shaped
+    return address_of(module, "run", brief), shaped

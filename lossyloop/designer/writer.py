@@ -17,6 +17,7 @@ from common.design.stored import (
 )
 from common.design.timing import NEVER, PULSE_TICKS
 from common.record.summary import Forecast
+from lossyloop.base.cores import ahead
 from lossyloop.base.equations import tidy
 from lossyloop.designer import reference
 from lossyloop.designer.blueprint import Blueprint
@@ -25,6 +26,8 @@ from lossyloop.designer.schedule import steps_of
 from lossyloop.links.spread import Spread
 from lossyloop.systems.plant import Plant
 
+_LARGE = 20  # states
+
 
 def write_design(blueprint: Blueprint, certify: bool = True) -> DesignFile:
     """Lay the blueprint out as a design file. `evaluation` adds the forecast to it.
@@ -32,6 +35,8 @@ def write_design(blueprint: Blueprint, certify: bool = True) -> DesignFile:
     A search that certifies only its winner can leave the certificate out.
     """
     run = blueprint.specs.run
+    if certify and len(blueprint.synthesis.plant.A) > _LARGE:
+        ahead((blueprint.synthesis, "rate_bound"))  # the solver takes seconds, and heeds no signal
     _ = certify and blueprint.synthesis.rate_bound  # refuses a synthesis that does not meet it
     given = reference.set_points(blueprint)
     stored = StoredDesign(

@@ -17,7 +17,7 @@ from plant_node.step import actuate, measure
 _VARYING = {
     "PlantModel": "disturbance_key",
     "Filters": "m weights transitions horizon",
-    "Code": "dither_key tables per_level",
+    "Code": "dither_key tables per_level centroids",
     "IndexMap": "ratio tuples keys cells",
     "Link": "loss_key delay_key width loss cumulative cdfs traces",
     "Timing": "timeout depth",
@@ -37,7 +37,9 @@ _WITH_LATENCY = {
 }
 
 
-def compiled(function: Callable[..., Any], ring: Any, *records: Any) -> Callable[..., Any]:
+def compiled(
+    function: Callable[..., Any], ring: Any, *records: Any, brief: bool = False
+) -> Callable[..., Any]:
     """Return the function compiled, for a ring and other records from `as_arrays`.
 
     The plant's own step is compiled apart and called through two pointers, so the loop's code does
@@ -52,7 +54,7 @@ def compiled(function: Callable[..., Any], ring: Any, *records: Any) -> Callable
     ring = ring._replace(
         measure=pointer(measure, ring.model.noises), actuate=pointer(actuate, len(ring.u))
     )
-    return bind(function, ring, *records, varying=varying)
+    return bind(function, ring, *records, varying=varying, brief=brief)
 
 
 def as_arrays(record: Any) -> Any:

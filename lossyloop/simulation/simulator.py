@@ -30,6 +30,7 @@ from lossyloop.systems.equilibrium import Equilibrium
 from plant_node.node import past_limit
 
 _BLOCK = 1 << 16  # steps; long enough that threads seldom wait for Python's lock
+_BRIEF = 15_000  # steps, which take some milliseconds even without optimising
 _BATCHES = 20  # whose means give the confidence interval
 
 
@@ -94,7 +95,8 @@ def _compiled(
 ) -> Callable[[int, int], tuple[int, int]]:
     ring = ring_at(design, held) if held else new_ring(design)
     schedule = Schedule([0], [ring.r]) if held else design.schedule
-    return compiled(kernel.run_block, as_arrays(ring), as_arrays(schedule), out)
+    records = as_arrays(ring), as_arrays(schedule), out
+    return compiled(kernel.run_block, *records, brief=design.steps < _BRIEF)
 
 
 def _interpreted(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +13,7 @@ from common.codec.codes import MOST_STREAMS
 from common.errors import InputError
 from common.text import listed
 from lossyloop.base.arrays import Floats
+from lossyloop.base.cores import Shared
 from lossyloop.base.equations import Unsolved, noise_over, radius, tidy
 from lossyloop.formulas import rate
 from lossyloop.links.ages import Ages
@@ -63,7 +64,7 @@ class Synthesis:
     def nominal_variance(self) -> float:
         return self.norms.total().variance(1.0)
 
-    @cached_property
+    @Shared
     def rate_bound(self) -> float | None:
         """The least rate for the optimum's variance. An optimum that misses it is refused.
 

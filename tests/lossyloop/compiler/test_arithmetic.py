@@ -69,9 +69,10 @@ def parts(pair):
         *((each, REAL) for each in (rounding, functions)),
     ],
 )
-def test_every_result_is_pythons(function, values):
+@pytest.mark.parametrize("brief", [False, True])
+def test_every_result_is_pythons(function, values, brief):
     pair = Pair(np.array(values[:2]))
-    compiled = bind(function, pair)
+    compiled = bind(function, pair, brief=brief)
     for each in product(values, repeat=2):
         pair.values[:] = each
         expected = [int(v) if isinstance(v, bool) else v for v in function(Pair(list(each)))]

@@ -15,7 +15,7 @@ def double(n):
 def compilations(monkeypatch, tmp_path):
     """Return a function that does as a new command would, and says how often it has compiled."""
     calls, original = [], native._compile
-    monkeypatch.setattr(native, "_compile", lambda text: calls.append(text) or original(text))
+    monkeypatch.setattr(native, "_compile", lambda *a: calls.append(a) or original(*a))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
