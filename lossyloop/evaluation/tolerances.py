@@ -282,7 +282,7 @@ class UnderTrial:
             sound_delay=float(sound_delay),
             loss=float(self._loss()),
             lost_in_ten=self._lost_in_ten(),
-            timeout=None if timeout == NEVER else round(timeout * period, 9),
+            timeout=None if timeout == NEVER else float(f"{timeout * period:.10g}"),
             at_least=at_least,
         )
 
