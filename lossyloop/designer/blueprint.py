@@ -360,6 +360,6 @@ class Blueprint:
     @cached_property
     def limit(self) -> float:
         """The size of e at which a run counts as failed."""
-        doomed = not (self.steady or self.link.played or self.actual.y_max)
+        doomed = not (self.link.played or self.actual.y_max or self.steady)
         factor = _LIMIT_IF_UNSTABLE if doomed else _LIMIT
         return self.specs.loop.limit or float(f"{self.usual * factor:.3g}")

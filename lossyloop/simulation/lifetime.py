@@ -21,7 +21,7 @@ from lossyloop.systems.equilibrium import Equilibrium
 LONGEST = 1e15  # steps; a longer mean time to failure is given as a lower bound
 _WALKERS, _WARM_STEPS = ROOM // 5, 1500
 _FIRST_STEPS, _MOST_STEPS = 500, 12_000
-_BATCHES = 16
+_BATCHES, _VAST = 16, 10
 # In a loop that spreads so slowly, and whose noise is so slight, no single step's noise matters.
 _SLOW, _SLIGHT = 64, 1 / 25
 _SPREADS, _MOST_STRETCH = 4, 16
@@ -133,6 +133,8 @@ def _lifetime(design: DesignFile, batches: Floats, ensemble: Any, spreads: float
         steps = 1 / float(sums[s.LOST])
         count = _BATCHES // (1 if spreads > _BATCHES else 2 if spreads > _BATCHES / 2 else 4)
         low, high = _interval(steps, batches[:, s.LOST] * steps, count)
+        if low < steps / _VAST:  # from a lucky failure or two; yet each came half way first
+            low = max(low, min(least_lifetime(ensemble, 0.5), steps / _VAST))
         low = min(low, least_lifetime(ensemble, reach)) if reach < 1 else low
     return Lifetime(
         steps=steps,

@@ -127,13 +127,16 @@ def _what_was_shown(figures: Assessment) -> str:
 def _link_needed(figures: Assessment) -> str:
     if not (tolerates := figures.tolerates) or not (tolerates.outage and tolerates.sound_delay):
         return ""
-    outage, delay = map(time_text, (tolerates.outage, tolerates.sound_delay))
-    where = "Set" if figures.back else "If commands cross it too, set"
-    timeout = f" {where} loop.timeout = {timeout_text(tolerates.timeout)}."
-    return (
-        f"Keep the link's outages well under {outage}, and its delay under {delay}."
-        f"{timeout * (figures.on_miss != 'zero' or bool(tolerates.timeout))} "
-    )
+    needs = {
+        "outage": f"outages well under {time_text(tolerates.outage)}",
+        "sound_delay": f"delay under {time_text(tolerates.sound_delay)}",
+    }
+    known = [words for field, words in needs.items() if field not in tolerates.at_least]
+    text = f"Keep the link's {', and its '.join(known)}. " * bool(known)
+    if (figures.on_miss, tolerates.timeout) == ("zero", 0) or not tolerates.outage_with_timeout:
+        return text
+    where = "Set" if figures.back else "If commands cross the link too, set"
+    return f"{text}{where} loop.timeout = {timeout_text(tolerates.timeout)}. "
 
 
 def _fix_text(fix: Fix, before: Finding) -> str:

@@ -69,9 +69,22 @@ def test_a_loop_that_is_never_lost_gets_a_bound():
     assert 1e9 < found.steps <= 1e15
 
 
+def parts_seen(half_way):
+    """An ensemble that was at least half way to a limit for this share of the time."""
+    _, _, ensemble = parts()
+    ensemble.edges[:4], ensemble.visits[:4] = (0.1, 0.6, 0.8, 1), (1, half_way, 1e-30, 1e-30)
+    return ensemble
+
+
+def test_a_loop_fails_no_more_often_than_it_comes_half_way():
+    lucky = np.outer([0] * 15 + [16e-12], np.ones(4))
+    found = lifetime._lifetime(design_file(), lucky, parts_seen(1e-9), np.inf)
+    assert (found.steps, found.interval[0]) == pytest.approx((1e12, 1e9))
+
+
 def test_the_interval_of_even_and_of_skewed_batches():
     def factor(lost):
-        found = lifetime._lifetime(design_file(), np.outer(lost, np.ones(4)), None, np.inf)
+        found = lifetime._lifetime(design_file(), np.outer(lost, np.ones(4)), parts_seen(1), np.inf)
         return found.interval[1] / found.steps
 
     assert factor(1e-6 * np.array([0.9, 1.1] * 8)) == pytest.approx(

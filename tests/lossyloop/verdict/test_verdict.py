@@ -269,6 +269,11 @@ def test_with_a_recording_the_verdict_leads_with_what_that_shows(judge):
     assert 'set loop.timeout = "160ms"' in text
 
 
+def test_a_lower_bound_is_no_limit_to_keep_to(judge):
+    text = judge(shown={"tolerates": tolerances(at_least=["outage"])}).text
+    assert "Keep the link's delay under 70 ms. " in text
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("runs", "status", "words"),
