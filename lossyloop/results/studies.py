@@ -46,7 +46,7 @@ VarianceSource = Literal["analysis", "simulation", "trace"]
 
 @dataclass(frozen=True, kw_only=True)
 class BriefVerdict:
-    """The finding that decides the verdict of `design`."""
+    """The verdict of `design`, without its advice."""
 
     status: str
     text: str

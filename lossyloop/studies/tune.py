@@ -38,7 +38,8 @@ from lossyloop.studies.fitting import (
     fit_streams,
 )
 from lossyloop.verdict.candidates import against_outages
-from lossyloop.verdict.findings import FROM_BEST, findings_of, worst_rule
+from lossyloop.verdict.findings import FROM_BEST
+from lossyloop.verdict.verdict import opening
 
 _RATIOS = (3, 5, 7)
 _FINALISTS = 4
@@ -296,13 +297,13 @@ def _by_verdict(finalists: list[_Finalist], spares: Iterable[_Finalist]) -> list
     judged, refused, refusal = list[_Finalist](), list[_Finalist](), None
     for each in chain(finalists, spares):
         try:
-            findings = findings_of(each.found)
+            worst = opening(each.found, each.found)
         except InputError as error:  # its filters have no certificate
             refused, refusal = [*refused, each], refusal or error
             continue
-        worst = findings[worst_rule(findings)]
-        text = f"{worst.status.upper()}: {worst.words}."
-        each.verdict = BriefVerdict(status=worst.status, text=text, limited_by=worst.cause)
+        each.verdict = BriefVerdict(
+            status=worst.status, text=worst.text, limited_by=worst.limited_by
+        )
         judged.append(each)
         if worst.status == "holds" or (len(judged) == 1 and worst.status != "lost"):
             break
