@@ -202,7 +202,7 @@ def _floor_rows(found: Assessment) -> list[Cells]:
         return []
     anyone = "any code" if found.controller.kind == "optimal" else "any code and controller"
     ours = f"; this design has {found.variance / floor:.2f} times that" if found.variance else ""
-    return [("link floor", f"{floor:.4g}, the least for {anyone}{ours}")]
+    return [("link floor", f"{floor:.4g}, the least for {anyone} in as many packets{ours}")]
 
 
 def _settled_rows(found: Assessment) -> list[Cells]:

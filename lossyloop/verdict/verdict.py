@@ -221,8 +221,8 @@ def _code_or_link(figures: Assessment) -> str:
     if (price := floor / (figures.comparison.perfect.variance or math.inf)) < _FAR:
         return "More bits would gain little."
     return (
-        f"More bits would gain little: any code has at least {price:.3g} times the variance of a "
-        "perfect link here, so only a better link would help."
+        "More bits would gain little: with as many packets and this timing, any code has at least "
+        f"{price:.3g} times the variance of a perfect link, so change those or the link."
     )
 
 

@@ -74,12 +74,12 @@ def test_a_users_controller_is_measured_against_the_optimal_one():
 
 
 @pytest.mark.thorough
-def test_design_says_that_only_a_better_link_would_help(cli):
+def test_design_says_what_the_link_costs_any_code(cli):
     flags = CASES / "near-the-limit.toml", "--set=channel.burst=4"
     assert cli("design", *flags, "--json").json["link_floor"] == pytest.approx(2.61228e-5, rel=1e-5)
     # Over a perfect link the variance is 1.97087e-5.
     words = " ".join(cli("design", *flags).out.split())
-    assert "at least 1.33 times the variance of a perfect link here, so only a better" in words
+    assert "any code has at least 1.33 times the variance of a perfect link" in words
 
 
 def random_scenario(seed):

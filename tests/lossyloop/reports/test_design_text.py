@@ -51,9 +51,13 @@ def back(burst):
         (
             {"link_floor": 2.0, "variance": 3.0},
             "link floor",
-            "2, the least for any code; this design has 1.50 times that",
+            "2, the least for any code in as many packets; this design has 1.50 times that",
         ),
-        ({"link_floor": 2.0, "variance": None}, "link floor", "2, the least for any code"),
+        (
+            {"link_floor": 2.0, "variance": None},
+            "link floor",
+            "2, the least for any code in as many packets",
+        ),
         ({"y_rms": None}, "rms y", "too large a loop to work out"),
         ({"y_rms": None, "stable": False}, "rms y", "unbounded"),
         (
