@@ -77,9 +77,9 @@ def parts_seen(half_way):
 
 
 def test_a_loop_fails_no_more_often_than_it_comes_half_way():
-    lucky = np.outer([0] * 15 + [16e-12], np.ones(4))
-    found = lifetime._lifetime(design_file(), lucky, parts_seen(1e-9), np.inf)
-    assert (found.steps, found.interval[0]) == pytest.approx((1e12, 1e9))
+    lucky = np.outer([0] * 12 + [4e-12] * 4, np.ones(4))
+    found = lifetime._lifetime(design_file(), lucky, parts_seen(1e-10), np.inf)
+    assert (found.steps, found.interval[0]) == pytest.approx((1e12, 1e10))
 
 
 def test_the_interval_of_even_and_of_skewed_batches():
