@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from channel_node import arrivals
 from channel_node.flight import Earlier, Flight
-from channel_node.step import is_whole, new_channel, transmit
+from channel_node.step import is_whole
 from channel_node.timetable import Timetable
+from channel_node.turned import TurnedLinks
 from common.design.file import DesignFile
 from common.process.node import Node
 from common.wire.messages import More, Packets, Slot
@@ -26,7 +27,7 @@ class ChannelNode(Node):
 
     def __init__(self, design: DesignFile, sleep: Callable[[float], None] = time.sleep) -> None:
         super().__init__(design)
-        self._state, self._downlink = new_channel(design.link), new_channel(design.back)
+        self._links = TurnedLinks(design)
         self._flight = Flight(design.period, design.filters.latency)
         self._sleep = sleep
         self._prepared = -1  # a step, and what the uplink and the downlink do at it:
@@ -34,13 +35,13 @@ class ChannelNode(Node):
 
     def handle(self, message: Packets) -> Slot:
         step, missed, latency = message.step, message.missed, self.filters.latency
-        if step != self._prepared:
+        if self._links.follow(message.more.turns, step) or step != self._prepared:
             self._draw(step)
         (arrived, wait), (returns, return_time) = self._fate, self._command_fate
         survivors = [bits if arrived >> j & 1 else b"" for j, bits in enumerate(message.bitstrings)]
         prompt, earlier = tuple(survivors), tuple[Earlier, ...]()
         if latency:
-            prompt = self._flight.launch(step, survivors, self._state.delays, wait)
+            prompt = self._flight.launch(step, survivors, self._links.up.delays, wait)
             earlier, wait = self._flight.land(step)
         wait += return_time - latency * self.design.period
         # After two misses a backlog is likely, which holding every slot would prolong.
@@ -53,8 +54,7 @@ class ChannelNode(Node):
         self._draw(self._prepared + 1)
 
     def _draw(self, step: int) -> None:
-        self._prepared, self._fate = step, transmit(self.design.link, self._state, step)
-        self._command_fate = transmit(self.design.back, self._downlink, step)
+        self._prepared, (self._fate, self._command_fate) = step, self._links.draw(step)
 
 
 class ArrivalNode(Node):
@@ -70,7 +70,9 @@ class ArrivalNode(Node):
 
     def handle(self, message: Packets) -> Slot:
         step, timing, latency = message.step, self.design.timing, self.filters.latency
-        arrived, delays, uplink, downlink = self._timetable.at(step, message.missed)
+        arrived, delays, uplink, downlink = self._timetable.at(
+            step, message.missed, message.more.turns
+        )
         more = More(erased=downlink < 0, reference=message.more.reference)
         if timing.plain:
             arrivals.launch(self._airborne, step, message.missed, uplink, downlink)

@@ -3,12 +3,15 @@
 They depend on the step alone, whichever steps the ring missed, so a run need not record them.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from channel_node.arrivals import downlink_time, uplink_time
-from channel_node.step import is_whole, new_channel, transmit
+from channel_node.step import is_whole
+from channel_node.turned import TurnedLinks
 from common.codec.estimate import RESTART_AFTER
 from common.design.file import DesignFile
+from common.record.changes import Turn
 
 
 class StepTimes(NamedTuple):
@@ -24,19 +27,19 @@ class Timetable:
         self._restart(0)
 
     def _restart(self, step: int) -> None:
-        self._up, self._down = new_channel(self._design.link), new_channel(self._design.back)
+        self._links = TurnedLinks(self._design)
         self._next, self._uplinks = step, dict[int, float]()
 
-    def at(self, step: int, missed: int) -> StepTimes:
+    def at(self, step: int, missed: int, turns: Sequence[Turn] = ()) -> StepTimes:
         """Draw this step, which must be later than the last, after any that were skipped."""
         link, back, timing = self._design.link, self._design.back, self._design.timing
         if missed > RESTART_AFTER:
             self._restart(step)
         for each in range(self._next, step + 1):
-            arrived, wait = transmit(link, self._up, each)
+            self._links.follow(turns, each)
+            (arrived, wait), (returned, delay) = self._links.draw(each)
             self._uplinks[each] = uplink_time(timing, is_whole(link, arrived), wait)
             uplink = self._uplinks.pop(each - self._design.filters.latency, timing.wait)
-            returned, delay = transmit(back, self._down, each)
         self._next = step + 1
         downlink = downlink_time(timing, not is_whole(back, returned), delay)
-        return StepTimes(arrived, self._up.delays, uplink, downlink)
+        return StepTimes(arrived, self._links.up.delays, uplink, downlink)

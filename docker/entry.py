@@ -1,4 +1,4 @@
-"""Starts one node of docker-compose.yml, or one end of docker-compose.ends.yml."""
+"""Starts one node of docker-compose.yml, or a service of another Compose file."""
 
 import os
 import pwd
@@ -46,10 +46,12 @@ def main(name: str) -> None:
         command = ["run", f"--out={claim_run_folder()}", *others]
     elif name == "rig":
         command = ["run", f"--out={claim_run_folder()}", "--controller=controller:5705", "--impair"]
+    elif name == "watch":  # other containers can reach it, so the page has a token
+        command = ["run", f"--out={claim_run_folder()}", "--watch=0.0.0.0:5706"]
     elif name == "controller":
         command = ["serve", "--listen=0.0.0.0:5705"]
     command += [find("SCENARIO"), *([f"--trace={find('TRACE')}"] if os.environ["TRACE"] else [])]
-    # The network is private and publishes no port, so it needs no keys.
+    # No node's port is published, so the network needs no keys.
     command += ["--insecure", *(f"--address={node}={node}:5701" for node in NODES if name in NODES)]
     os.execvp("lossyloop", ["lossyloop", *command, *shlex.split(os.environ["FLAGS"])])
 

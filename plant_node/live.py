@@ -16,7 +16,7 @@ class LiveReference:
 
     def ask(self, step: int) -> None:
         if self._process.settings.live_reference and not self._open:
-            self._open = step < self._process.design.steps
+            self._open = step < self._process.settings.steps_of(self._process.design)
             if self._open:
                 self._process.tell(Asking(step))
 

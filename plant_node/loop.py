@@ -24,6 +24,7 @@ from plant_node.live import LiveReference
 from plant_node.load import Load
 from plant_node.node import PlantNode, past_limit
 from plant_node.recorder import Recorder
+from plant_node.tap import PlantTap
 
 _PROGRESS_EVERY = 0.25  # seconds
 _MARGIN = 0.001  # seconds before a sample in which the plant does nothing else
@@ -36,12 +37,17 @@ class PlantLoop(ABC):
         self._clock, self._process, self._design = clock, process, process.design
         self._settings = settings = process.settings
         pace = "realtime" if settings.realtime else "lockstep"
-        facts = RunFacts(pace, settings.device, settings.controller)
+        facts = RunFacts(
+            pace, settings.device, settings.controller, 0 if settings.steered else None
+        )
         folder = RunFolder(Path(settings.out), self._design, facts) if settings.out else None
         self._recorder = Recorder(self._design, folder, facts)
         self._live, self._node = LiveReference(process), PlantNode(self._design)
         self._load, self._alert = Load(), 0.0
         self._greeted = False
+        self._tap = PlantTap(settings.tap_descriptor) if settings.tap_descriptor >= 0 else None
+        if self._tap:
+            self._recorder.show = self._tap.add_bits
         self._seconds = 0.0  # that the steps took
         self._started = self._answered = self._clock.monotonic()
         self._next_chores = self._next_progress = 0.0
@@ -106,14 +112,14 @@ class PlantLoop(ABC):
     def _run_realtime(self, pacer: Pacer) -> None:
         recorder, patience = self._recorder, self._settings.patience + 2 * self._design.period
         self._node.pace = partial(self._wait_into_step, pacer)
-        for step in range(self._design.steps):
+        for step in range(self._settings.steps_of(self._design)):
             # Between steps, handle reports, rows and chores until just before the next is due.
             while (now := self._clock.monotonic()) < (until := pacer.due(step) - _MARGIN):
                 self._listen(min(until, now + HEARTBEAT))
                 recorder.drain(_ROWS_PER_PERIOD)
                 self._do_chores(patience)
             lateness = pacer.wait_for(step)
-            self._node.live = self._live.latest()
+            self._node.live = self._live.latest() or self._node.steering.reference
             if lateness is None:
                 self._answered += self._design.period  # our own stall is not a peer's silence
                 self._skip(step)
@@ -142,10 +148,15 @@ class PlantLoop(ABC):
             self._do_chores(math.inf)
             if self._clock.monotonic() - self._answered > self._settings.patience:
                 self._end("failed", f"the reference function gave no answer for step {step}")
-        self._node.live = self._live.latest()
+        self._node.live = self._live.latest() or self._node.steering.reference
 
     def _keep(self, row: Row) -> None:
         self._recorder.waiting.append(row)
+        if self._tap:
+            for change in self._tap.exchange(row):
+                self._recorder.add_change(change)
+                self._node.steering.coming.append(change)
+            self._node.steering.advance(row.step + 1)
         if row.y and self._node.is_lost(row.square, row.y):
             self._end("diverged", past_limit(self._design, row.step, row.y))
 
@@ -180,6 +191,8 @@ class PlantLoop(ABC):
         except RunError as error:
             ending = Ending("failed", str(error))
             summary = self._summary(ending, left)
+        if self._tap:
+            self._tap.close()
         if settings.supervised:
             self._process.tell(summary)
         elif self._greeted:

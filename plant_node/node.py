@@ -9,6 +9,7 @@ from common.codec.estimate import ACK, HORIZON
 from common.design.file import DesignFile
 from common.design.set_points import passed
 from common.process.node import Diverged
+from common.record.changes import InForce, pushed
 from common.record.rows import ANSWERED, Row
 from common.wire.messages import Command, Dropped, More, Sample
 from plant_node import actuator
@@ -68,6 +69,7 @@ class PlantNode:
         self._y: tuple[float, ...] = ()
         self._r: tuple[float, ...] = ()
         self.live: tuple[float, ...] = ()  # set-points that replace the design's
+        self.steering = InForce()  # its owner advances it
         self._ack = design.filters.feedback == ACK
         self._rest = (0.0,) * len(design.inputs)
         self._safe = list(safe_input) or absolute(self._rest, design.inputs)
@@ -93,9 +95,9 @@ class PlantNode:
             measure(self._model, state, self._d)
             self._y = tuple(state.y)
         y, applied = to_values(self._y), to_values(state.applied)
-        return Sample(
-            step, state.counts[MISSED], y, state.counts[USED], applied, More(reference=self.live)
-        )
+        missed = state.counts[MISSED]
+        more = More(reference=self.live, turns=self.steering.turns_since(step - missed))
+        return Sample(step, missed, y, state.counts[USED], applied, more)
 
     def prepare(self, step: int) -> None:
         """Draw a step's disturbance, which may be done while the last command is awaited."""
@@ -221,7 +223,7 @@ class PlantNode:
                 self._applied = self._drive(self._device, step, u, time, safe, fate == "skip")
             applied = self._applied
         else:
-            square = actuate(self._model, state, u)
+            square = actuate(self._model, state, pushed(u, self.steering.push))
             if timing.queued:
                 square = actuator.add_pulses(timing, self._actuator, state.x, state.e)
             e = tuple(state.e)
@@ -262,6 +264,9 @@ class PlantNode:
             actuator.mean_input(self._actuator, mean)
         elif time:
             mean = [new + (old - new) * time for old, new in zip(self._last, u, strict=True)]
+        if self.steering.push:
+            mean = pushed(mean, self.steering.push)
+            limit_input(self._model, mean)
         given = self._safe if safe else absolute(mean, self._design.inputs)
         # Skipped steps come in a burst, so do not send the device the same input again.
         answer = None if skipped and self.missed and given == self._given else device.apply(given)

@@ -6,10 +6,12 @@ them, and a row waits here for that report, but not for long.
 
 import math
 from collections import deque
+from collections.abc import Callable, Sequence
 
 from common.codec.estimate import RESTART_AFTER
 from common.design.file import DesignFile
 from common.process.events import Progress
+from common.record.changes import LiveChange
 from common.record.rows import Row, Words
 from common.record.run_folder import RunFacts, RunFolder
 from common.record.run_tally import RunTally
@@ -36,11 +38,17 @@ class Recorder:
         self.latency: list[int] = []
         self.jitter: list[int] = []
         self._last_row: Row | None = None
+        self.show: Callable[[Sequence[tuple[Row, Words]]], None] = lambda rows: None
 
     def drop_plans(self) -> None:
         design = self.tally.drop_plans()
         if self.folder:
             self.folder.write_design(design)
+
+    def add_change(self, change: LiveChange) -> None:
+        self.tally.changes[change.kind] += 1
+        if self.folder:
+            self.folder.add_change(change)
 
     def add_report(self, report: Report) -> None:
         counts = self.tally.dropped[report.node]
@@ -60,6 +68,7 @@ class Recorder:
                 done.append((waiting.popleft(), words))
         if done:
             self.tally.add(done)
+            self.show(done)
             self._last_row = done[-1][0]
             if self.folder:
                 self.folder.add(done)

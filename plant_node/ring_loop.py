@@ -46,7 +46,7 @@ class RingLoop(PlantLoop):
 
     def _run_lockstep(self) -> None:
         recorder = self._recorder
-        for step in range(self._design.steps):
+        for step in range(self._settings.steps_of(self._design)):
             self._await_set_points(step)
             sent = self._send_sample(step)
             self._node.prepare(step + 1)

@@ -40,6 +40,7 @@ LAYERS = [
     "evaluation",
     "verdict",
     "reports",
+    "watch",
     "studies",
     "api",
     "cli",

@@ -35,10 +35,16 @@ class Settings:
     baud: int = BAUD
     impair: bool = False  # add the design's own losses and delays to the link to it
     live_reference: bool = False  # the launcher gives the set-points
+    tap_descriptor: int = -1  # an inherited socket to the launcher's viewers
+    steered: bool = False  # they may change the run
+    endless: bool = False  # it goes on until it is stopped
     device: str | None = None
     device_options: dict[str, str] = field(default_factory=dict)
     safe_input: float | list[float] = 0.0
     shutdown_limit: float = SHUTDOWN_LIMIT  # seconds for the safe input and close()
+
+    def steps_of(self, design: DesignFile) -> int:
+        return 1 << 50 if self.endless else design.steps
 
     def check_safe_input(self, design: DesignFile) -> None:
         inputs, given = len(design.inputs), self.safe_input

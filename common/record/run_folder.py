@@ -9,6 +9,7 @@ from pathlib import Path
 
 from common.design.file import DesignFile
 from common.errors import RunError
+from common.record.changes import LiveChange
 from common.record.rows import Columns, Row, Words
 from common.record.spool import Spool, write_all
 from common.record.summary import RunSummary
@@ -16,8 +17,9 @@ from common.records import to_json
 
 FORMAT = "lossyloop-run"
 VERSION = 4
-FILES = "scenario.toml", "design.json", "summary.json", "steps.csv", "report.html", "link.csv"
-SCENARIO, DESIGN, SUMMARY, STEPS, REPORT, LINK = FILES
+SCENARIO, DESIGN, SUMMARY, STEPS = "scenario.toml", "design.json", "summary.json", "steps.csv"
+REPORT, LINK, CHANGES = "report.html", "link.csv", "changes.jsonl"
+FILES = SCENARIO, DESIGN, SUMMARY, STEPS, REPORT, LINK, CHANGES
 _LARGEST_BACKLOG = 64 << 20  # bytes of rows that may wait for the disk
 
 
@@ -28,6 +30,7 @@ class RunFacts:
     clock: str | None = None
     device: str | None = None
     controller: str | None = None  # a remote one's address
+    changes: int | None = None  # 0 if a viewer may make some
 
 
 class RunFolder:
@@ -40,6 +43,9 @@ class RunFolder:
             path.mkdir(parents=True, exist_ok=True)
             self._steps = (path / STEPS).open("xb", buffering=0)
             (path / SCENARIO).write_text(design.stored.scenario, encoding="utf-8")
+            if facts.changes is not None:
+                (path / CHANGES).touch()
+        self._changes = None if facts.changes is None else Spool(self._append_changes)
         self.write_design(design)
         write_summary(path, design, facts)
         self._spool = Spool(self._append)
@@ -56,20 +62,28 @@ class RunFolder:
         lines = [self._columns.format(row, words) for row, words in rows]
         self._spool.put("".join(lines).encode())
 
+    def add_change(self, change: LiveChange) -> None:
+        assert self._changes
+        self._changes.put(json.dumps(to_json(change)).encode() + b"\n")
+
     def close(self, summary: RunSummary, patience: float) -> None:
-        self._check(self._spool.flush(patience))
+        self._check(all(each.flush(patience) for each in (self._spool, self._changes) if each))
         self._steps.close()
         write_summary(self._path, self._design, summary)
 
     def _check(self, keeping_up: bool) -> None:
-        if self._spool.error:
+        if error := self._spool.error or (self._changes and self._changes.error):
             with _writing(self._path):
-                raise self._spool.error
+                raise error
         if not keeping_up:
             raise RunError(
                 f"the disk under {self._path} does not keep up with the run; give --out a folder "
                 "on a faster one"
             )
+
+    def _append_changes(self, lines: bytes) -> None:
+        with (self._path / CHANGES).open("ab") as file:
+            file.write(lines)
 
     def _append(self, lines: bytes) -> None:
         """Write all of the lines, or none if the write fails."""
@@ -83,7 +97,7 @@ class RunFolder:
 
 def write_summary(folder: Path, design: DesignFile, summary: RunSummary | RunFacts) -> None:
     """Replace summary.json atomically. It has the first version that can hold the run."""
-    version = max(design.version, 4 if summary.controller else 1)
+    version = max(design.version, 4 if summary.controller or summary.changes is not None else 1)
     draft = folder / f"{SUMMARY}.part"
     head = {"format": FORMAT, "version": version, "complete": isinstance(summary, RunSummary)}
     text = json.dumps(head | to_json(summary), indent=1, allow_nan=False)

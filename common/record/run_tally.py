@@ -19,6 +19,7 @@ class RunTally(Tally):
         super().__init__(design)
         self._facts = facts
         self.wire_bytes = 0
+        self.changes: Counter[str] = Counter()  # by kind
         self._altered = 0  # steps in which a device applied another input than it was given
         self.dropped: dict[str, Counter[str]] = {name: Counter() for name in NODES}
         self.processing = {name: Histogram() for name in NODES}
@@ -49,6 +50,9 @@ class RunTally(Tally):
         summary = self.summary(RunSummary, ending)
         if self._facts.controller:
             summary = self._for_a_rig(summary)
+        if self.changes.keys() - {"reference"}:
+            changed = "The link was changed or the plant pushed from the live page. The prediction "
+            summary.warnings.append(changed + "leaves that out.")
         return replace(
             self._for_device(summary) if self._facts.device else summary,
             steps_per_second=ratio(self.steps, seconds),
@@ -61,6 +65,7 @@ class RunTally(Tally):
             dropped={name: dict(counts) for name, counts in self.dropped.items() if counts},
             clock=self._facts.clock,
             device=self._facts.device,
+            changes=None if self._facts.changes is None else self.changes.total(),
         )
 
     def _for_a_rig(self, summary: RunSummary) -> RunSummary:

@@ -188,6 +188,7 @@ class RunSummary(Summary):
     safe_input: SafeInput | None = None
     link: LinkTotals | None = None  # with --via or --controller
     controller: str | None = None
+    changes: Count | None = None  # made from the live page; None if it had no controls
 
     @property
     def late(self) -> int:

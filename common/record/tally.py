@@ -126,7 +126,7 @@ class Tally:
         if any(self._design.model.x0):
             warnings.append("The measured figures include the recovery from plant.x0.")
         last, moves = self._design.schedule.steps[-1], self.moves
-        if last >= self._design.steps:
+        if last >= max(self._design.steps, self.steps):
             seconds = last * self._design.period
             warnings.append(f"The run ends before the last set-point change, at {seconds:g} s.")
         elif moves.moved and self.steps > last and moves.r != self._design.scheduled(last):

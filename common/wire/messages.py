@@ -12,6 +12,7 @@ import msgpack
 from msgspec import Meta, Struct, ValidationError, convert, to_builtins
 from msgspec.structs import astuple
 
+from common.record.changes import Turn
 from common.record.summary import Status
 
 NODES = ("plant", "encoder", "channel", "decoder")
@@ -39,6 +40,7 @@ class More(Struct, omit_defaults=True, frozen=True, gc=False):
     # Slot, Command: when each command of this step takes effect, in periods; negative if it is lost
     times: tuple[_Finite, ...] = ()
     inputs: tuple[_Finite, ...] = ()  # Command: those commands, one after the other
+    turns: tuple[Turn, ...] = ()  # Sample, Packets: how a viewer has changed the emulated link
 
 
 _NO_MORE = More()

@@ -103,7 +103,8 @@ def add_force(parser: Parser) -> None:
 def add_trace_options(parser: Parser) -> None:
     group = parser.add_argument_group("reading a trace")
     for name, text in _TRACE_HELP.items():
-        group.add_argument(f"--{name}", metavar="X", help=text)
+        if parser.get_default(name) is None:  # run has a --stream of its own
+            group.add_argument(f"--{name}", metavar="X", help=text)
 
 
 def trace_options(args: Arguments) -> dict[str, Any]:

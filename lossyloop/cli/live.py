@@ -19,7 +19,7 @@ _WIDTH = 48
 
 
 @contextlib.contextmanager
-def live_view(design: DesignFile) -> Iterator[Callable[[Progress], None]]:
+def live_view(design: DesignFile, endless: bool = False) -> Iterator[Callable[[Progress], None]]:
     if not sys.stderr.isatty():
         yield lambda progress: None
         return
@@ -30,21 +30,25 @@ def live_view(design: DesignFile) -> Iterator[Callable[[Progress], None]]:
 
         def update(progress: Progress) -> None:
             outputs.append(progress.y or 0.0)
-            live.update(_view(design, progress, outputs), refresh=True)
+            live.update(_view(design, progress, outputs, endless), refresh=True)
 
         yield update
 
 
-def _view(design: DesignFile, progress: Progress, outputs: Sequence[float]) -> Table:
+def _view(
+    design: DesignFile, progress: Progress, outputs: Sequence[float], endless: bool = False
+) -> Table:
     predicted, steps = design.stored.prediction, progress.steps
     arrivals = "  ".join(
         f"{i}: {count / (steps or 1):.1%}" for i, count in enumerate(progress.received)
     )
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold")
-    grid.add_row(
-        "progress", ProgressBar(design.steps, steps, _WIDTH), f"{steps:,}/{design.steps:,}"
-    )
+    if endless:
+        grid.add_row("progress", f"{steps:,} steps; Ctrl-C ends the run")
+    else:
+        bar = ProgressBar(design.steps, steps, _WIDTH)
+        grid.add_row("progress", bar, f"{steps:,}/{design.steps:,}")
     grid.add_row("output", _sparkline(outputs), number(progress.y, "+.3g"))
     grid.add_row(
         "variance",

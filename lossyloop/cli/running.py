@@ -9,7 +9,7 @@ from common.record.run_folder import REPORT
 from common.record.summary_text import describe
 from common.records import to_json
 from common.wire.messages import NODES
-from lossyloop.cli import arguments
+from lossyloop.cli import arguments, watching
 from lossyloop.cli.arguments import Arguments, Parser, checked
 from lossyloop.cli.output import progress_bar, put, say, show
 from lossyloop.cli.subcommand import Subcommand
@@ -27,6 +27,7 @@ def _simulate(args: Arguments) -> int:
 
 
 def _declare_run(parser: Parser) -> None:
+    watching.add_viewers(parser)
     arguments.add_scenario(parser)
     arguments.add_nodes(parser)
     external = "leave this node to your own program or another host"
@@ -45,9 +46,10 @@ def _run(args: Arguments) -> int:
     from lossyloop.processes.launcher import Launch, launch
 
     remote = {name: getattr(args, name) for name in ("controller", "baud", "impair")}
-    settings = replace(arguments.settings_of(args), **remote)
+    stream = watching.sort_viewers(args)
+    settings = watching.with_viewers(replace(arguments.settings_of(args), **remote), args)
     design = arguments.design_of(args, two_ends=bool(args.controller))
-    with live_view(design) as progress:
+    with live_view(design, settings.endless) as progress:
         options = Launch(
             settings,
             args.external,
@@ -58,7 +60,12 @@ def _run(args: Arguments) -> int:
             say,
             progress,
         )
-        summary = launch(design, options)
+        if args.watch is None and not stream:
+            summary = launch(design, options)
+        else:
+            from lossyloop.watch.runs import launch_watched
+
+            summary = launch_watched(design, options, args.watch, stream)
     # Compose sends SIGTERM as soon as another node's container ends. Finish the report anyway.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     show(to_json(summary), lambda: describe(summary), args.json)
@@ -136,11 +143,14 @@ def _latency(args: Arguments) -> int:
 
 
 def _declare_replay(parser: Parser) -> None:
+    watching.add_watch(parser, "show the record in the live page, and recompute nothing")
     parser.add_argument("run", help="a folder made by run --out")
     arguments.add_json(parser)
 
 
 def _replay(args: Arguments) -> int:
+    if args.watch is not None:
+        return watching.open_stored(args)
     from lossyloop.processes.replay import replay_run
     from lossyloop.reports.run_text import replay_text
     from lossyloop.results.stored_run import read_run

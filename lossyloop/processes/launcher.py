@@ -61,7 +61,8 @@ def launch(design: DesignFile, options: Launch) -> RunSummary:
             claim_folder(Path(options.settings.out), FILES, options.force)
         for name in supervisor.ours:
             command = node_command(name, supervisor.settings_of(name), file)
-            children.start(name, command, [file.fileno()])
+            tap = [options.settings.tap_descriptor] * (name == "plant")
+            children.start(name, command, [each for each in (file.fileno(), *tap) if each >= 0])
         return supervisor.supervise()
 
 

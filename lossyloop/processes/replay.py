@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from channel_node.timetable import Timetable
 from common.codec.codes import ERASED
 from common.codec.huffman import join
+from common.record.changes import InForce, pushed
 from common.record.rows import ANSWERED, Row, Words
 from common.record.tally import Tally
 from lossyloop.base.progress import stage
 from lossyloop.processes.ends.replay import rig_steps
 from lossyloop.results.stored_run import StoredRun
-from lossyloop.simulation.ring import Happened, new_ring, run_step
+from lossyloop.simulation.ring import Happened, Ring, new_ring, run_step
 from plant_node.node import device_error
 from plant_node.step import MISSED, draw_disturbance
 
@@ -49,18 +50,26 @@ def replay_run(run: StoredRun) -> Replayed:
     )
 
 
+def pushable(ring: Ring, steering: InForce) -> Ring:
+    """Return the ring with a plant that also gets the push that is in force."""
+    return ring._replace(actuate=lambda u: ring.actuate(pushed(u, steering.push)))
+
+
 def _ring_steps(run: StoredRun) -> Iterator[tuple[Row, Words | None, bool]]:
     """Yield each row with its u and words as recomputed, and whether all is as recorded.
 
     A step that cannot be encoded has no words, and is the last.
     """
     model, device = run.design.model, bool(run.summary.device)
-    ring = new_ring(run.design, device)
+    steering = InForce(run.changes())
+    ring = pushable(new_ring(run.design, device), steering)
     d, timetable = [0.0] * model.noises, Timetable(run.design)
     for row, words, seen in _seen_by_encoder(run.rows()):
         times = 0.0, 0.0
+        steering.advance(row.step)
         if run.design.timing.queued and row.timing in ANSWERED:
-            times = timetable.at(row.step, ring.plant.counts[MISSED])[-2:]
+            missed = ring.plant.counts[MISSED]
+            times = timetable.at(row.step, missed, steering.turns_since(row.step - missed))[-2:]
         happened = Happened(
             encoded=seen and row.timing != "skip",
             answered=row.timing in ANSWERED,

@@ -15,6 +15,7 @@ from common.codec.huffman import count_bits
 from common.design.file import DesignFile, parse_design
 from common.errors import InputError, check_version
 from common.record import run_folder as names
+from common.record.changes import LiveChange
 from common.record.rows import Columns, Row, Words
 from common.record.run_folder import RunFacts
 from common.record.run_tally import RunTally
@@ -33,6 +34,9 @@ class StoredRun:
 
     def rows(self) -> Iterator[tuple[Row, Words]]:
         return self._columns.read(self.folder / names.STEPS)
+
+    def changes(self) -> list[LiveChange]:
+        return _changes(self.folder, self.design, self.summary)
 
     @property
     def _columns(self) -> Columns:
@@ -91,7 +95,22 @@ def read_run(folder: Path, unfinished: Ending = _BROKEN_OFF) -> StoredRun:
     while batch := list(itertools.islice(rows, 4096)):
         tally.add(batch)
         tally.latency.add([row.latency for row, _ in batch if row.latency])
+    tally.changes.update(change.kind for change in _changes(folder, design, stored))
     return StoredRun(folder, design, tally.run_summary(unfinished))
+
+
+def _changes(folder: Path, design: DesignFile, facts: RunSummary | RunFacts) -> list[LiveChange]:
+    """Read what viewers changed. A last line that was cut off is left out."""
+    changes: list[LiveChange] = []
+    for line in [] if facts.changes is None else _read(folder, names.CHANGES).split(b"\n")[:-1]:
+        try:
+            change = from_json(LiveChange, json.loads(line))
+            change.check(design)
+        except (ValueError, RecursionError) as error:
+            where = f"{folder / names.CHANGES}: line {len(changes) + 1}"
+            raise InputError(f"{where}: {error}; restore the file") from None
+        changes.append(change)
+    return changes
 
 
 def _stored_summary(folder: Path) -> RunSummary | RunFacts:

@@ -1,12 +1,15 @@
 import json
 import os
+import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
 import lossyloop
-from tests.helpers import ROOT
+from tests.helpers import ROOT, until
+from tests.system.test_watch import ask
 
 OWNER = 4321
 
@@ -99,3 +102,21 @@ def test_a_rig_and_its_controller_run_in_two_containers_over_an_impaired_link(pr
         trace = lossyloop.read_trace(folder / "link.csv", where=f"direction={way}")
         assert trace.lost.mean() == pytest.approx(loss, abs=0.03)
     assert lossyloop.open_run(folder).summary["link"]["round_trip_us"]["p50"] > 19_000
+
+
+def test_the_live_page_is_published_on_loopback_only_and_steers_the_run(project):
+    file = "-f", "docker-compose.watch.yml"
+    shutil.rmtree(project / "runs", ignore_errors=True)
+    try:
+        compose(project, *file, "up", "-d")
+        found = until(lambda: re.search(r"http://\S+", compose(project, *file, "logs")), 300)
+        page, container = SimpleNamespace(url=found[0]), compose(project, *file, "ps", "-q").strip()
+        ports = subprocess.check_output(["docker", "port", container], text=True)
+        assert ports.strip() == "5706/tcp -> 127.0.0.1:5706"
+        assert ask(page, "change", kind="cut", seconds=0.05) == {}
+        until(lambda: ask(page, "steps")["count"])
+    finally:
+        compose(project, *file, "down")
+    (folder,) = (project / "runs").iterdir()
+    assert lossyloop.open_run(folder).summary["changes"] == 1
+    assert lossyloop.replay(folder)["confirmed"]

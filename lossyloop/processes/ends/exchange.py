@@ -76,6 +76,7 @@ class Exchange:
         self._awaited: dict[int, Awaited] = {}  # by the step at which each is due
         self._too_late: list[tuple[float, float]] = []  # before the run: when, and how old
         self._begun = self._running = False
+        self._steps = settings.steps_of(design)
         self.commanded = -math.inf  # when the last command came in time
 
     def begin(self) -> None:
@@ -178,7 +179,7 @@ class Exchange:
         return self.pacer.due(step) + self._design.timing.offset * self._design.period
 
     def _logged(self, sample: int) -> Logged | None:
-        if self._running and sample < self._design.steps:
+        if self._running and sample < self._steps:
             return self.log.entry(sample, self.pacer.due)
         return self.log.steps.get(sample)
 

@@ -7,9 +7,11 @@ import time
 from collections.abc import Iterator
 
 from channel_node.step import new_channel, transmit
+from channel_node.turned import turned
 from common.design.file import DesignFile
 from common.design.link import Link
 from common.process.settings import Settings
+from common.record.changes import Turn
 from common.wire.addresses import check_exposure
 from common.wire.datagrams import is_datagram
 from common.wire.lines import DatagramLine, Heard, Source, UdpLine
@@ -46,6 +48,13 @@ class Impaired:
         self._outward, self._inward = _delays(outward), _delays(inward)
         self._flying: list[tuple[float, int, bool, Heard]] = []  # by time; True for outward
         self._order = itertools.count()
+        self._links, self._turned_at = (outward, inward), -1
+
+    def follow(self, turn: Turn) -> None:
+        """Adopt a viewer's change. This is for the rig's end, whose outward link is the uplink."""
+        if turn[0] != self._turned_at:
+            self._turned_at, links = turn[0], map(turned, self._links, turn[1:])
+            self._outward, self._inward = (_delays(link, turn[0]) for link in links)
 
     def target(self, again: bool = False) -> Source:
         return self._line.target(again)
@@ -78,10 +87,10 @@ class Impaired:
         return delay > 0
 
 
-def _delays(link: Link) -> Iterator[float]:
+def _delays(link: Link, first: int = 0) -> Iterator[float]:
     """Yield each packet's delay, which is infinite if it is lost or too late."""
     state = new_channel(link)
-    for step in itertools.count() if link.k else ():
+    for step in itertools.count(first) if link.k else ():
         arrived = transmit(link, state, step)[0]
         yield from [state.delays[j] if arrived >> j & 1 else math.inf for j in range(link.k)]
     yield from itertools.repeat(0.0)

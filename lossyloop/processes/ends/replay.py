@@ -21,8 +21,10 @@ def rig_steps(run: StoredRun) -> Iterator[tuple[Row, Words, bool]]:
     check_two_ends(design)
     framing, plant = framing_of(design), PlantNode(design)
     sensor, plan = Sensor(design, framing), PlanPlayer(design, framing, device)
+    plant.steering.coming.extend(run.changes())
     for row, words in run.rows():
         assert row.remote
+        plant.steering.advance(row.step)
         given = plan.next_input(row.remote.values, row.remote.late)
         if device:
             u = given or [0.0] * len(design.inputs)

@@ -19,7 +19,7 @@ from common.wire.lines import DatagramLine
 from common.wire.sockets import HEARTBEAT
 from encoder_node.sensor import Sensor
 from lossyloop.processes.ends.exchange import Exchange
-from lossyloop.processes.ends.line import open_line
+from lossyloop.processes.ends.line import Impaired, open_line
 from lossyloop.processes.ends.parties import framing_of
 from plant_node.clock import Clock, Pacer
 from plant_node.loop import PlantLoop
@@ -37,6 +37,7 @@ class RigLoop(PlantLoop):
         self._sensor, self._entries = Sensor(design, framing), len(framing.entries)
         self._plan = PlanPlayer(design, framing, bool(settings.device))
         self._link = Exchange(design, framing, settings, line, clock, self._recorder)
+        self._impaired = line if isinstance(line, Impaired) else None
 
     def _shake_hands(self) -> None:
         """Send samples until a command is due. A model stands still, and a device is only read."""
@@ -65,6 +66,8 @@ class RigLoop(PlantLoop):
     def _play(self, step: int, pacer: Pacer, patience: float) -> None:
         link, latency, began = self._link, self._design.filters.latency, self._clock.monotonic_ns()
         link.step = step
+        if self._impaired and (turns := self._node.steering.turns_since(step)):
+            self._impaired.follow(turns[-1])
         words = self._send_sample(step, latency)
         self._recorder.busy.append(self._clock.monotonic_ns() - began)
         self._sensor.prepare(link.first + step + 1)
