@@ -16,6 +16,7 @@ from scipy import optimize
 
 from lossyloop.analysis.jump import JumpSystem
 from lossyloop.base.arrays import Floats
+from lossyloop.base.cache import remembered
 from lossyloop.base.equations import radius
 from lossyloop.links.arrivals import Arrivals
 
@@ -75,6 +76,7 @@ def _foresighted(system: JumpSystem) -> Floats:
     return modes
 
 
+@remembered
 def _moment_growth(modes: Floats, arrivals: Arrivals, alpha: float) -> float:
     """Estimate g(α), from particles (ξ, s) with |ξ| = 1.
 

@@ -156,7 +156,7 @@ def work_ahead(design: Design, page: bool) -> None:
     ahead((found, "lifetime"))
     ahead((found, "other_pace"), (found, "loss_limits"))
     if page:
-        ahead((curves, "losses"), urgent=False)
+        ahead((curves, "losses"))
     _ = found.step_response, found.rms  # which the next helper needs too
     plain = (design, "_comparison"), (found, "plain_tolerates"), (design, "_plain_verdict")
     ahead(*plain, *[(curves, "bits"), (curves, "plain_map")] * page)
@@ -164,7 +164,7 @@ def work_ahead(design: Design, page: bool) -> None:
         ahead((design, "_with_fix"))
 
 
-def texts_of(design: Design, verbose: bool) -> Iterator[str]:
+def texts_of(design: Design, verbose: bool, page: bool) -> Iterator[str]:
     """Yield what `lossyloop design` prints, each part as soon as it is known.
 
     The search for a fix can take longer than all the rest, so what it finds comes last.
@@ -174,6 +174,8 @@ def texts_of(design: Design, verbose: bool) -> Iterator[str]:
         return paragraphs(design._verdict.text.removeprefix(design._opening.text).strip())
 
     yield paragraphs(design._opening.text)
+    if page:
+        import lossyloop.reports.design_page  # noqa: F401  # Matplotlib, while the helpers work
     if not (slow := design._opening.status in FIXABLE):
         yield advice()
     yield design_text(design._blueprint, design._assessment, design._plain_verdict, verbose)

@@ -1,4 +1,4 @@
-"""Keeps machine code and the results of long simulations between commands.
+"""Keeps machine code and the results of long computations between commands.
 
 A file is named after the hash of all that its content depends on, so it can never be stale. The
 cache is under the user's cache folder, or else the temporary one. It can be deleted at any time.
@@ -65,7 +65,8 @@ def remembered(function: Callable[_P, _T]) -> Callable[_P, _T]:
         work = partial(function, *arguments, **named)
         if not _remembering:
             return work()
-        return _recall(_hash(_sources(), function.__qualname__, arguments, named), work)
+        name = function.__module__, function.__qualname__
+        return _recall(_hash(_sources(), name, arguments, named), work)
 
     return call
 

@@ -24,13 +24,13 @@ def core_count() -> int:
 
 
 class _Helper:
-    def __init__(self, parts: list[Part], niceness: int) -> None:
+    def __init__(self, parts: list[Part]) -> None:
         import multiprocessing  # here, since most commands have no helper
 
         self.parts = parts  # those still to come, in order
         self._pipe, theirs = multiprocessing.Pipe(duplex=False)
         self._process = multiprocessing.get_context("fork").Process(
-            target=self._work, args=(theirs, niceness), daemon=True
+            target=self._work, args=(theirs,), daemon=True
         )
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # for good, in the helper
         try:
@@ -39,11 +39,10 @@ class _Helper:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()
 
-    def _work(self, pipe: Any, niceness: int) -> None:
+    def _work(self, pipe: Any) -> None:
         global _helpers
         _helpers = None
         self._pipe.close()
-        os.nice(niceness)
         with contextlib.suppress(BaseException):  # which the part raises again where it is read
             for owner, name in self.parts:
                 pipe.send(getattr(owner, name))
@@ -83,12 +82,12 @@ def on_every_core() -> Iterator[None]:
             helper.end()
 
 
-def ahead(*parts: Part, urgent: bool = True) -> None:
-    """Compute these parts in one helper, in this order. Unless `urgent`, it gives way to others."""
+def ahead(*parts: Part) -> None:
+    """Compute these parts in one helper, in this order."""
     left = [(owner, name) for owner, name in parts if name not in vars(owner)]
     if left and _helpers is not None and threading.current_thread() is threading.main_thread():
         with contextlib.suppress(OSError):  # no room for another process
-            _helpers.append(_Helper(left, 0 if urgent else 4))
+            _helpers.append(_Helper(left))
 
 
 class Shared(cached_property[_T]):

@@ -77,15 +77,15 @@ def _design(args: Arguments) -> int:
 
     for path in filter(None, (args.write, args.out)):
         check_new(path, args.force)
-    design = Design(scenario)
-    if args.write:
-        design.write(args.write, args.force)
     with remembering():
+        design = Design(scenario)
+        if args.write:
+            design.write(args.write, args.force)
         work_ahead(design, page=bool(args.out))
         if args.json:
             show(design.to_dict(), str, as_json=True)
         else:
-            for i, text in enumerate(filter(None, texts_of(design, args.verbose))):
+            for i, text in enumerate(filter(None, texts_of(design, args.verbose, bool(args.out)))):
                 put("\n" * (i > 0) + text)
         if args.out:
             say(f"Wrote the page to {design.report(args.out, args.force)}.")

@@ -14,10 +14,12 @@ import warnings
 
 import numpy as np
 
+from lossyloop.base.cache import remembered
 from lossyloop.base.equations import Unsolved
 from lossyloop.systems.error_system import ErrorSystem
 
 
+@remembered
 def rate_bound(system: ErrorSystem) -> float:
     """Return the least bits a sample for the whitened system's cost. R only scales the program."""
     import cvxpy  # a second of start-up, which sweeps and tuning mostly do without

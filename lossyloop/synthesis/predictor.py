@@ -18,6 +18,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from lossyloop.base.arrays import Floats
+from lossyloop.base.cache import remembered
 from lossyloop.base.equations import Unsolved, gramian_factor
 from lossyloop.synthesis.filters import Synthesis
 from lossyloop.synthesis.lqg import Lqg
@@ -45,6 +46,7 @@ def standalone_stack(synthesis: Synthesis, outage: float) -> Stack:
     return plain
 
 
+@remembered
 def _best_taps(plain: Stack, lqg: Lqg, outage: float) -> Floats | None:
     lagged = _autocovariances(plain, lqg.latency)
 
