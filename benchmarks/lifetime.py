@@ -97,9 +97,13 @@ if __name__ == "__main__":
         ("pendulum, bursts of 40", "pendulum", {"channel.burst": 40}),
         ("cart-pole, a strong wind", "cart-pole", {"plant.disturbance": 12}),
         ("pendulum, leaning", "pendulum", LEANING),
-        ("the same, blind", "pendulum", LEANING | {"loop.feedback": "none"}),
+        (
+            "the same, blind",
+            "pendulum",
+            LEANING | {"loop.feedback": "none", "loop.command_ack": True},
+        ),
         ("reactor, at set-points", "batch-reactor", REACTOR),
     ):
         scenario = lossyloop.load_scenario(f"examples/{example}.toml", changes)
-        truth, seconds = brute_force(scenario, 300 if "reference" in changes else 2000)
+        truth, seconds = brute_force(scenario, 500 if "reference" in changes else 2000)
         compare(name, scenario, truth, SEEDS, f"brute force {seconds:.0f} s")

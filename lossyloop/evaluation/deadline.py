@@ -139,7 +139,10 @@ def _badness(blueprint: Blueprint, to_beat: float) -> tuple[float, float]:
         return math.inf, round(radius, 3)
     variance = steady.variance
     if blueprint.link.played and variance < to_beat:
-        variance = max(variance, _CLEARLY * _on_the_recording(blueprint))
+        # Counting the steps to a rare timeout is slow, and would change little but the bits.
+        rare = blueprint.coded.roughly is not blueprint.coded
+        played = replace(blueprint, sketch=True) if rare else blueprint
+        variance = max(variance, _CLEARLY * _on_the_recording(played))
     return variance, -1 / steady.variance
 
 
