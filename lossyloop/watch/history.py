@@ -37,7 +37,9 @@ def signals_of(design: DesignFile, row: Row) -> dict[str, list[float]]:
 
 
 class History:
-    def __init__(self, design: DesignFile, most_steps: int, most_cells: int) -> None:
+    def __init__(
+        self, design: DesignFile, most_steps: int = 100_000, most_cells: int = 1 << 21
+    ) -> None:
         outputs, inputs = len(design.outputs), len(design.inputs)
         widths = {"y": outputs, "r": len(design.tracked), "u": inputs, "e": 1}
         widths |= {"lost": design.code.k, "command_lost": 1, "late": 1, "round_trip_ms": 1}

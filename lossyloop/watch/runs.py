@@ -22,7 +22,6 @@ from lossyloop.watch.stream import JsonStream
 from lossyloop.watch.twin import plain_design
 from lossyloop.watch.view import View
 
-_LIVE_STEPS, _LIVE_CELLS = 100_000, 1 << 21
 _STORED_CELLS = 1 << 25
 _LONGEST_TWIN = 100_000  # steps of a stored run
 _FAREWELL = 0.5  # seconds in which an open page learns how the run ended
@@ -41,8 +40,9 @@ def launch_watched(
             viewers.append(stack.enter_context(contextlib.closing(JsonStream(design, stream))))
         if page is not None:
             facts = RunFacts(None, settings.device, settings.controller)
-            history = History(design, _LIVE_STEPS, _LIVE_CELLS)
-            view = View(design, facts, history, "" if settings.device else plain_design(design))
+            view = View(
+                design, facts, History(design), "" if settings.device else plain_design(design)
+            )
             viewers.append(view)
         with contextlib.closing(Feed(viewers)) as feed:
             if view:
@@ -59,7 +59,8 @@ def launch_watched(
             summary = launch(design, replace(options, settings=tapped))
         if view and server:
             view.ending = verdict(summary)
-            time.sleep(_FAREWELL * (time.monotonic() - server.asked < 2 * _FAREWELL))
+            with contextlib.suppress(KeyboardInterrupt):
+                time.sleep(_FAREWELL * (time.monotonic() - server.asked < 2 * _FAREWELL))
     return summary
 
 

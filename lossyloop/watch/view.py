@@ -1,6 +1,7 @@
 """What the page knows of one run, live or stored. Free of sockets."""
 
 import math
+import secrets
 from collections import deque
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,7 @@ class View:
         self._changes: deque[dict[str, Any]] = deque(maxlen=_MOST_CHANGES)
         self._latest: dict[str, list[float]] = {}  # the values of each kind of change
         self._count = self._with_bits = 0
+        self._name = secrets.token_hex(8)  # so that a page can tell this run from the next
         self.ending = ""
 
     def add_row(self, row: Row) -> None:
@@ -58,6 +60,7 @@ class View:
         summary = RunTally(design.with_steps(1 << 50), self._facts).run_summary(Ending("ok"))
         predicted = summary.predicted
         return {
+            "name": self._name,
             "period": design.period,
             "outputs": _channels("y", design.outputs, model.y_min, model.y_max),
             "inputs": _channels("u", design.inputs, design.u_min, design.u_max),
@@ -78,6 +81,7 @@ class View:
         history, count, ending = self._history, self._count, self.ending
         settled = min(self._with_bits, history.steps - self._design.filters.latency - 1)
         return history.window(span, end, since) | {
+            "name": self._name,
             "oldest": history.oldest,
             "total": history.steps,
             "settled": max(settled, 0),  # the steps before this have all their signals

@@ -165,7 +165,13 @@ def test_each_control_moves_the_plots_and_the_stored_run(watch, here):
         times, y, *_ = until(lambda: np.ptp((x := plotted(browser, "y"))[0]) < whole / 7 and [x])[0]
         assert y == pytest.approx(np.ravel(run.signals.y)[np.round(times / 0.02).astype(int)])
         assert (browser.text("#controls"), browser.errors) == ("", [])
-    assert stop(stored)[0] == 0
+
+        # A page that is left open does not draw the next run under the names of the last.
+        assert stop(stored)[0] == 0
+        watch(design_file(MILD), "--force", "--watch", stored.url.split("/")[2])
+        browser.click("#out")
+        until(lambda: "Running" in (browser.value("document.body?.innerText") or ""))
+        assert NAME not in browser.text("main")
 
 
 def test_a_rigs_impaired_link_is_cut_and_its_run_replays(watch, start, here):

@@ -129,8 +129,8 @@ export function buildControls(about) {
 export const showLinks = (latest) =>
   ["uplink", "downlink"].forEach((kind) => setters[kind]?.(latest[kind]));
 export const showSetPoints = (r) => setters.reference?.(r);
-export const disableControls = () =>
-  document.querySelectorAll("fieldset").forEach((box) => (box.disabled = true));
+export const disableControls = (off) =>
+  document.querySelectorAll("fieldset").forEach((box) => (box.disabled = off));
 
 export function changeText({ step, kind, values, steps }, period) {
   const [list, lasting] = [values.map(precise).join(", "), `for ${shown(steps * period)} s`];

@@ -32,6 +32,7 @@ async function ask() {
   if (view.end != null) query.set("end", view.end);
   view.moved = false;
   const answer = await (await fetch(`steps?${query}`)).json();
+  if (answer.name !== about.name) return location.reload(); // another run has this address now
   merge(answer, since);
   run = answer;
   if (!about.live) view.span = Math.max(Math.min(view.span, run.total - run.oldest), FEWEST);
@@ -62,6 +63,8 @@ function showFigures() {
     return element("tr", {}, element("th", {}, label), ...cells);
   });
   byId("figures").replaceChildren(...rows);
+  const ends = [held.steps[0], held.steps.at(-1)].map((step) => (step ?? 0) * about.period);
+  byId("stretch").textContent = `${ends.map((time) => time.toFixed(1)).join(" to ")} s`;
   const turned = ["uplink", "downlink"].some((kind) => run.latest[kind]?.length);
   byId("caveat").textContent =
     "The prediction is for a settled loop on the scenario's link" +
@@ -141,8 +144,8 @@ while (!(about.live && run.ending)) {
     gone = view.moved = true;
   }
   if (wanted) show();
+  controls.disableControls(gone || Boolean(run.ending));
   const idle = gone || document.hidden;
   const slow = about.live && (run.thinned || view.end != null);
   await new Promise((done) => setTimeout(done, idle ? 1000 : slow ? 5 * PAUSE : PAUSE));
 }
-controls.disableControls();
