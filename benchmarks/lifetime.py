@@ -105,5 +105,5 @@ if __name__ == "__main__":
         ("reactor, at set-points", "batch-reactor", REACTOR),
     ):
         scenario = lossyloop.load_scenario(f"examples/{example}.toml", changes)
-        truth, seconds = brute_force(scenario, 500 if "reference" in changes else 2000)
+        truth, seconds = brute_force(scenario, 300 if "reference" in changes else 2000)
         compare(name, scenario, truth, SEEDS, f"brute force {seconds:.0f} s")
