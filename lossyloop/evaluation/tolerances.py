@@ -32,7 +32,7 @@ from lossyloop.links.delays import RandomDelay
 from lossyloop.links.direction import Direction
 from lossyloop.links.paths import Drawn
 from lossyloop.results.result import unless_interrupted
-from lossyloop.results.tolerances import AtDelay, Tolerances
+from lossyloop.results.tolerances import AtDelay, OutageAlone, Tolerances
 from lossyloop.scenarios.scenario import load_scenario
 from lossyloop.simulation.simulator import run_simulation
 from lossyloop.simulation.trials import Directions, Trials
@@ -110,6 +110,11 @@ class UnderTrial:
         if not (steps := self.outage(worse)) or self._survives(BOTH, steps, 1):
             return worse
         return BOTH if self.outage(BOTH, steps) < steps else worse
+
+    def outage_alone(self) -> OutageAlone:
+        steps = self.outage(self.weakest)
+        at_least = ["outage"] * (steps == self._lengths[-1])
+        return OutageAlone(round(steps * self.file.period, 9), at_least)
 
     def may_tolerate(self, steps: int) -> bool:
         """Whether an outage of this length is tolerated, or is longer than any that was tried."""

@@ -20,6 +20,14 @@ class Tolerances:
 
 
 @dataclass(frozen=True)
+class OutageAlone:
+    """The first of those figures, which takes a tenth of the time."""
+
+    outage: float
+    at_least: list[str]
+
+
+@dataclass(frozen=True)
 class AtDelay:
     """A column of the map of delay against outage. Times are in seconds."""
 

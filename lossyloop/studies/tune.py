@@ -18,6 +18,7 @@ from common.codec.codes import MOST_DESCRIPTIONS
 from common.errors import InputError
 from common.record.summary import decibels
 from common.text import counted
+from lossyloop.base.cores import ahead
 from lossyloop.base.published import PUBLISHED
 from lossyloop.designer.frames import command_bytes, sample_bytes
 from lossyloop.evaluation.comparison import shortened_bursts
@@ -297,6 +298,8 @@ def _by_verdict(finalists: list[_Finalist], spares: Iterable[_Finalist]) -> list
     judged, refused, refusal = list[_Finalist](), list[_Finalist](), None
     for each in chain(finalists, spares):
         try:
+            if each.found.file.limited:
+                ahead((each.found, "other_pace"))
             worst = opening(each.found, each.found)
         except InputError as error:  # its filters have no certificate
             refused, refusal = [*refused, each], refusal or error

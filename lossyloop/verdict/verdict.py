@@ -11,6 +11,7 @@ from lossyloop.designer.changes import edits_text
 from lossyloop.evaluation.assessment import Assessment
 from lossyloop.evaluation.evaluation import Evaluation
 from lossyloop.links.pace import coarseness
+from lossyloop.results.tolerances import OutageAlone, Tolerances
 from lossyloop.scenarios.schema import Table
 from lossyloop.verdict.findings import Cause, Finding, Outcome, findings_of, of_link, worst_rule
 from lossyloop.verdict.fixes import Fix, find_fix
@@ -94,7 +95,7 @@ def judge(found: Evaluation, figures: Assessment, begun: Verdict | None = None) 
 
 def _headline(figures: Assessment | Evaluation, worst: Finding) -> str:
     """With a recording, lead with what it shows. Its fitted model comes second."""
-    if not ((recording := figures.recording) and (tolerates := figures.tolerates)):
+    if not ((recording := figures.recording) and (tolerates := _outage(figures))):
         return worst.words
     outage = f"an outage of {tolerated_text(tolerates, 'outage')}"
     recorded = f"the {time_text(recording.seconds)} recorded"
@@ -106,6 +107,12 @@ def _headline(figures: Assessment | Evaluation, worst: Finding) -> str:
     if worst.status == "holds":
         return f"{lead}. {worst.words[0].upper()}{worst.words[1:]}"
     return f"{lead}; {worst.words}"
+
+
+def _outage(figures: Assessment | Evaluation) -> Tolerances | OutageAlone | None:
+    if isinstance(figures, Assessment):
+        return figures.tolerates
+    return figures.under_trial.outage_alone() if figures.under_trial else None
 
 
 def _what_was_shown(figures: Assessment) -> str:

@@ -5,7 +5,7 @@ import math
 from common.text import duration_text, milliseconds
 from lossyloop.analysis.margins import GainRange
 from lossyloop.results.studies import Lifetime
-from lossyloop.results.tolerances import Tolerances
+from lossyloop.results.tolerances import OutageAlone, Tolerances
 
 
 def lifetime_text(lifetime: Lifetime) -> str:
@@ -27,7 +27,7 @@ def time_text(seconds: float) -> str:
     return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
 
 
-def tolerated_text(tolerates: Tolerances, field: str) -> str:
+def tolerated_text(tolerates: Tolerances | OutageAlone, field: str) -> str:
     seconds = getattr(tolerates, field)
     return "at least " * (field in tolerates.at_least) + time_text(seconds) if seconds else "none"
 
