@@ -33,6 +33,7 @@ def test_the_page_runs(page, cli, here):
                 program, *arguments = shlex.split(line, comments=True)
                 answer = cli(*arguments)
                 assert (program, answer.code) == ("lossyloop", 0), f"{line}\n{answer.err}"
+                assert answer.out.startswith(line.partition("# prints ")[2]), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -108,7 +108,7 @@ def test_the_live_page_is_published_on_loopback_only_and_steers_the_run(project)
     file = "-f", "docker-compose.watch.yml"
     shutil.rmtree(project / "runs", ignore_errors=True)
     try:
-        compose(project, *file, "up", "-d")
+        compose(project, *file, "up", "-d", FLAGS="--clock lockstep")  # which no stall can end
         found = until(lambda: re.search(r"http://\S+", compose(project, *file, "logs")), 300)
         page, container = SimpleNamespace(url=found[0]), compose(project, *file, "ps", "-q").strip()
         ports = subprocess.check_output(["docker", "port", container], text=True)
@@ -116,6 +116,7 @@ def test_the_live_page_is_published_on_loopback_only_and_steers_the_run(project)
         assert ask(page, "change", kind="cut", seconds=0.05) == {}
         until(lambda: ask(page, "steps")["count"])
     finally:
+        print(compose(project, *file, "logs"))
         compose(project, *file, "down")
     (folder,) = (project / "runs").iterdir()
     assert lossyloop.open_run(folder).summary["changes"] == 1

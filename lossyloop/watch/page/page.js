@@ -70,7 +70,7 @@ function showFigures() {
     "The prediction is for a settled loop on the scenario's link" +
     (turned ? ", which has been changed." : ".");
   const failed = run.failures ? ` It has failed ${run.failures}×, and then starts from rest.` : "";
-  const twin = "The plain link is simulated with the losses of packet 1 and of the commands.";
+  const twin = "The plain link is simulated without each packet 1 and command that was lost or late.";
   const why = about.plain && about.plain !== true ? `No plain link is drawn: ${about.plain}.` : "";
   byId("twin").textContent = options().plain ? twin + failed : why;
 }
