@@ -23,6 +23,7 @@ from plant_node.clock import Clock, Pacer
 from plant_node.live import LiveReference
 from plant_node.load import Load
 from plant_node.node import PlantNode, past_limit
+from plant_node.nonlinear import OpenModel
 from plant_node.recorder import Recorder
 from plant_node.tap import PlantTap
 
@@ -33,7 +34,7 @@ _ROWS_PER_PERIOD = 3  # so that a report's rows are written over several periods
 
 
 class PlantLoop(ABC):
-    def __init__(self, process: Process, clock: Clock) -> None:
+    def __init__(self, process: Process, clock: Clock, open_model: OpenModel | None) -> None:
         self._clock, self._process, self._design = clock, process, process.design
         self._settings = settings = process.settings
         pace = "realtime" if settings.realtime else "lockstep"
@@ -42,7 +43,9 @@ class PlantLoop(ABC):
         )
         folder = RunFolder(Path(settings.out), self._design, facts) if settings.out else None
         self._recorder = Recorder(self._design, folder, facts)
-        self._live, self._node = LiveReference(process), PlantNode(self._design)
+        model = None if settings.device else self._design.stored.nonlinear
+        code = open_model(model, self._design.period) if model and open_model else None
+        self._live, self._node = LiveReference(process), PlantNode(self._design, code=code)
         self._load, self._alert = Load(), 0.0
         self._greeted = False
         self._tap = PlantTap(settings.tap_descriptor) if settings.tap_descriptor >= 0 else None

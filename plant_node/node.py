@@ -12,7 +12,7 @@ from common.process.node import Diverged
 from common.record.changes import InForce, pushed
 from common.record.rows import ANSWERED, Row
 from common.wire.messages import Command, Dropped, More, Sample
-from plant_node import actuator
+from plant_node import actuator, nonlinear
 from plant_node.step import (
     IDLE,
     MISSED,
@@ -54,16 +54,27 @@ def past_limit(design: DesignFile, step: int, y: Sequence[float]) -> str:
     return f"|e| passed the limit of {design.model.limit:.3g} (loop.limit) at step {step}"
 
 
+def no_number(step: int) -> str:
+    return f"the model's y was no number, or beyond all range, at step {step}"
+
+
 class PlantNode:
     def __init__(
-        self, design: DesignFile, device: Rig | None = None, safe_input: Sequence[float] = ()
+        self,
+        design: DesignFile,
+        device: Rig | None = None,
+        safe_input: Sequence[float] = (),
+        code: nonlinear.ModelCode | None = None,
     ) -> None:
         self._timing = design.device_timing if device else design.timing
         self._actuator = actuator.new_actuator(self._timing, len(design.inputs))
         # In real time, this waits for so many periods into a step before a device gets its input.
         self.pace: Callable[[int, float], None] | None = None
         self._design, self._model, self._device = design, design.model, device
-        self._state = new_plant(design.model)
+        self._state, self._code = new_plant(design.model, bool(code)), code
+        self._coupling = nonlinear.coupling_of(design, code) if code else None
+        if self._coupling:
+            nonlinear.begin(self._model, self._state, self._coupling)
         self._d = [0.0] * design.model.noises
         self._drawn = -1  # the step whose disturbance is ready
         self._y: tuple[float, ...] = ()
@@ -92,12 +103,27 @@ class PlantNode:
         else:
             if step != self._drawn:
                 self.prepare(step)
-            measure(self._model, state, self._d)
-            self._y = tuple(state.y)
+            self._y = self._measure(step)
         y, applied = to_values(self._y), to_values(state.applied)
         missed = state.counts[MISSED]
         more = More(reference=self.live, turns=self.steering.turns_since(step - missed))
         return Sample(step, missed, y, state.counts[USED], applied, more)
+
+    def _measure(self, step: int) -> tuple[float, ...]:
+        if not (self._code and self._coupling):
+            measure(self._model, self._state, self._d)
+            return tuple(self._state.y)
+        self._code.check(self._coupling.failed[0], self._coupling.vector)
+        nonlinear.measure_model(self._model, self._state, self._coupling, self._d)
+        if not all(abs(value) < 1e100 for value in self._state.y):
+            raise Diverged(no_number(step))
+        return tuple(self._state.y)
+
+    def _actuate(self, u: Sequence[float]) -> float:
+        if not self._coupling:
+            return actuate(self._model, self._state, u)
+        parts = self._model, self._state, self._coupling, self._timing, self._actuator
+        return nonlinear.actuate_model(*parts, u)
 
     def prepare(self, step: int) -> None:
         """Draw a step's disturbance, which may be done while the last command is awaited."""
@@ -223,7 +249,7 @@ class PlantNode:
                 self._applied = self._drive(self._device, step, u, time, safe, fate == "skip")
             applied = self._applied
         else:
-            square = actuate(self._model, state, pushed(u, self.steering.push))
+            square = self._actuate(pushed(u, self.steering.push))
             if timing.queued:
                 square = actuator.add_pulses(timing, self._actuator, state.x, state.e)
             e = tuple(state.e)

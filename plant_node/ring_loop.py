@@ -12,6 +12,7 @@ from common.wire.messages import NODES, Command, Dropped, Hello, More, Report, S
 from common.wire.sockets import HEARTBEAT
 from plant_node.clock import Clock, Pacer
 from plant_node.loop import PlantLoop
+from plant_node.nonlinear import OpenModel
 from plant_node.peers import Peers
 
 _ASK_AGAIN = 1.0  # seconds of silence in lockstep, after which a connection may have been lost
@@ -19,8 +20,10 @@ _MOST_LATE = 4096  # late commands that are still awaited, to measure their roun
 
 
 class RingLoop(PlantLoop):
-    def __init__(self, process: Process, clock: Clock = time) -> None:
-        super().__init__(process, clock)
+    def __init__(
+        self, process: Process, clock: Clock = time, open_model: OpenModel | None = None
+    ) -> None:
+        super().__init__(process, clock, open_model)
         self._sockets, self._peers = process.sockets, Peers()
         self._run = secrets.randbits(31) + 1
         self._fingerprint = self._design.fingerprint()

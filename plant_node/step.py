@@ -22,9 +22,10 @@ class PlantState(NamedTuple):
     counts: list[int]  # MISSED, USED, IDLE, PLANNED
     applied: Vector  # at the last answer
     plan: Vector
+    remainder: Vector  # for `nonlinear`: what the linearization leaves out of y, and then the time
 
 
-def new_plant(model: PlantModel) -> PlantState:
+def new_plant(model: PlantModel, nonlinear: bool = False) -> PlantState:
     signals = len(model.x0) + model.noises + len(model.inputs) + len(model.peaks)
     return PlantState(
         x=list(model.x0),
@@ -35,6 +36,7 @@ def new_plant(model: PlantModel) -> PlantState:
         counts=[0, 0, 0, 0],
         applied=[0.0] * len(model.inputs),
         plan=[0.0] * len(model.inputs) * HORIZON,
+        remainder=[0.0] * (len(model.outputs) + 1) * nonlinear,
     )
 
 

@@ -25,6 +25,7 @@ LAYERS = [
     "base",
     "compiler",
     "traces",
+    "models",
     "scenarios",
     "links",
     "systems",

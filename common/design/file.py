@@ -17,7 +17,13 @@ from common.codec.linear import Vector
 from common.codec.schedule import Schedule, look_up
 from common.design.link import Link
 from common.design.links import build_links
-from common.design.parts import build_code, build_filters, build_model, build_schedule
+from common.design.parts import (
+    build_code,
+    build_filters,
+    build_model,
+    build_schedule,
+    check_nonlinear,
+)
 from common.design.plant_model import PlantModel
 from common.design.sizes import require, within
 from common.design.stored import Seeds, StoredDesign
@@ -28,7 +34,14 @@ from common.records import Json, from_json, to_json
 
 FORMAT = "lossyloop-design"
 VERSION = 4
-_OPTIONAL = "controller", "reference", "load", "timing", "frames"  # from version 3 or 4
+_OPTIONAL = (
+    "controller",
+    "reference",
+    "load",
+    "timing",
+    "frames",
+    "nonlinear",
+)  # from version 3 or 4
 _LOWER = "u_min", "y_min"  # from version 4
 _LARGEST_SEED = (1 << 63) - 1
 
@@ -115,7 +128,7 @@ class DesignFile:
     def version(self) -> int:
         """The first version of the design file, and of the run folder, that can hold it."""
         stored = self.stored
-        if stored.timing or stored.frames or self.asymmetric:
+        if stored.timing or stored.frames or stored.nonlinear or self.asymmetric:
             return 4
         if stored.controller or stored.reference or stored.load or self.code.kind == codes.PLAIN:
             return 3
@@ -153,6 +166,20 @@ class DesignFile:
         plant = replace(self.stored.plant, u_min=None, u_max=None, y_min=None, y_max=None)
         filters = replace(self.stored.filters, u_min=None, u_max=None)
         return build_design(replace(self.stored, plant=plant, filters=filters))
+
+    @property
+    def cost(self) -> int:
+        """About how much slower a model makes each simulated step."""
+        return self.stored.nonlinear.cost if self.stored.nonlinear else 1
+
+    @property
+    def copyable(self) -> bool:
+        """Whether the loop's whole state can be copied, which a model may prevent."""
+        return not self.stored.nonlinear or bool(self.stored.nonlinear.kept)
+
+    def linearized(self) -> "DesignFile":
+        """Return the design with its linearization in place of any model."""
+        return replace(self, stored=replace(self.stored, nonlinear=None))
 
     def at_rest(self) -> "DesignFile":
         """Return the design with no load, and with every set-point at 0."""
@@ -221,6 +248,7 @@ def build_design(stored: StoredDesign) -> DesignFile:
     require(standalone or not stored.latency, "a latency needs standalone packets")
     code = build_code(stored.code, len(stored.filters.c), stored.seeds.dither, standalone)
     model = build_model(stored)
+    check_nonlinear(stored)
     timing, schedule = build_timing(stored), build_schedule(stored)
     filters = build_filters(stored, model, code, min(timing.timeout, HORIZON))
     return DesignFile(stored, model, filters, code, schedule, timing, *build_links(stored))

@@ -16,6 +16,8 @@ from common.design.plant_model import PlantModel
 from common.design.sizes import require, sized, sized_matrix, within
 from common.design.stored import StoredCode, StoredController, StoredDesign
 
+MOST_SUBSTEPS = 4096
+
 
 def build_model(stored: StoredDesign) -> PlantModel:
     plant = stored.plant
@@ -57,6 +59,26 @@ def build_model(stored: StoredDesign) -> PlantModel:
         y_max=y_max,
         disturbance_key=randomness.stream_key(stored.seeds.disturbance, randomness.DISTURBANCE),
     )
+
+
+def check_nonlinear(stored: StoredDesign) -> None:
+    if not (part := stored.nonlinear):
+        return
+    plant, inputs = stored.plant, len(stored.plant.inputs)
+    order = within(len(part.B), "the model's order", 1, len(plant.A))
+    sized_matrix(part.B, "the model's B", order, inputs)
+    sized_matrix(part.drive, "drive", inputs, len(plant.A) + inputs)
+    sized_matrix(part.weights, "the model's weights", len(plant.C1), len(plant.outputs))
+    sized_matrix(part.D, "the model's D", len(plant.outputs), inputs)
+    within(part.cost, "cost", 1, 1 << 20)
+    sized(part.u, "the model's u", inputs)
+    sized(part.y, "the model's y", len(plant.outputs))
+    sized(part.disturbance, "the model's disturbance", inputs)
+    require(len(part.kept) == order * bool(part.x), "kept has the wrong size")
+    for state in part.kept:
+        within(state, "kept", 0, len(part.x) - 1)
+    within(part.substeps, "substeps", 1, MOST_SUBSTEPS)
+    within(part.lead_in, "lead_in", 0, 1 << 20)
 
 
 def _set_point_and_load_columns(stored: StoredDesign) -> tuple[Matrix, Matrix, Vector]:

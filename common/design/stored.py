@@ -43,6 +43,30 @@ class StoredPlant:
 
 
 @dataclass(frozen=True, kw_only=True)
+class StoredModel:
+    """A plant that is code, of which `StoredPlant` is the linearization. Reading this runs none."""
+
+    path: str
+    digest: str
+    params: Json
+    inputs: list[str]  # the names that the scenario gave, like the next
+    outputs: list[str]
+    continuous: bool
+    x: Vector  # its rest, like the next two
+    u: Vector
+    y: Vector
+    kept: list[int]  # its states that begin the plant's x; none if it hides them
+    lead_in: int = 0  # and then takes so many steps to come to rest
+    substeps: int = 1  # the fewest in which a period is integrated
+    cost: int = 1  # about how much slower it makes a step, for work that is budgeted in steps
+    D: Matrix = field(default_factory=list)  # of the linearization
+    B: Matrix = field(default_factory=list)  # what a constant u adds to those states in a period
+    drive: Matrix = field(default_factory=list)  # the mean input, from the plant's [x; u]
+    disturbance: Vector = field(default_factory=list)  # and from the first entries of d
+    weights: Matrix = field(default_factory=list)  # of y in e
+
+
+@dataclass(frozen=True, kw_only=True)
 class StoredFilters:
     feedback: Feedback
     on_loss: Literal["zero", "hold"]
@@ -183,6 +207,7 @@ class StoredDesign:
     load: StoredLoad | None = None
     timing: StoredTiming | None = None
     frames: StoredFrames | None = None
+    nonlinear: StoredModel | None = None
 
 
 def pack_trace(fates: bytes) -> str:

@@ -204,6 +204,7 @@ class SimulationSummary(Summary):
     fitted_rate: Size | None = None
     distortion: list[Size | None] = field(default_factory=list)
     variance_interval: list[Size] | None = None
+    neglected: Size | None = None  # the share of a model's motion that its linearization leaves out
 
 
 def ratio(total: float, count: float) -> float | None:

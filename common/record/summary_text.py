@@ -134,6 +134,7 @@ def _simulation_details(summary: SimulationSummary) -> dict[str, str]:
     return {
         "95% interval": " to ".join(f"{end:.4g}" for end in summary.variance_interval or ()),
         "distortion by arrivals": ", ".join(number(value, ".4g") for value in summary.distortion),
+        "linearization leaves out": number(summary.neglected, ".2%", " of the model's motion"),
         "entropy": number(summary.entropy, ".3f", " bits per step"),
         "fitted Huffman": number(summary.fitted_rate, ".3f", " bits per step"),
     }

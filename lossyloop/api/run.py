@@ -97,9 +97,12 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     return result_of(*read_run(Path(folder)).checked(), Path(folder))
 
 
-def replay(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """Recompute a stored run. `confirmed` is True if each y, bitstring, u and the digest match."""
-    return to_json(replay_run(read_run(Path(folder))))
+def replay(folder: str | os.PathLike[str], *, run_model: bool = False) -> dict[str, Any]:
+    """Recompute a stored run. `confirmed` is True if each y, bitstring, u and the digest match.
+
+    If its plant is a model, that is code, which is run only with `run_model`.
+    """
+    return to_json(replay_run(read_run(Path(folder)), run_model))
 
 
 def latency(

@@ -45,7 +45,7 @@ _TRACE_HELP = {
 }
 _NUMBERS = {"wrap", "clocks"}
 # --set takes the values of these keys as text, even where they look like numbers.
-_TEXT_KEYS = {"plant.file", "actual.file", "reference.file"} | {
+_TEXT_KEYS = {"plant.file", "actual.file", "reference.file", "plant.model", "actual.model"} | {
     f"{table}.{name}"
     for table in ("channel", "channel.back")
     for name in {"trace", *TRACE_OPTIONS} - _NUMBERS

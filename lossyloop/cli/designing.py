@@ -1,8 +1,9 @@
 """The commands that set a loop up: init, trace, design and tune."""
 
+import os
 from pathlib import Path
 
-from common.errors import EXIT_CODES
+from common.errors import EXIT_CODES, InputError
 from common.text import wrapped
 from lossyloop.base.files import check_new, write_new
 from lossyloop.cli import arguments
@@ -11,21 +12,27 @@ from lossyloop.cli.output import progress_bar, put, say, show
 from lossyloop.cli.subcommand import Subcommand
 from lossyloop.scenarios import values
 from lossyloop.scenarios.presets import PRESETS
-from lossyloop.scenarios.template import scenario_template
+from lossyloop.scenarios.template import model_template, scenario_template
 
 
 def _declare_init(parser: Parser) -> None:
     parser.add_argument(
         "file", nargs="?", type=Path, default=Path("scenario.toml"), help="default: scenario.toml"
     )
-    parser.add_argument(
-        "--preset", choices=PRESETS, default="paper", help="the plant to start from"
+    plant = parser.add_mutually_exclusive_group()
+    plant.add_argument("--preset", choices=PRESETS, default="paper", help="the plant to start from")
+    plant.add_argument(
+        "--model", type=Path, metavar="FILE", help="or your own: a .py, an .fmu or MuJoCo's .xml"
     )
     arguments.add_force(parser)
 
 
 def _init(args: Arguments) -> int:
-    write_new(args.file, scenario_template(args.preset), args.force)
+    if args.model and not args.model.is_file():
+        raise InputError(f"--model {args.model}: there is no such file")
+    model = args.model and os.path.relpath(args.model.resolve(), args.file.resolve().parent)
+    text = model_template(model) if model else scenario_template(args.preset)
+    write_new(args.file, text, args.force)
     say(f"Wrote {args.file}. Put your plant and link in it; lossyloop design checks it.")
     return 0
 

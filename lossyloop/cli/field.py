@@ -155,7 +155,7 @@ def _declare_node(parser: Parser) -> None:
 def _node(args: Arguments) -> int:
     from channel_node.via import check_link
     from common.wire.addresses import assign_listeners, check_exposure
-    from lossyloop.processes.spawn import become_node
+    from lossyloop.processes.spawn import become_node, runs_model
 
     settings = arguments.settings_of(args)
     address = settings.addresses[args.name]
@@ -170,6 +170,8 @@ def _node(args: Arguments) -> int:
     if settings.via:
         check_link(design, settings)
     settings.check_safe_input(design)
+    if args.name == "plant":
+        runs_model(design, settings)
     if args.out:
         claim_folder(Path(args.out), FILES, args.force)
     become_node(args.name, design, settings)

@@ -14,6 +14,7 @@ from lossyloop.base.cores import on_every_core
 from lossyloop.cli import designing, field, running, studying
 from lossyloop.cli.output import display, say
 from lossyloop.cli.signals import interruptible
+from lossyloop.models import guard
 
 _GROUPS = {
     "design a loop": designing.COMMANDS,
@@ -69,9 +70,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        with interruptible(), display.running(), on_every_core():
-            args = _parse((sys.argv[1:] if arguments is None else arguments) or ["--help"])
+        return _execute(words)
+    except guard.Unguarded as met:
+        (model,) = met.args
+    try:
+        return guard.watched(lambda: _execute(words), model)
+    except RunError as error:
+        return _fail("failed", str(error))
+
+
+def _execute(words: Sequence[str]) -> int:
+    try:
+        with interruptible(), display.running(), on_every_core(), guard.wanted():
+            args = _parse(words)
             code: int = args.execute(args)
     except InputError as error:
         return _fail("refused", str(error))

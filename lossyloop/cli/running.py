@@ -145,6 +145,9 @@ def _latency(args: Arguments) -> int:
 def _declare_replay(parser: Parser) -> None:
     watching.add_watch(parser, "show the record in the live page, and recompute nothing")
     parser.add_argument("run", help="a folder made by run --out")
+    parser.add_argument(
+        "--run-model", action="store_true", help="run the code of the plant.model that it names"
+    )
     arguments.add_json(parser)
 
 
@@ -155,7 +158,7 @@ def _replay(args: Arguments) -> int:
     from lossyloop.reports.run_text import replay_text
     from lossyloop.results.stored_run import read_run
 
-    found = replay_run(read_run(Path(args.run)))
+    found = replay_run(read_run(Path(args.run)), args.run_model)
     show(to_json(found), lambda: replay_text(found), args.json)
     return 0 if found.confirmed else EXIT_CODES["failed"]
 

@@ -333,6 +333,10 @@ class Blueprint:
         late = 1.0 if link.spread else link.fraction
         return build_plant(replace(spec, link_delay=late, any_time=bool(link.spread)), link.period)
 
+    def analysed(self, spec: PlantSpec) -> FilterModel:
+        """Return any other plant as the analysis has it on this link."""
+        return self._for_analysis(self._on_link(spec))
+
     def _for_analysis(self, plant: Plant) -> FilterModel:
         if spread := self.link.spread:
             plant = with_random_delay(plant, spread.delays - self.link.latency, not spread.inexact)

@@ -17,6 +17,12 @@ def run_notes(blueprint: Blueprint) -> list[str]:
         if len(trace.lost) < SHORT:
             notes.append(f"{trace.path.name} is too short to say much about its link.")
         notes += filter(None, [coarseness(trace, link.period, link.uplink.k)])
+    model = (blueprint.specs.actual or blueprint.specs.plant).at_rest
+    if model and model.obstacle:
+        notes.append(
+            f"Numba cannot compile {model.request.path.name} ({model.obstacle}), so it runs as it "
+            "is. That is far slower, and lifetimes and tolerances get less work."
+        )
     if blueprint.mode.plain:
         notes += filter(None, [blueprint.synthesis.lqg.law.plain_note])
     notes += [*_of_delays(blueprint), *blueprint.mode.notes]

@@ -1,5 +1,7 @@
 """A blueprint as its design file."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from common.codec.estimate import HORIZON
@@ -11,6 +13,7 @@ from common.design.stored import (
     StoredFilters,
     StoredFrames,
     StoredLane,
+    StoredModel,
     StoredPlant,
     StoredQueue,
     StoredTiming,
@@ -57,11 +60,31 @@ def write_design(blueprint: Blueprint, certify: bool = True) -> DesignFile:
         load=reference.stored_load(blueprint),
         timing=_timing(blueprint),
         frames=_frames(blueprint),
+        nonlinear=_nonlinear(blueprint),
     )
     file = build_design(stored)
     reference.check_schedule(file)
     check_fit(blueprint, file)
     return file
+
+
+def _nonlinear(blueprint: Blueprint) -> StoredModel | None:
+    spec, plant = blueprint.specs.actual or blueprint.specs.plant, blueprint.actual
+    if not spec.at_rest:
+        return None
+    assert plant.response
+    assert plant.drive is not None
+    (outputs, inputs), sampled = plant.D22.shape, spec.cost == "sampled"
+    weights = (np.eye(outputs) if plant.of_y is None else plant.of_y)[: len(plant.C1) * sampled]
+    stored: StoredModel = replace(
+        spec.at_rest.stored,
+        cost=spec.at_rest.cost,
+        B=plant.response.flow(1.0)[1].tolist(),
+        drive=(plant.drive * np.r_[np.ones(len(plant.A)), [spec.input_gain] * inputs]).tolist(),
+        disturbance=(np.resize(spec.disturbance, inputs) * sampled).tolist(),
+        weights=np.pad(weights, ((0, len(plant.C1) - len(weights)), (0, 0))).tolist(),
+    )
+    return stored
 
 
 def _frames(blueprint: Blueprint) -> StoredFrames | None:

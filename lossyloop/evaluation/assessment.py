@@ -24,6 +24,7 @@ from lossyloop.designer.notes import run_notes
 from lossyloop.evaluation.comparison import Worth, compare
 from lossyloop.evaluation.evaluation import ActualAssessment, Evaluation, evaluate
 from lossyloop.evaluation.filters import filter_gains
+from lossyloop.evaluation.nonlinear import ModelAssessment
 from lossyloop.evaluation.recorded import OtherPace, RecordedSpan, TraceAssessment
 from lossyloop.evaluation.step_response import StepResponse
 from lossyloop.formulas import rate
@@ -135,6 +136,7 @@ class Assessment:
     tolerates: Tolerances | None  # None without limits
     plain_tolerates: Tolerances | None  # over a plain link, if the scenario has a code
     actual: ActualAssessment | None
+    model: ModelAssessment | None  # if the plant that is simulated is a model
     loss_limit: float | None
     iid_loss_limit: float
     tail_index: float | None
@@ -222,6 +224,7 @@ def assess(found: Evaluation, worth: Callable[[], Worth] | None = None) -> Asses
         tolerates=found.tolerates,
         plain_tolerates=found.plain_tolerates,
         actual=found.actual,
+        model=found.model,
         iid_loss_limit=found.loss_limits[1],
         tail_index=found.tail_index,
         iid=iid,

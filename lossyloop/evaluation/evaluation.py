@@ -20,6 +20,7 @@ from lossyloop.evaluation.deadline import choose_deadline, deadline_for_a_real_l
 from lossyloop.evaluation.forecast import forecast_of, tail_index
 from lossyloop.evaluation.lifetime import lifetime_on
 from lossyloop.evaluation.measured import Measured, measure
+from lossyloop.evaluation.nonlinear import ModelAssessment, assess_model
 from lossyloop.evaluation.recorded import (
     OtherPace,
     RecordedSpan,
@@ -186,7 +187,7 @@ class Evaluation:
     @cached_property
     def under_trial(self) -> "UnderTrial | None":
         """The design under single faults. Without limits a linear plant recovers from any."""
-        if not self.file.limited:
+        if not (self.file.limited and self.file.copyable):
             return None
         from lossyloop.evaluation.tolerances import UnderTrial  # the compiler
 
@@ -206,6 +207,10 @@ class Evaluation:
             return self.plain.tolerates
         except InputError:  # the comparison or the plain link's verdict says why
             return None
+
+    @cached_property
+    def model(self) -> ModelAssessment | None:
+        return assess_model(self.blueprint, self.file)
 
     @cached_property
     def step_response(self) -> StepResponse | None:

@@ -31,6 +31,7 @@ def lifetime_on(
     if not file.limited:
         return None
     from lossyloop.simulation.lifetime import estimate_lifetime  # the compiler
+    from lossyloop.simulation.plain_runs import lifetime_by_plain_runs
 
     link = link or blueprint.link
     recorded = link.longest_recorded if link.played else None
@@ -41,6 +42,8 @@ def lifetime_on(
         arrivals = both_ways(link, blueprint.mode.told, uplink)
         found = [
             estimate_lifetime(file, point, spreading, arrivals, recorded, precision, delays)
+            if file.copyable
+            else lifetime_by_plain_runs(file, point, arrivals, delays)
             for point in points
         ]
         # A weak bound at one set-point must not hide a short lifetime measured at another.

@@ -37,7 +37,7 @@ def measure(blueprint: Blueprint, file: DesignFile) -> Measured | None:
 
     steps = min(max(_SETTLINGS * settling_steps(blueprint), _STEPS[0]), _STEPS[1])
     steps *= min(_SMALL / sum(plant.B2.shape + squares.shape), 1) ** 2
-    stored = file.without_limits().stored
+    stored = file.linearized().without_limits().stored
     at_rest = replace(stored.plant, x0=[0.0] * len(plant.A), limit=_DIVERGED * blueprint.usual)
     design = build_design(replace(stored, plant=at_rest, steps=math.ceil(steps)))
     design = design.with_seed((stored.seeds.loss + _SEED_OFFSET) % (1 << 63))

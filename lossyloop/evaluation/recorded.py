@@ -111,7 +111,11 @@ def _played_at(
     played = play(steps + link.latency + _AFTERMATH)
     lost = played.status == "diverged"
     passes, lost_in_pass = 1, 1 if lost else None
-    if file.limited and not lost and (passes := min(_MOST_PASSES, _MOST_STEPS // steps + 1)) > 1:
+    if (
+        file.limited
+        and not lost
+        and (passes := min(_MOST_PASSES, _MOST_STEPS // file.cost // steps + 1)) > 1
+    ):
         again = play(passes * steps)
         lost_in_pass = (again.steps - 1) // steps + 1 if again.status == "diverged" else None
     return TraceAssessment(

@@ -44,10 +44,14 @@ def spreading_steps(blueprint: Blueprint) -> int:
 def hardest(blueprint: Blueprint, file: DesignFile) -> list[Equilibrium]:
     """Return the equilibria at which some input is largest, or some limit is nearest."""
     every, corners = _equilibria(blueprint, file), file.schedule.values
-    chosen = set[int]()
-    for signals in (every.u, gauges_of(file).taken(every)):
+    chosen, one_sided = set[int](), file.asymmetric or bool(file.stored.nonlinear)
+    for signals in (
+        every.u,
+        gauges_of(file).taken(every),
+        *[every.r] * bool(file.stored.nonlinear and file.tracked),
+    ):
         values = np.c_[np.array(corners), np.ones(len(corners))] @ signals.T
-        sizes = np.c_[values, -values] if file.asymmetric else np.abs(values)
+        sizes = np.c_[values, -values] if one_sided else np.abs(values)
         sizes = np.round(sizes / (sizes.max() or 1.0), 6)
         chosen.update(np.argmax(sizes[:, np.ptp(sizes, axis=0) > 0], axis=0).tolist())
     return [every.at(corners[i]) for i in sorted(chosen or {0})]

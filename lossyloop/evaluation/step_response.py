@@ -41,6 +41,7 @@ def step_response(blueprint: Blueprint, file: DesignFile) -> StepResponse | None
     if not (load or any(map(any, file.schedule.values))):
         return None
     most = int(_MOST_WORK / (len(file.filters.A) + len(file.inputs) + len(file.outputs)) ** 2)
+    most //= file.cost
     settling = settling_steps(blueprint)
     settling = math.ceil(settling) if settling < math.inf else 0
     steps = min(max(last + max(settling, DEFAULT_STEPS), file.steps), most)
@@ -78,6 +79,8 @@ def _without_noise(file: DesignFile, spread: Spread | None) -> DesignFile:
     up, down = spread.seconds.mean(axis=1).tolist() if spread else (0.0, 0.0)
     link, back = _lossless(up, stored.period), _lossless(down, stored.period) if down else None
     code = replace(stored.code, step=stored.code.step * _FINER)
+    if model := stored.nonlinear:
+        stored = replace(stored, nonlinear=replace(model, disturbance=[0.0] * len(model.u)))
     return build_design(replace(stored, plant=plant, code=code, link=link, back=back))
 
 

@@ -134,6 +134,7 @@ def stand_in(design: DesignFile, period: float, steps: int) -> DesignFile:
     ]
     link = replace(link, deadline=0.0, paths=paths, traces=[])
     stable = replace(design.stored, plant=plant, filters=filters, link=link, prediction=Forecast())
+    stable = replace(stable, nonlinear=None)
     timing = stable.timing
     if timing and (queue := timing.on_arrival):
         lanes = [replace(lane, pulses=_zero(lane.pulses)) for lane in queue.lanes]

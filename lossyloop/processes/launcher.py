@@ -27,7 +27,7 @@ from lossyloop.processes.ends.assumed import beside_the_design
 from lossyloop.processes.ends.line import is_serial, open_line
 from lossyloop.processes.ends.parties import check_two_ends
 from lossyloop.processes.real_link import with_link
-from lossyloop.processes.spawn import node_command, share_design
+from lossyloop.processes.spawn import node_command, runs_model, share_design
 from lossyloop.results.stored_run import read_run
 
 _EVENTS = Asking, Listening, Progress, Encoded, Decoded, LinkTotals, SafeInput, RunSummary, Ended
@@ -55,12 +55,13 @@ def launch(design: DesignFile, options: Launch) -> RunSummary:
         check_link(design, options.settings)
     if options.settings.controller:
         _check_rig(design, options, options.settings.controller)
+    model = "plant" not in options.external and runs_model(design, options.settings)
     with share_design(design) as file, Children(*_EVENTS) as children:
         supervisor = _Supervisor(design, options, children)
         if options.settings.out:
             claim_folder(Path(options.settings.out), FILES, options.force)
         for name in supervisor.ours:
-            command = node_command(name, supervisor.settings_of(name), file)
+            command = node_command(name, supervisor.settings_of(name), file, model)
             tap = [options.settings.tap_descriptor] * (name == "plant")
             children.start(name, command, [each for each in (file.fileno(), *tap) if each >= 0])
         return supervisor.supervise()

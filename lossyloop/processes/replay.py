@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from channel_node.timetable import Timetable
 from common.codec.codes import ERASED
 from common.codec.huffman import join
+from common.errors import InputError
 from common.record.changes import InForce, pushed
 from common.record.rows import ANSWERED, Row, Words
 from common.record.tally import Tally
 from lossyloop.base.progress import stage
 from lossyloop.processes.ends.replay import rig_steps
 from lossyloop.results.stored_run import StoredRun
-from lossyloop.simulation.ring import Happened, Ring, new_ring, run_step
+from lossyloop.simulation.ring import Happened, Ring, check_model, new_ring, run_step
 from plant_node.node import device_error
 from plant_node.step import MISSED, draw_disturbance
 
@@ -28,11 +29,16 @@ class Replayed:
 
 
 @stage("replaying")
-def replay_run(run: StoredRun) -> Replayed:
+def replay_run(run: StoredRun, run_model: bool = False) -> Replayed:
     """Recompute the run, and compare every step with the record.
 
     A device's readings come from the record, and so do set-points, which a program may have given.
     """
+    if (model := run.design.stored.nonlinear) and not (run_model or run.summary.device):
+        raise InputError(
+            f"to replay this run is to run the code in {model.path}; if you trust that, add "
+            "--run-model"
+        )
     tally, difference = Tally(run.design), None
     for row, words, same in rig_steps(run) if run.summary.controller else _ring_steps(run):
         if difference is None and not same:
@@ -83,6 +89,7 @@ def _ring_steps(run: StoredRun) -> Iterator[tuple[Row, Words | None, bool]]:
         ring.r[:] = row.r
         draw_disturbance(model, row.step, d)
         stepped = run_step(ring, row.step, d, happened)
+        check_model(ring)
         y, e = tuple(ring.plant.y), tuple(ring.plant.e)
         if device:
             y, e = row.y, device_error(run.design, row.y, row.r)

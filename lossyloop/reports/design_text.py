@@ -17,6 +17,7 @@ from lossyloop.evaluation.filters import filter_polynomials
 from lossyloop.evaluation.recorded import TraceAssessment
 from lossyloop.formulas import rate
 from lossyloop.reports.control_text import comparison_table, response_rows, step_table
+from lossyloop.reports.model_text import model_tables
 from lossyloop.reports.study_text import code_name
 from lossyloop.reports.theory_text import theory_tables
 from lossyloop.reports.tolerance_text import tolerance_note, tolerance_table
@@ -58,6 +59,7 @@ def main_tables(blueprint: Blueprint, found: Assessment) -> Tables:
     """Return what an engineer reads first: the signals in the plant's units, and the margins."""
     rows = [*_signal_rows(blueprint, found), *_lifetime_rows(found.lifetime, found.period)]
     return [
+        *model_tables(blueprint, found),
         (f"The loop on this link{_pace(found)}", rows + response_rows(found)),
         (
             "Margins, at the plant's input" + ", approximate" * _simulated(found),

@@ -28,15 +28,24 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
         table["plant"] = {}
     if overrides.get("code.kind") == "plain":
         table["code"] = {}
+    plant = table.get("plant")
+    if overrides.get("plant.model") and isinstance(plant, dict) and "model" not in plant:
+        plant.pop("domain", None)
     for name, value in overrides.items():
         section, _, key = name.rpartition(".")
+        if parameter := re.fullmatch(r"((?:plant|actual)\.params)\.(.+)", name):
+            section, key = parameter.groups()
         target = table
         for part in filter(None, section.split(".")):
             # Removing a key must not leave a table where there was none.
             target = target.get(part, {}) if value is None else target.setdefault(part, {})
-            if not isinstance(target, dict) or ("." in section and section != "channel.back"):
+            if not isinstance(target, dict) or not (parameter or _is_table(section)):
                 raise InputError(f"{name} cannot be set; write SECTION.KEY, such as code.step")
-        for other in excluded_by(section.partition(".")[0], key) if value is not None else ():
+        for other in (
+            excluded_by(section.partition(".")[0], key)
+            if value is not None and not parameter
+            else ()
+        ):
             if f"{section}.{other}" not in overrides:
                 target.pop(other, None)
         target[key] = plain(value)
@@ -49,6 +58,10 @@ def apply_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
         if not any(shape == published for published in PUBLISHED):
             code.pop("map", None)
     return table
+
+
+def _is_table(section: str) -> bool:
+    return "." not in section or section == "channel.back"
 
 
 def excluded_by(section: str, key: str) -> list[str]:

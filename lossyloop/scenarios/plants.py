@@ -1,5 +1,6 @@
 """Expands a scenario's [plant] and [actual] tables into complete plant specifications."""
 
+import json
 import math
 from dataclasses import replace
 from itertools import cycle, islice
@@ -13,13 +14,16 @@ from lossyloop.scenarios.schema import PlantSpec, Table
 
 PLANT_FORMS = [key for group in schema.ALTERNATIVES["plant"] for key in group]
 _WEIGHTS = {"effort", "Q", "R", "C1", "D11", "D12"}
+_OF_A_MODEL = "model", "x_op", "params"
 _Limits = tuple[float, ...] | None
 
 
-def read_plants(plant: Table, actual: Table | None) -> tuple[PlantSpec, PlantSpec | None]:
+def read_plants(
+    plant: Table, actual: Table | None, period: float
+) -> tuple[PlantSpec, PlantSpec | None]:
     """Return the model and any actual plant. Single values must already have been checked."""
-    table = _expanded(plant)
-    model = _parsed(table, "plant.")
+    given = _expanded(plant)
+    table, model = _parsed(given, "plant.", period, None)
     if model.u_max and (model.y_min or model.y_max) and not _WEIGHTS & set(table):
         nearer = tuple(min(-low, high) for low, high in _pairs(model.y_min, model.y_max))
         model = replace(model, ranges=(half_ranges(model.u_min, model.u_max), nearer))
@@ -29,11 +33,13 @@ def read_plants(plant: Table, actual: Table | None) -> tuple[PlantSpec, PlantSpe
     # With `poles`, `gain` is the gain of G itself. Otherwise it multiplies the model's gain.
     factor = 1.0 if "poles" in changes else values.real(changes.pop("gain", 1.0))
     replaced = {other for key in changes for other in excluded_by("plant", key)}
-    if "preset" in changes:
+    if "preset" in changes or ("model" in changes and "model" not in given):
         replaced |= {"domain", "dt"}
+    if "model" in given and not set(changes) & set(PLANT_FORMS) - set(_OF_A_MODEL):
+        changes, replaced = _same_model(given, changes), {*PLANT_FORMS, "domain"}
     whole = {key: value for key, value in table.items() if key not in replaced} | changes
     try:
-        spec = _parsed(_expanded(whole), "actual.")
+        _, spec = _parsed(_expanded(whole), "actual.", period, model)
     except InputError as error:
         raise InputError(f"in [actual]: {error}") from None
     for key in ("u_op", "y_op"):
@@ -46,14 +52,31 @@ def read_plants(plant: Table, actual: Table | None) -> tuple[PlantSpec, PlantSpe
     return model, replace(spec, ranges=ranges, input_gain=factor)
 
 
-def _parsed(table: Table, prefix: str) -> PlantSpec:
-    spec = schema.parse(PlantSpec, table, prefix)
+def _same_model(given: Table, changes: Table) -> Table:
+    """Return [actual]'s keys with the model of [plant], unless it names its own."""
+    if "model" in changes:
+        return changes
+    kept = {key: given[key] for key in (*_OF_A_MODEL, "domain") if key in given}
+    params = (json.loads(values.parameters(each.get("params", {}))) for each in (given, changes))
+    return kept | changes | {"params": next(params) | next(params)}
+
+
+def _parsed(
+    table: Table, prefix: str, period: float, like: PlantSpec | None
+) -> tuple[Table, PlantSpec]:
+    """Also return the table, in which a model's linearization has taken its place."""
+    at_rest = None
+    if set(table) & set(_OF_A_MODEL):
+        from lossyloop.scenarios.linearized import linearized  # with NumPy and Numba
+
+        table, at_rest = linearized(table, period, prefix, like)
+    spec = replace(schema.parse(PlantSpec, table, prefix), at_rest=at_rest)
     if (0, 0) in _pairs(spec.u_min, spec.u_max):
         raise InputError(
             f"{prefix}u_max = 0 leaves an input no range; write a number above 0, or a "
             f"{prefix}u_min below 0"
         )
-    return spec
+    return table, spec
 
 
 def half_ranges(least: _Limits, most: _Limits) -> tuple[float, ...]:
@@ -71,7 +94,8 @@ def _expanded(given: Table) -> Table:
     """Replace a `preset` or a `file` by the keys that it stands for."""
     if not any(key in given for key in PLANT_FORMS):
         raise InputError(
-            "[plant] holds no plant; give num and den, poles and gain, A, a file, or a preset"
+            "[plant] holds no plant; give num and den, poles and gain, A, a file, a model, or a "
+            "preset"
         )
     if "domain" not in given and (key := next((k for k in ("B", "C", "file") if k in given), None)):
         raise InputError(

@@ -117,9 +117,9 @@ def load_scenario(
     """Read and check a scenario.
 
     `source` is a TOML file, a dictionary of the same shape, or None for the built-in scenario.
-    `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system,
-    which replaces the scenario's but keeps its noises, weights and delay. `controller` is such a
-    system too, from r - y or from [r; y] to u.
+    `overrides` changes fields by dotted name. `plant` is a SciPy or python-control system, linear
+    or not, which replaces the scenario's but keeps its noises, weights and delay. `controller` is
+    a linear one, from r - y or from [r; y] to u.
     """
     if isinstance(source, Scenario):
         table = source.to_dict()
@@ -152,7 +152,9 @@ def _with_system(
             'override "plant.domain"',
             stacklevel=3,
         )
-    table = apply_overrides(table, {f"plant.{key}": None for key in (*PLANT_FORMS, "dt")})
+    kept = ("x_op", "params") if "model" in given else ()
+    gone = {f"plant.{key}": None for key in (*PLANT_FORMS, "dt") if key not in kept}
+    table = apply_overrides(table, gone)
     table["plant"] = table.get("plant", {}) | {"domain": "s"} | given
     if "dt" in given and not (own_period and "period" in table):
         table["period"] = given["dt"]
@@ -212,6 +214,7 @@ def _files(table: Table) -> list[tuple[Table, str]]:
     paths = channel["path"] if isinstance(channel.get("path"), list) else []
     places = [(part, "trace") for part in (channel, channel.get("back"), *paths)]
     places += [(table.get(section), "file") for section in ("plant", "actual", "reference")]
+    places += [(table.get(section), "model") for section in ("plant", "actual")]
     return [(p, key) for p, key in places if isinstance(p, dict) and isinstance(p.get(key), str)]
 
 
@@ -231,7 +234,9 @@ def _check(table: Table) -> Scenario:
         name: schema.parse(spec, table.get(name, {}), f"{name}.")
         for name, spec in schema.SECTIONS.items()
     }
-    plant, actual = read_plants(table.get("plant", {"preset": "paper"}), table.get("actual"))
+    period = run.period if "period" in top else parts["plant"].dt or run.period
+    given = table.get("plant", {"preset": "paper"})
+    plant, actual = read_plants(given, table.get("actual"), period)
     parts |= {"plant": plant, "actual": actual}
     parts["trigger"], own = parts["controller"].trigger, set(table.get("controller", ()))
     parts["controller"] = parts["controller"] if own - {"trigger"} else None

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -69,6 +70,9 @@ class PlantSpec:
     D21: _Matrix = None
     D22: _Matrix = None
     file: _Text = None
+    model: _Text = None
+    x_op: _Numbers = None
+    params: Annotated[str, v.parameters] = "{}"  # as JSON, so that a spec can be hashed
     dt: Annotated[float | None, v.period] = None
     delay: _DeadTimes = ((Delay(),),)
     x0: _Numbers = None
@@ -94,6 +98,7 @@ class PlantSpec:
     any_time: bool = False  # an input may also change at any time within a period
     ranges: tuple[tuple[float, ...], ...] = ()  # the sizes of u and y that stand for weights
     input_gain: float = 1.0  # of an [actual] plant
+    at_rest: Any = None  # the `linearized.AtRest` of a model, whose matrices these are
 
 
 @dataclass(frozen=True)
@@ -274,6 +279,7 @@ ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
         ("zeros", "poles", "gain"),
         ("A", "B", "C", "D", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"),
         ("file",),
+        ("model", "x_op", "params"),
     ],
     "controller": [
         ("K", "integrate"),
@@ -363,6 +369,8 @@ def _expand_netem(given: Table, prefix: str) -> tuple[Table, tuple[str, ...]]:
 def check_name(name: str) -> None:
     """Refuse a dotted name that is not a key of a scenario."""
     section, _, key = name.rpartition(".")
+    if re.match(r"(plant|actual)\.params\.", name):
+        return
     if section not in _TABLES:
         raise InputError(_unknown("", section, []))
     known = list(parsers_of(_TABLES[section]))

@@ -12,7 +12,17 @@ from lossyloop.scenarios.schema import Table
 
 def plant_table(system: Any) -> Table:
     """Convert a system to [plant]. An unspecified timebase (dt=None) leaves `domain` out."""
+    if hasattr(system, "updfcn") and not hasattr(system, "A"):
+        return _nonlinear(system) | _names(system)
     return _table(system, "plant") | _names(system)
+
+
+def _nonlinear(system: Any) -> Table:
+    from lossyloop.models.python import stored_system
+
+    table = {"model": str(stored_system(system)), "domain": "z" if system.dt else "s"}
+    sampled = system.dt and system.dt is not True
+    return table | ({"dt": f"{tidy_period(float(system.dt))!r}s"} if sampled else {})
 
 
 def controller_table(system: Any) -> Table:
@@ -77,7 +87,7 @@ def _model(system: Any) -> Table:
             name: [str(complex(z)) for z in getattr(system, name)] for name in ("zeros", "poles")
         }
         return roots | {"gain": float(system.gain)}
-    raise InputError("plant is not a linear system; linearize it, or run it as a device")
+    raise InputError("plant is not a linear system; linearize it")
 
 
 def _realized(nums: Any, dens: Any, discrete: bool) -> Table:

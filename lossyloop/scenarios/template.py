@@ -49,7 +49,16 @@ loss = "10%"
 # [channel.back]              # the downlink, from controller to plant; default: perfect
 # loss = "2%"
 """
-
+_MODEL = """\
+[plant]
+model = {}
+# x_op = [0, 0]               # where the search for its rest begins
+# u_op = [0]
+# params = {{ length = 0.5 }}
+# disturbance = 0.1           # standard deviation of white noise that adds to u
+# sensor_noise = 0.001        # standard deviation, in the units of y
+# u_max = 10                  # from the rest; by default the model's own range, if it has one
+# y_max = 1                   # the loop fails beyond this; likewise"""
 
 _REMARKS = {
     "domain": '"s" (held at the period), "z" or "z^-1"',
@@ -76,6 +85,12 @@ def scenario_template(preset: str) -> str:
     lines.append(_line("effort", effort, "# "))
     lines.append('# delay = "25ms"              # input delay: a time, or whole samples')
     return _TEMPLATE.format(period=_PERIODS.get(preset, "10ms"), plant="\n".join(lines))
+
+
+def model_template(path: str) -> str:
+    return _TEMPLATE.format(
+        period="10ms", plant=_MODEL.format(json.dumps(path, ensure_ascii=False))
+    )
 
 
 def _line(key: str, value: object, mark: str = "") -> str:

@@ -1,5 +1,6 @@
 """Parsers for single values. A ValueError says how to fix the value, after "key = value: "."""
 
+import json
 import math
 import re
 from collections.abc import Callable
@@ -210,6 +211,24 @@ def label(value: Any) -> str:
     if not (isinstance(value, str) and is_label(value)):
         raise ValueError('write a list of texts, each of up to 40 characters without , ; or "')
     return value.strip()
+
+
+def parameters(value: Any) -> str:
+    """Parse a model's parameters into JSON. Nested tables give dotted names."""
+
+    def flat(table: dict[Any, Any], prefix: str) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, each in table.items():
+            nested = isinstance(each, dict)
+            found |= flat(each, f"{prefix}{name}.") if nested else {f"{prefix}{name}": each}
+        return found
+
+    try:
+        if isinstance(value, dict):
+            return json.dumps(flat(value, ""), allow_nan=False, sort_keys=True)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("write a table of finite numbers, lists or texts, such as { length = 0.5 }")
 
 
 def odd(most: int) -> ValueParser:

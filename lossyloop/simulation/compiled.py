@@ -10,6 +10,8 @@ from common.design.plant_model import PlantModel
 from lossyloop.compiler.binding import bind, pointer_to
 from lossyloop.compiler.ir import CFunction
 from lossyloop.simulation.ensemble import Ensemble
+from lossyloop.simulation.ring import check_model
+from plant_node.nonlinear import actuate_model, measure_model
 from plant_node.step import actuate, measure
 
 # The code is compiled for a design's sizes and mode. These fields are left open, so that another
@@ -48,13 +50,28 @@ def compiled(
     fields = [*_VARYING.items(), *(_WITH_LATENCY.items() if ring.filters.latency else ())]
     varying = {f"{record}.{name}" for record, names in fields for name in names.split()}
 
-    def pointer(step: Callable[..., Any], size: int) -> CFunction:
-        return pointer_to(step, ring.model, ring.plant, size=size, varying=varying)
+    def pointer(step: Callable[..., Any], size: int, *more: Any) -> CFunction:
+        return pointer_to(step, ring.model, ring.plant, *more, size=size, varying=varying)
 
-    ring = ring._replace(
-        measure=pointer(measure, ring.model.noises), actuate=pointer(actuate, len(ring.u))
-    )
-    return bind(function, ring, *records, varying=varying, brief=brief)
+    noises, inputs = ring.model.noises, len(ring.u)
+    if not ring.nonlinear:
+        steps = {"measure": pointer(measure, noises), "actuate": pointer(actuate, inputs)}
+        return bind(function, ring._replace(**steps), *records, varying=varying, brief=brief)
+    coupling, instance = ring.nonlinear
+    calls = {f: CFunction(getattr(instance, f), instance.context) for f in ("update", "output")}
+    coupling = coupling._replace(**calls)
+    steps = {
+        "measure": pointer(measure_model, noises, coupling),
+        "actuate": pointer(actuate_model, inputs, coupling, ring.timing, ring.actuator),
+    }
+    run = bind(function, ring._replace(**steps, nonlinear=None), *records, varying=varying, brief=brief)
+
+    def checked(*arguments: int) -> Any:
+        result = run(*arguments)
+        check_model(ring)
+        return result
+
+    return checked
 
 
 def as_arrays(record: Any) -> Any:

@@ -22,6 +22,7 @@ LONGEST = 1e15  # steps; a longer mean time to failure is given as a lower bound
 _WALKERS, _WARM_STEPS = ROOM // 5, 1500
 _FIRST_STEPS, _MOST_STEPS = 500, 12_000
 _BATCHES, _VAST = 16, 10
+_MOST_THRIFT, _FEWEST = 8, 75
 # In a loop that spreads so slowly, and whose noise is so slight, no single step's noise matters.
 _SLOW, _SLIGHT = 64, 1 / 25
 _SPREADS, _MOST_STRETCH = 4, 16
@@ -67,8 +68,10 @@ def estimate_lifetime(
         run(10 * stretch)
         scores.append(alive(ensemble)[0])
     ensemble.edges[:] = first_edges(np.concatenate(scores), slow)
-    ensemble.counters[s.WANTED], ensemble.floor[0] = _WALKERS // stretch, 1 / LONGEST
-    allowed = _MOST_STEPS * min(PRECISE / precision, 1) * _WALKERS
+    # A costly model gets fewer walkers and less work, and so a wider interval.
+    walkers = _WALKERS // min(math.isqrt(design.cost), _MOST_THRIFT)
+    ensemble.counters[s.WANTED], ensemble.floor[0] = max(walkers // stretch, _FEWEST), 1 / LONGEST
+    allowed = _MOST_STEPS * min(PRECISE / precision, 1) * _WALKERS / design.cost
     share = min(_SMALL / len(ensemble.state), 1)
     batches, length, work = list[Floats](), _FIRST_STEPS // _BATCHES * stretch, 0
     while True:
@@ -76,7 +79,7 @@ def estimate_lifetime(
         for _ in range(max(len(batches), _BATCHES * 5 // 4)):
             batches.append(run(length))
             work += length * max(
-                _WALKERS // stretch, int(ensemble.counters[s.ALIVE]) * (stretch > 1)
+                walkers // stretch, int(ensemble.counters[s.ALIVE]) * (stretch > 1)
             )
             # Lighter walkers than this could add little to the failure rate.
             rate = np.mean(batches[len(batches) // 2 :], axis=0)[s.LOST]

@@ -22,10 +22,24 @@ from decoder_node.plain import begin_step, run_controller
 from decoder_node.step import DecoderState, decode, new_decoder, write_plan
 from encoder_node import step as encoder_step
 from encoder_node.step import EncoderState, encode, new_encoder
+from lossyloop.models.code import code_of
 from plant_node import actuator
 from plant_node import step as plant_step
 from plant_node.actuator import ActuatorState, new_actuator
+from plant_node.nonlinear import (
+    Coupling,
+    ModelCode,
+    actuate_model,
+    begin,
+    coupling_of,
+    measure_model,
+)
 from plant_node.step import IDLE, MISSED, PLANNED, USED, PlantState, new_plant
+
+
+class Nonlinear(NamedTuple):
+    coupling: Coupling
+    instance: ModelCode
 
 
 class Ring(NamedTuple):
@@ -40,6 +54,7 @@ class Ring(NamedTuple):
     plant: PlantState
     measure: Callable[[Vector], object]  # from d, fills `plant.y`
     actuate: Callable[[Vector], float]  # from u, fills `plant.x` and `plant.e`, and returns |e|²
+    nonlinear: Nonlinear | None  # if those two are a model's
     actuator: ActuatorState
     airborne: Airborne
     encoder: EncoderState
@@ -77,9 +92,10 @@ class Stepped(NamedTuple):
 def new_ring(design: DesignFile, device: bool = False) -> Ring:
     model, filters, code, link = design.model, design.filters, design.code, design.link
     timing = design.device_timing if device else design.timing
-    plant, airborne = new_plant(model), new_airborne(timing)
+    source = None if device else design.stored.nonlinear
+    plant, airborne = new_plant(model, bool(source)), new_airborne(timing)
     depth = max(len(airborne.uplink), filters.latency + 1)
-    return Ring(
+    ring = Ring(
         model=model,
         filters=filters,
         code=code,
@@ -89,6 +105,7 @@ def new_ring(design: DesignFile, device: bool = False) -> Ring:
         plant=plant,
         measure=partial(plant_step.measure, model, plant),
         actuate=partial(plant_step.actuate, model, plant),
+        nonlinear=None,
         actuator=new_actuator(timing, len(model.inputs)),
         airborne=airborne,
         encoder=new_encoder(filters, code),
@@ -104,6 +121,23 @@ def new_ring(design: DesignFile, device: bool = False) -> Ring:
         applied=[0.0] * len(model.inputs),
         times=[0.0, 0.0],
     )
+    if not source:
+        return ring
+    instance = code_of(source, design.period)
+    coupling = coupling_of(design, instance)
+    begin(model, plant, coupling)
+    return ring._replace(
+        measure=partial(measure_model, model, plant, coupling),
+        actuate=partial(actuate_model, model, plant, coupling, timing, ring.actuator),
+        nonlinear=Nonlinear(coupling, instance),
+    )
+
+
+def check_model(ring: Ring) -> None:
+    """Raise the error of a model that has failed."""
+    if ring.nonlinear:
+        coupling, instance = ring.nonlinear
+        instance.check(coupling.failed[0], coupling.vector)
 
 
 def fate(ring: Ring, step: int) -> int:

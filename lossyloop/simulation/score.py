@@ -85,6 +85,8 @@ def gauges_of(design: DesignFile) -> Gauges:
             fatal += [
                 np.ptp(ends[-1][0]) + rescue
             ] * 2  # u can differ from a steady one by its range
+    if design.stored.nonlinear:  # which may come back from where its linearization cannot
+        fatal = [math.inf] * len(fatal)
     sizes = np.abs(np.vstack(rows)).max(axis=1)
     kept = sizes > 1e-9 * sizes.max()
     return Gauges(*(np.concatenate(each)[kept] for each in (rows, steady, ends, [fatal])))

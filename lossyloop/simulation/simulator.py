@@ -24,10 +24,10 @@ from lossyloop.coding.tables import huffman_lengths
 from lossyloop.results.result import Signals, arrival_flags, as_users_see
 from lossyloop.simulation import kernel
 from lossyloop.simulation.compiled import as_arrays, compiled
-from lossyloop.simulation.ring import new_ring
-from lossyloop.simulation.settled import ring_at
+from lossyloop.simulation.ring import Ring, check_model, new_ring
+from lossyloop.simulation.settled import settled_ring
 from lossyloop.systems.equilibrium import Equilibrium
-from plant_node.node import past_limit
+from plant_node.node import no_number, past_limit
 
 _BLOCK = 1 << 16  # steps; long enough that threads seldom wait for Python's lock
 _BRIEF = 25_000  # steps, which take some milliseconds even without optimising
@@ -53,13 +53,21 @@ def run_simulation(
     at that equilibrium and keeps its set-points throughout. `observe` gets each block's y and d.
     """
     out = _outputs(design)
-    block = _interpreted(design, out, reference) if reference else _compiled(design, out, held)
+    ring = settled_ring(design, held)[0] if held else new_ring(design)
+    if reference:
+        block = _interpreted(ring, out, reference)
+    else:
+        schedule = Schedule([0], [held.r.tolist()]) if held else design.schedule
+        ring, brief = as_arrays(ring), design.steps < _BRIEF
+        block = compiled(kernel.run_block, ring, as_arrays(schedule), out, brief=brief)
+    if ring.nonlinear:
+        ring.nonlinear.coupling.strain[:] = np.zeros_like(ring.nonlinear.coupling.strain).tolist()
     tally, batches, kept = Tally(design), np.zeros((_BATCHES, 2)), []
-    ending, started = Ending("ok"), time.perf_counter()
+    ending, started, longest = Ending("ok"), time.perf_counter(), max(_BLOCK // design.cost, 1)
     try:
         while tally.steps < design.steps and ending.status == "ok":
             batch = tally.steps * _BATCHES // design.steps
-            end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + _BLOCK)
+            end = min(-(-(batch + 1) * design.steps // _BATCHES), tally.steps + longest)
             done, stopped = block(tally.steps, end - tally.steps)
             batches[batch] += _count(tally, out, done, design), done
             if observe:
@@ -69,7 +77,8 @@ def run_simulation(
             if stopped == kernel.PAST_LIMIT:
                 ending = Ending("diverged", past_limit(design, tally.steps - 1, out.y[done - 1]))
             elif stopped == kernel.OUT_OF_RANGE:
-                ending = Ending("diverged", out_of_range(tally.steps))
+                why = out_of_range if np.all(np.abs(ring.plant.y) < 1e100) else no_number
+                ending = Ending("diverged", why(tally.steps))
             if advance:
                 advance(tally.steps)
     except KeyboardInterrupt as interrupt:
@@ -85,25 +94,25 @@ def run_simulation(
         distortion=_distortion(design, out),
         variance_interval=_interval(batches) if steady else None,
         steps_per_second=ratio(tally.steps, seconds),
+        neglected=_neglected(ring),
     )
     signals = as_users_see(Signals(*map(np.concatenate, zip(*kept, strict=True)))) if kept else None
     return Simulated(summary, signals)
 
 
-def _compiled(
-    design: DesignFile, out: Any, held: Equilibrium | None
-) -> Callable[[int, int], tuple[int, int]]:
-    ring = ring_at(design, held) if held else new_ring(design)
-    schedule = Schedule([0], [ring.r]) if held else design.schedule
-    records = as_arrays(ring), as_arrays(schedule), out
-    return compiled(kernel.run_block, *records, brief=design.steps < _BRIEF)
+def _neglected(ring: Ring) -> float | None:
+    """Return the rms of the remainder over that of the linear motion, for the worst state."""
+    if not (ring.nonlinear and len(ring.nonlinear.coupling.kept)):
+        return None
+    left_out, motion = np.transpose(ring.nonlinear.coupling.strain)
+    share = float(np.sqrt(np.max(left_out[motion > 0] / motion[motion > 0], initial=0)))
+    return share if share < 1e100 else None
 
 
 def _interpreted(
-    design: DesignFile, out: Any, reference: Callable[[int], Vector]
+    ring: Ring, out: Any, reference: Callable[[int], Vector]
 ) -> Callable[[int, int], tuple[int, int]]:
     """Return an uncompiled block function, which calls `reference` at every step."""
-    ring = new_ring(design)
     signals = {name: getattr(out, name) for name in kernel.SIGNALS}
 
     def block(first: int, steps: int) -> tuple[int, int]:
@@ -113,6 +122,7 @@ def _interpreted(
             )
             schedule = Schedule([0], [reference(first + row)])
             done, stopped = kernel.run_block(ring, schedule, one, first + row, 1)
+            check_model(ring)
             for name, rows in signals.items():
                 rows[row] = getattr(one, name)[0]
             if stopped != kernel.RUNNING:

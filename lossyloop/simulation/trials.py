@@ -28,6 +28,7 @@ _SURE, _SURER = 0.05, 0.002  # the significance with which an outage passes, and
 _SETTLING = 100, 5000  # steps: the fewest and the most that a loop gets
 # Under a lasting fault: the copies, and their steps in all. If one fails, they run as long again,
 # and this many may fail.
+_SHORTEST = 200  # steps of a copy, however costly its model
 _RUNS, _SPELL, _MAY_FAIL = 8, 128_000, 2
 
 Directions = tuple[bool, bool]  # whether the uplink is out, and whether the downlink is
@@ -81,7 +82,7 @@ class Trials:
             return not self._failures(out, steps, _FEW, 0)
         count = _ENOUGH
         while True:
-            last = care < 2 or 4 * count * (steps + self._gap) > _MOST_WORK
+            last = care < 2 or 4 * count * (steps + self._gap) * self._design.cost > _MOST_WORK
             most = int(RISK * count)
             while not last and special.bdtrc(most, count, RISK) > _SURER:
                 most += 1
@@ -103,7 +104,7 @@ class Trials:
         copies = self._settled(count) if link else self._start[[0] * count]
         copies.marks[:, s.LINK] = np.resize(firsts or [0], count)
         advance = self._stepper(link) if link else self._during((False, False))
-        spell, done = _SPELL // count // (1 if care else 10), 0
+        spell, done = max(_SPELL // self._design.cost // count, _SHORTEST) // (1 if care else 10), 0
         failures, most = 0, _MAY_FAIL * bool(care)
         while failures <= most and (left := spell * (2 if failures else 1) - done) > 0:
             copies = self._run(copies, advance, steps := min(max(done, 100), left))

@@ -14,7 +14,7 @@ from lossyloop.links.arrivals import Arrivals
 from lossyloop.simulation import ensemble as s
 from lossyloop.simulation.compiled import as_arrays, compiled, in_one_array
 from lossyloop.simulation.score import gauges_of
-from lossyloop.simulation.settled import ring_at
+from lossyloop.simulation.settled import settled_ring
 from lossyloop.systems.equilibrium import Equilibrium
 
 ROOM = 6000  # walkers
@@ -27,7 +27,8 @@ def walkers_at(design: DesignFile, point: Equilibrium) -> tuple[Any, Any]:
     """Return a ring at this equilibrium, and an ensemble of a few copies of it."""
     parts = ["plant", "encoder", "decoder", "flight"]
     parts += ["actuator", "airborne"] * (design.timing.queued or design.timing.plain)
-    ring, state = in_one_array(as_arrays(ring_at(design, point)), parts)
+    ring, point = settled_ring(design, point)
+    ring, state = in_one_array(ring, parts)
     return ring, _new_ensemble(design, point, state)
 
 

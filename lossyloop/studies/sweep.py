@@ -149,7 +149,8 @@ def _file_hashes(base: Scenario, grid: Grid) -> list[str]:
     names = list(specs_of(base).channel.traces)
     names += grid.get("channel.trace", []) + grid.get("channel.back.trace", [])
     for part in ("plant", "actual", "reference"):
-        names += [base.to_dict().get(part, {}).get("file"), *grid.get(f"{part}.file", [])]
+        for key in ("file", "model"):
+            names += [base.to_dict().get(part, {}).get(key), *grid.get(f"{part}.{key}", [])]
     hashes = []
     for name in filter(None, names):
         with contextlib.suppress(OSError, TypeError, ValueError), Path(name).open("rb") as file:

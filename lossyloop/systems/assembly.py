@@ -126,7 +126,7 @@ def _channels(
 
 
 def _weigh_output(plant: Plant, root: Floats) -> Plant:
-    return replace(plant, C1=root @ plant.C2, D11=root @ plant.D21, D12=root @ plant.D22)
+    return replace(plant, of_y=root, C1=root @ plant.C2, D11=root @ plant.D21, D12=root @ plant.D22)
 
 
 def _weigh_state(plant: Plant, given: GivenMatrix) -> Plant:
@@ -137,7 +137,7 @@ def _weigh_state(plant: Plant, given: GivenMatrix) -> Plant:
         return _weigh_output(plant, _root("Q", given, outputs, "outputs"))
     root = _root("Q", given, n, f"states and {outputs} outputs")
     D11, D12 = (np.zeros((len(root), each.shape[1])) for each in (plant.B1, plant.B2))
-    return replace(plant, C1=root, D11=D11, D12=D12)
+    return replace(plant, of_y=np.zeros((0, outputs)), C1=root, D11=D11, D12=D12)
 
 
 def _root(key: str, given: GivenMatrix, size: int, what: str) -> Floats:

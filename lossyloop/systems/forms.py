@@ -1,5 +1,7 @@
 """The plant as a scenario writes it: a transfer function or matrices, not yet sampled."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from common.errors import InputError
@@ -26,6 +28,10 @@ def written_plant(spec: PlantSpec, period: float) -> tuple[Plant, tuple[Lane, ..
     """Return the plant, and the input and the dead time of each column of its B2."""
     if spec.num is spec.den is None and spec.poles is None:
         plant = _from_matrices(spec)
+        if spec.at_rest:
+            plant = replace(plant, notes=spec.at_rest.notes)
+        if spec.at_rest and not spec.at_rest.stored.kept:  # its state is none that a user knows
+            plant = replace(plant, own_state=None, from_transfer_function=True)
     elif spec.domain is None:
         raise InputError('plant.domain is missing; write "z", "z^-1" or "s"')
     elif is_matrix(spec):

@@ -56,6 +56,9 @@ class Plant:
     # If the link delays u, this × x is the state without that delay, at the time when u acts.
     ahead: Floats | None = None
     C2_ahead: Floats | None = None  # and this × x is y then
+    # For a model: the mean input in a period is `drive` [x; u], and e begins with `of_y` y.
+    drive: Floats | None = None
+    of_y: Floats | None = None
     from_transfer_function: bool = False  # so the user has never seen these matrices
     notes: tuple[str, ...] = ()  # on how the scenario was read
 

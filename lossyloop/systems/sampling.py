@@ -74,6 +74,7 @@ def sampled(plant: Plant, spec: PlantSpec, period: float, lanes: tuple[Lane, ...
     width, errors = n + len(columns), len(held.C1)
     rows = np.pad(np.vstack([held.A, held.C1, held.C2]), ((0, 0), (0, len(columns))))
     direct = np.vstack([0 * plant.B2, held.D12, plant.D22])
+    drive = np.zeros((inputs, width))
     for q, (j, dead_time) in enumerate(lanes):
         whole, part = divmod(round(dead_time + late, 9), 1)
         newer, either = response.from_input(part)[:, q], response.from_input(0.0)[:, q]
@@ -81,6 +82,8 @@ def sampled(plant: Plant, spec: PlantSpec, period: float, lanes: tuple[Lane, ...
         rows[: len(newer), columns[j, int(whole)]] += newer
         rows[: len(newer), oldest] += either - newer
         rows[:, oldest] += direct[:, q]
+        drive[j, columns[j, int(whole)]] += 1 - part
+        drive[j, oldest] += part
     shifts = np.eye(width)[[columns[j, age - 1] for j, age in ages]]
     (A, B2), (C1, D12), (C2, D22) = (
         np.hsplit(each, [width - inputs])
@@ -97,6 +100,7 @@ def sampled(plant: Plant, spec: PlantSpec, period: float, lanes: tuple[Lane, ...
         D22=D22,
         x0=np.pad(plant.x0, (0, len(ages))),
         response=response,
+        drive=drive,
     )
     if len(lanes) > inputs and spec.cost != "continuous":  # d passes the dead times, as u does
         whole_plant = replace(whole_plant, B1=B2, D11=D12, D21=D22)

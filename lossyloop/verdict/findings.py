@@ -13,9 +13,11 @@ from lossyloop.base.equations import radius
 from lossyloop.base.progress import stage
 from lossyloop.designer.notes import SHORT
 from lossyloop.evaluation.evaluation import Evaluation
+from lossyloop.evaluation.nonlinear import AtSetPoint
 from lossyloop.evaluation.recorded import TraceAssessment
 from lossyloop.results.studies import Lifetime
 from lossyloop.systems.filter_model import MARGIN
+from lossyloop.verdict.nonlinear import set_point_text
 from lossyloop.verdict.wording import gain_text, lifetime_text
 
 Outcome = Literal["holds", "unknown", "fragile", "lost"]
@@ -249,6 +251,34 @@ def of_set_points(found: Evaluation) -> Finding:
     return _NO_OBJECTION
 
 
+def of_model(found: Evaluation) -> Finding:
+    """Judge a plant that is a model by its own linearization at each set-point."""
+    if not found.model:
+        return _NO_OBJECTION
+    findings = [_at_set_point(found, point) for point in found.model.set_points]
+    if not (found.blueprint.actual.y_max or found.blueprint.actual.y_min):
+        words = (
+            "a nonlinear plant can be lost without growing beyond all bounds; give plant.y_max, "
+            "at which the loop counts as failed"
+        )
+        findings.append(Finding("unknown", words, "evidence"))
+    return max(findings, key=lambda each: each.rank, default=_NO_OBJECTION)
+
+
+def _at_set_point(found: Evaluation, point: AtSetPoint) -> Finding:
+    where = set_point_text(found, point)
+    if point.stable is False and found.stable:
+        words = f"{where} the model differs so much from its rest that the loop is NOT stable"
+        return Finding("lost", words, "reference")
+    if point.lost_at_step is not None and not found.lifetime:
+        return Finding("lost", f"{where} the model is lost at step {point.lost_at_step:,}", "link")
+    if point.margins and (finding := _too_small(point.margins)):
+        return Finding("fragile", f"{where} {finding.words}", "reference")
+    if point.problem:
+        return Finding("unknown", f"{where} the margins are unknown: {point.problem}", "evidence")
+    return _NO_OBJECTION
+
+
 def of_evidence(found: Evaluation) -> Finding:
     """Judge whether the recording and the analysis can be trusted."""
     if isinstance(why := found.other_pace, str):
@@ -274,9 +304,11 @@ def of_evidence(found: Evaluation) -> Finding:
 @stage("judging")
 def findings_of(found: Evaluation) -> dict[Rule, Finding]:
     """Apply every rule. Of two findings of one status, the earlier is nearer to the cause."""
-    rules: list[Rule] = [of_set_points, of_link, of_margins, of_actual, of_evidence]
+    rules: list[Rule] = [of_set_points, of_link, of_margins, of_actual, of_model, of_evidence]
     if not found.stable:
         rules.insert(0, of_link)
+    elif of_model(found).cause == "reference" and of_model(found).status == "lost":
+        rules.insert(0, of_model)
     elif of_actual(found).status == "lost" or of_margins(found).status == "holds":
         rules.insert(0, of_actual)
     return {rule: rule(found) for rule in dict.fromkeys(rules)}

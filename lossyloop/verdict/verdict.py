@@ -15,6 +15,7 @@ from lossyloop.results.tolerances import OutageAlone, Tolerances
 from lossyloop.scenarios.schema import Table
 from lossyloop.verdict.findings import Cause, Finding, Outcome, findings_of, of_link, worst_rule
 from lossyloop.verdict.fixes import Fix, find_fix
+from lossyloop.verdict.nonlinear import model_sentences
 from lossyloop.verdict.wording import gain_text, time_text, timeout_text, tolerated_text
 
 FIXABLE = "fragile", "lost"
@@ -66,7 +67,7 @@ def opening(found: Evaluation, figures: Assessment | Evaluation) -> Verdict:
         sentences.append(f"{lead}, {on_link.words}.")
     skipped = [each for each in findings.values() if each.status == "unknown"]
     sentences += [f"Also, {each.words}." for each in skipped if each not in (worst, on_link)]
-    text = " ".join(sentences)
+    text = " ".join(sentences + model_sentences(found, worst.status == "holds"))
     return Verdict(status=worst.status, text=text, limited_by=worst.cause, mend=None, rests_on=[])
 
 
@@ -179,6 +180,8 @@ def _advice(found: Evaluation, figures: Assessment, worst: Finding) -> str:
             "The steps simulated are too few for a slow plant, or for one that outages take nearly "
             "to a limit. A longer period, or a long simulation, would say more."
         ) * (not worst.cause)
+    if worst.cause == "reference" and found.model and found.file.tracked:
+        return "Move plant.x_op towards that set-point, or keep the set-points nearer to the rest."
     if worst.cause == "reference":
         return (
             "Try a smaller step or a slower ramp, less load, a gentler controller or wider limits."

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from common.record.rows import Row, Words
 from encoder_node.sensor import Sensor
+from lossyloop.models.code import code_of
 from lossyloop.processes.ends.parties import check_two_ends, framing_of
 from lossyloop.processes.ends.rig import words_of
 from lossyloop.results.stored_run import StoredRun
@@ -19,7 +20,9 @@ def rig_steps(run: StoredRun) -> Iterator[tuple[Row, Words, bool]]:
     """Yield each row with its u and words as recomputed, and whether all is as recorded."""
     design, device = run.design, bool(run.summary.device)
     check_two_ends(design)
-    framing, plant = framing_of(design), PlantNode(design)
+    model = None if device else design.stored.nonlinear
+    framing = framing_of(design)
+    plant = PlantNode(design, code=code_of(model, design.period) if model else None)
     sensor, plan = Sensor(design, framing), PlanPlayer(design, framing, device)
     plant.steering.coming.extend(run.changes())
     for row, words in run.rows():

@@ -18,6 +18,7 @@ from common.wire.frames import STEPS
 from common.wire.lines import DatagramLine
 from common.wire.sockets import HEARTBEAT
 from encoder_node.sensor import Sensor
+from lossyloop.models.code import code_of
 from lossyloop.processes.ends.exchange import Exchange
 from lossyloop.processes.ends.line import Impaired, open_line
 from lossyloop.processes.ends.parties import framing_of
@@ -32,7 +33,7 @@ def words_of(frames: Sequence[bytes]) -> Words:
 
 class RigLoop(PlantLoop):
     def __init__(self, process: Process, line: DatagramLine, clock: Clock = time) -> None:
-        super().__init__(process, clock)
+        super().__init__(process, clock, code_of)
         design, settings, framing = self._design, self._settings, framing_of(self._design)
         self._sensor, self._entries = Sensor(design, framing), len(framing.entries)
         self._plan = PlanPlayer(design, framing, bool(settings.device))
