@@ -20,6 +20,7 @@ from typing import Any, BinaryIO, ParamSpec, TypeVar, cast
 import numpy as np
 import scipy
 
+from common.design.file import DesignFile
 from common.wire.messages import NODES
 
 _P = ParamSpec("_P")
@@ -63,7 +64,7 @@ def remembered(function: Callable[_P, _T]) -> Callable[_P, _T]:
     @wraps(function)
     def call(*arguments: _P.args, **named: _P.kwargs) -> _T:
         work = partial(function, *arguments, **named)
-        if not _remembering:
+        if not _keeps(arguments):
             return work()
         name = function.__module__, function.__qualname__
         return _recall(_hash(_sources(), name, arguments, named), work)
@@ -74,7 +75,13 @@ def remembered(function: Callable[_P, _T]) -> Callable[_P, _T]:
 def remembered_object(kind: Callable[_P, _T], *arguments: _P.args, **named: _P.kwargs) -> _T:
     """Stand in for an object whose answers depend on its arguments and the calls so far."""
     make = partial(kind, *arguments, **named)
-    return cast(_T, _StandIn(make)) if _remembering else make()
+    return cast(_T, _StandIn(make)) if _keeps(arguments) else make()
+
+
+def _keeps(arguments: tuple[object, ...]) -> bool:
+    """A user's model may read any file, so no hash covers what its results depend on."""
+    designs = (each for each in arguments if isinstance(each, DesignFile))
+    return _remembering and not any(each.stored.nonlinear for each in designs)
 
 
 class _StandIn:

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method
 
-from lossyloop.models.interface import Context, Function
+from lossyloop.models.interface import Function
 
 _OPTIONS = {"error_model": "numpy"}
 
@@ -102,10 +102,16 @@ def _store_compiled(value: Any, result: Any) -> Any:
 
 
 @overload_method(numba.types.Record, "get", prefer_literal=True)  # type: ignore[untyped-decorator]
-def _get(record: Context, name: Any, default: Any = None) -> Any:
+def _get(record: Any, name: Any, default: Any = None) -> Any:
     """Let `params.get("mass", 1)` read a record, as it would a dictionary."""
     if not isinstance(name, numba.types.StringLiteral):
         return None
-    if (key := name.literal_value) in record.fields:
-        return lambda record, name, default=None: record[key]
-    return lambda record, name, default=None: default
+    key = name.literal_value
+
+    def present(record: Any, name: Any, default: Any = None) -> Any:
+        return record[key]
+
+    def absent(record: Any, name: Any, default: Any = None) -> Any:
+        return default
+
+    return present if key in record.fields else absent

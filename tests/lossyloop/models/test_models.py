@@ -106,11 +106,16 @@ def test_a_parameter_of_mujocos_is_named_by_its_part(tmp_path):
 
 def maglev(folder, **changes):
     plant = {"model": str(written(folder, "maglev.py", MAGLEV)), "x_op": [0.01, 0], "u_op": [0.9]}
-    plant |= {"disturbance": 0.002, "sensor_noise": 1e-6, "u_max": 3, "u_min": -1}
+    plant |= {"disturbance": 0.002, "sensor_noise": 1e-6, "u_max": 3}
     plant |= {"y_min": -0.009, "y_max": 0.02}
-    table = {"period": "2ms", "plant": plant, "channel": {"loss": 0.1}, "code": {"kind": "plain"}}
+    table = {"period": "2ms", "plant": plant, "code": {"kind": "plain"}}
+    table["channel"] = {"loss": 0.1, "delay": "4ms"}
     table["controller"] = {"kp": -140, "ki": -300, "kd": -3}
     return lossyloop.load_scenario(table, {k.replace("__", "."): v for k, v in changes.items()})
+
+
+def test_a_parameter_with_a_default_leaves_the_model_compiled(tmp_path):
+    assert specs_of(maglev(tmp_path)).plant.at_rest.obstacle == ""
 
 
 def test_an_actual_plant_that_rests_under_another_input_is_held_at_the_same_output(tmp_path):
@@ -131,13 +136,13 @@ def test_a_maglev_that_its_linearization_holds_at_another_gap_is_lost(tmp_path):
 
 
 def test_its_lifetime_is_that_of_brute_force_on_the_model(tmp_path):
-    """At the gap of 4 mm it is stable, but outages take it where the magnet wins."""
+    """At the gap of 3.5 mm it is stable, but outages take it where the magnet wins."""
     link = {"channel__loss": 0.2, "channel__burst": 2.5, "plant__disturbance": 0.01}
-    scenario = maglev(tmp_path, reference__ramps=[["0s", "1s", 0.004]], **link)
+    scenario = maglev(tmp_path, reference__ramps=[["0s", "4s", 0.0035]], **link)
     found = lossyloop.design(scenario).to_dict()
-    design = design_file_of(scenario).with_steps(10**7)
+    design = design_file_of(scenario).with_steps(10**6)
     lives = [lossyloop.simulate(design.with_seed(i), record=False).summary for i in range(150)]
-    steps = np.array([each["steps"] - 500 for each in lives if each["steps"] > 500])
+    steps = np.array([each["steps"] - 2000 for each in lives if each["steps"] > 2000])
     print(found["lifetime"], steps.mean(), found["verdict"]["text"])
     assert {each["status"] for each in lives} == {"diverged"}
     low, high = found["lifetime"]["interval"]
