@@ -125,7 +125,7 @@ def _rest(
 
     def errors(z: Floats) -> Floats:
         wanted = np.zeros(n) if model.continuous else z[:n]
-        return probe(z)[rows] - np.concatenate([wanted, [*y.values()]])
+        return np.asarray(probe(z)[rows] - np.concatenate([wanted, [*y.values()]]))
 
     z = start.copy()
     for _ in range(_ITERATIONS):

@@ -64,7 +64,9 @@ def compiled(
         "measure": pointer(measure_model, noises, coupling),
         "actuate": pointer(actuate_model, inputs, coupling, ring.timing, ring.actuator),
     }
-    run = bind(function, ring._replace(**steps, nonlinear=None), *records, varying=varying, brief=brief)
+    run = bind(
+        function, ring._replace(**steps, nonlinear=None), *records, varying=varying, brief=brief
+    )
 
     def checked(*arguments: int) -> Any:
         result = run(*arguments)

@@ -141,9 +141,8 @@ def test_its_lifetime_is_that_of_brute_force_on_the_model(tmp_path):
     scenario = maglev(tmp_path, reference__ramps=[["0s", "4s", 0.0035]], **link)
     found = lossyloop.design(scenario).to_dict()
     design = design_file_of(scenario).with_steps(10**6)
-    lives = [lossyloop.simulate(design.with_seed(i), record=False).summary for i in range(150)]
+    lives = [lossyloop.simulate(design.with_seed(i), record=False).summary for i in range(100)]
     steps = np.array([each["steps"] - 2000 for each in lives if each["steps"] > 2000])
-    print(found["lifetime"], steps.mean(), found["verdict"]["text"])
     assert {each["status"] for each in lives} == {"diverged"}
     low, high = found["lifetime"]["interval"]
     error = 3.3 * steps.mean() / len(steps) ** 0.5

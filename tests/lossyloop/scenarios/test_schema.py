@@ -10,6 +10,7 @@ import pytest
 from scipy import linalg, stats
 
 import lossyloop
+from lossyloop.scenarios.scenario import specs_of
 from lossyloop.scenarios.schema import SECTIONS, RunSpec, parsers_of
 from tests.helpers import ROOT
 from tests.lossyloop.scenario_cases import NAMES
@@ -222,6 +223,15 @@ def test_a_dead_time_in_seconds(delay):
 def test_each_input_has_its_own_delay():
     found = assess({"plant": PAIR | {"delay": [0, "40ms"]}, "loop.snr": 500})
     assert found["floor_variance"] == pytest.approx(16 + 4 * (1 + 9 + 81))
+
+
+@moves("plant.model", "plant.x_op", "plant.params")
+def test_a_model_is_linearized_at_the_rest_and_with_the_parameters_given(tmp_path):
+    text = "def update(t, x, u, p):\n    return [p['a'] * x[0] ** 2 + u[0]]\n"
+    (tmp_path / "m.py").write_text(text)
+    plant = {"model": str(tmp_path / "m.py"), "x_op": [2], "params": {"a": 3}}
+    found = specs_of(lossyloop.load_scenario({"plant": plant})).plant
+    assert (found.A[0][0], found.u_op[0]) == pytest.approx((12, -12))
 
 
 @moves("plant.file", "plant.dt")
