@@ -122,8 +122,8 @@ def test_each_control_moves_the_plots_and_the_stored_run(watch, here):
         until(lambda: (since("Losses")[:2] == 0).any())
 
         for way, lane in ("uplink", 0), ("downlink", 2):
-            change, since = use(f"#{way}-burst", 0.1)
-            assert (change["kind"], 2 < change["values"][1] < 10) == (way, True)
+            change, since = use(f"#{way}-burst", 0.2)  # clear of the slider's thumb
+            assert (change["kind"], 2 < change["values"][1] < 15) == (way, True)
             for knob, i, least in ("loss", 0, 1), ("delay", 2, 0.021):
                 change, since = use(f"#{way}-{knob}", 0.99)
                 seen = lanes(since)
