@@ -269,7 +269,7 @@ def test_a_blow_up_does_not_flatten_what_came_before(run, peak, scale):
 
 def drawn(name, *changes):
     file = file_of(lossyloop.design(servo(*changes)))
-    return DrawnRun(name, *run_simulation(file, record=True), file)
+    return DrawnRun(name, STORED.summary, run_simulation(file, record=True).signals, file)
 
 
 def test_the_figures_show_each_output_with_its_set_point():

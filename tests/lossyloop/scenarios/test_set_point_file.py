@@ -98,5 +98,6 @@ def test_a_missing_file(tmp_path):
     st.sampled_from([(",", "."), (", ", "."), (";", ","), ("\t", ","), (" ", "."), (" ", ",")]),
 )
 def test_what_was_written_is_read(tmp_path_factory, rows, marks):
+    rows = [*rows, (0.5, 0.5, 0.5)]  # without which 1,125 is refused, since it may be thousands
     lines = [marks[0].join(repr(x).replace(".", marks[1]) for x in row) for row in sorted(rows)]
     assert read(tmp_path_factory.getbasetemp(), "\n".join(lines), ("", "")) == sorted(rows)

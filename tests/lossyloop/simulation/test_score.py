@@ -17,9 +17,8 @@ def rows_of(A, B, *, y_max=np.inf, limit=np.inf, u_max=np.inf, effort=0.0):
     plant = SimpleNamespace(A=A, B2=B, C1=np.vstack([first, 0 * first]), C2=first)
     plant.B1, plant.D12 = np.array(B), [[0.0], [effort]]
     model = SimpleNamespace(y_min=[-y_max], y_max=[y_max], limit=limit)
-    design = SimpleNamespace(
-        stored=SimpleNamespace(plant=plant), model=model, u_min=[-u_max], u_max=[u_max]
-    )
+    stored = SimpleNamespace(plant=plant, nonlinear=None)
+    design = SimpleNamespace(stored=stored, model=model, u_min=[-u_max], u_max=[u_max])
     return gauges_of(design).rows
 
 
