@@ -165,7 +165,8 @@ class UnderTrial:
             if found[each] >= _NEARLY * best and (
                 others[each]._lasts(self._commanded) or not longest._lasts(self._commanded)
             ):
-                timeout, steps = each, found[each]
+                # The best of several rough figures is too hopeful, so it is found again with care.
+                timeout, steps = each, own._with(each, told).outage(DOWNLINK, found[each])
                 break
         return min(timeout, steps) if steps < self._lengths[-1] else timeout, steps
 

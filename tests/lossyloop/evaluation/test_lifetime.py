@@ -149,10 +149,12 @@ def test_the_longest_recorded_outage_may_be_the_downlinks(tmp_path):
 @pytest.mark.thorough
 @pytest.mark.parametrize("code", [{"code.descriptions": 1}, PLAIN_LINK], ids=["coded", "plain"])
 def test_the_lifetime_with_a_pid_is_that_of_brute_force(code):
+    """One estimate's interval is up to 50% either way, so this takes the mean rate of six."""
     scenario = servo(PID, code, {"plant.y_max": 0.3, "channel.loss": 0.2, "steps": 10**6})
-    design = lossyloop.design(scenario)
-    lives = [run_simulation(file_of(design).with_seed(seed)).summary.steps for seed in range(300)]
-    assert design.to_dict()["lifetime"]["steps"] == pytest.approx(np.mean(lives), rel=0.25)
+    file = file_of(lossyloop.design(scenario))
+    lives = [run_simulation(file.with_seed(seed)).summary.steps for seed in range(300)]
+    rates = [1 / estimate(scenario.replace({"seed": seed})).steps for seed in range(1, 7)]
+    assert 1 / np.mean(rates) == pytest.approx(np.mean(lives), rel=0.25)
 
 
 @thorough

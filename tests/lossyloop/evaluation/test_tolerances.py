@@ -192,8 +192,8 @@ def test_a_timeout_gets_a_plain_link_through_an_outage_that_holding_u_does_not(t
     steps = round(0.9 * found.outage_with_timeout / 0.01)
     advised = source.replace({"loop.timeout": found.timeout})
     shares = [
-        np.divide(*share_lost(each, "channel.back.trace", steps, tmp_path))
-        for each in (advised, source)
+        np.divide(*share_lost(each, "channel.back.trace", steps, tmp_path, outages))
+        for each, outages in ((advised, 20_000), (source, 1000))  # the first is near the edge
     ]
     assert shares[0] < 0.01 < shares[1]
 
