@@ -12,11 +12,30 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload, overload_method
+from numba.extending import intrinsic, models, overload, overload_method, register_model
 
 from lossyloop.models.interface import Function
 
 _OPTIONS = {"error_model": "numpy"}
+
+
+class _Parameters(numba.types.Record):  # type: ignore[misc]
+    """A record with `get`. On Numba's own class, its attributes may be asked first, and raise."""
+
+
+register_model(_Parameters)(models.RecordModel)
+
+
+def _reader(kind: np.dtype[Any]) -> Any:
+    """Return a compiled function from the address of a record of this kind to its parameters."""
+    record = numba.from_dtype(kind)
+    fields = [(name, field._asdict()) for name, field in record.fields.items()]
+    own = _Parameters(fields, record.size, record.aligned)
+
+    def cast(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(own))
+
+    return intrinsic(lambda _typing, address: (own(address), cast))
 
 
 def as_record(context: dict[Any, Any]) -> Any:
@@ -38,14 +57,14 @@ def compiled(function: Function, kind: np.dtype[Any], n: int, m: int, size: int)
     """Return the function for n states, m inputs and a result of this size; or why that fails."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            inner = _jitted(function, {})
+            inner, read = _jitted(function, {}), _reader(kind)
 
             @numba.cfunc("float64(voidptr, CPointer(float64))", **_OPTIONS)  # type: ignore[untyped-decorator]
             def entry(context: Any, pointer: Any) -> float:
                 vector = numba.carray(pointer, 1 + n + m + size)
                 x, u, result = vector[1 : 1 + n], vector[1 + n : 1 + n + m], vector[1 + n + m :]
                 try:
-                    _store(inner(vector[0], x, u, numba.carray(context, 1, kind)[0]), result)
+                    _store(inner(vector[0], x, u, read(context)), result)
                 except Exception:
                     return 1.0
                 return 0.0
@@ -101,7 +120,7 @@ def _store_compiled(value: Any, result: Any) -> Any:
     return of_a_row if getattr(value, "ndim", 1) == 1 else of_a_matrix
 
 
-@overload_method(numba.types.Record, "get", prefer_literal=True)  # type: ignore[untyped-decorator]
+@overload_method(_Parameters, "get", prefer_literal=True)  # type: ignore[untyped-decorator]
 def _get(record: Any, name: Any, default: Any = None) -> Any:
     """Let `params.get("mass", 1)` read a record, as it would a dictionary."""
     if not isinstance(name, numba.types.StringLiteral):

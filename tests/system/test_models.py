@@ -120,6 +120,17 @@ def test_a_value_that_is_no_number_is_a_loop_that_diverged(start, here, command)
     assert summary["reason"].startswith("the model's y was no number")
 
 
+def test_a_model_that_has_used_numba_itself_is_compiled_too(cli, here):
+    (here / "own.py").write_text(
+        "import numba\n"
+        "pole = numba.njit(lambda: 2.0)()\n"
+        "def update(t, x, u, params):\n"
+        "    return [params.get('pole', pole) * x[0] + u[0]]\n"
+    )
+    answer = cli("simulate", "--set", "plant.model=own.py", "--json", "--steps", 60)
+    assert (answer.code, [each for each in answer.json["warnings"] if "Numba" in each]) == (0, [])
+
+
 def test_a_model_that_numba_cannot_compile_runs_with_a_note_and_prints_to_standard_error(cli, here):
     answer = cli("simulate", write(here, "print('warm')"), "--json", "--steps", 60)
     assert "warm" in answer.err
