@@ -300,7 +300,8 @@ def test_between_two_hosts(hosts, start, here):
     assert link["lost_back"] / reached == pytest.approx(0.1, abs=4 * (0.1 * 0.9 / reached) ** 0.5)
     assert np.nanmin(lossyloop.read_trace("l.csv").delay) == pytest.approx(0.0125, abs=0.0005)
 
-    given = pendulum, "--trace", "l.csv", "--json"
+    # The best deadline lies within the relay's jitter, which changes with this machine's load.
+    given = pendulum, "--trace", "l.csv", "--set", "channel.deadline=20ms", "--json"
     predicted = finish(start("design", *given), 300)[1]
     run = "run", *given, "--via", via, "--keys", "keys"
     # In lockstep the link is as real, but a stall of this machine loses no command.
