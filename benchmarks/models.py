@@ -78,6 +78,8 @@ def fmpy_alone(path: Path, _design: DesignFile, steps: int = 20_000) -> float:
 def mujoco_alone(path: Path, _design: DesignFile, steps: int = 10_000) -> float:
     model = mujoco.MjModel.from_xml_path(str(path))
     data, substeps = mujoco.MjData(model), round(PERIOD / model.opt.timestep)
+    # The pole stays at a small angle, as in the loop. At exactly 0 MuJoCo skips its sines.
+    model.opt.gravity[:], data.qpos[1] = 0, 0.01
     started = time.perf_counter()
     for _ in range(steps):
         data.ctrl[0] = 0.0

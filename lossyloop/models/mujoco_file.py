@@ -98,6 +98,7 @@ def open_model(request: Request) -> Opened:
     flags = mujoco.mjtDisableBit
     model.opt.disableflags |= int(flags.mjDSBL_WARMSTART) | int(flags.mjDSBL_AUTORESET)
     sensors, (names, chosen, y_ranges) = _outputs(model, request)
+    _skip_idle_stages(model)
     joints = [model.joint(i) for i in range(model.njnt) if model.jnt_type[i] in _SIMPLE]
     start = mujoco.MjData(model)
     if model.nkey:
@@ -129,6 +130,18 @@ def open_model(request: Request) -> Opened:
         y_ranges=y_ranges,
         notes=notes,
     )
+
+
+def _skip_idle_stages(model: Any) -> None:
+    """Disable the stages of a step that this model gives nothing to do."""
+    flags = mujoco.mjtDisableBit
+    touches = model.geom_contype.any() and model.geom_conaffinity.any()
+    if not (touches or model.npair or model.nflex):
+        model.opt.disableflags |= int(flags.mjDSBL_CONTACT)
+        limits = model.jnt_limited, model.tendon_limited
+        frictions = model.dof_frictionloss, model.tendon_frictionloss
+        if not (model.neq or any(each.any() for each in (*limits, *frictions))):
+            model.opt.disableflags |= int(flags.mjDSBL_CONSTRAINT)
 
 
 def _compiled(request: Request) -> Any:
