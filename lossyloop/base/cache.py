@@ -137,9 +137,14 @@ def _locked(kind: str, name: str) -> BinaryIO:
     return io.BytesIO()
 
 
-def _folder(kind: str) -> Path | None:
+def users_cache() -> Path:
+    """Return lossyloop's place in the user's cache folder, which may not exist."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in (Path(home, "lossyloop"), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):
+    return Path(home, "lossyloop")
+
+
+def _folder(kind: str) -> Path | None:
+    for base in (users_cache(), Path(tempfile.gettempdir(), f"lossyloop-{os.getuid()}")):
         with contextlib.suppress(OSError):
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The cache is code, so only a folder that nobody else can write to will do.

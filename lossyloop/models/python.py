@@ -1,6 +1,5 @@
 """A Python file with `update` and `output`, or a nonlinear system of python-control's."""
 
-import os
 import pickle
 import sys
 import tempfile
@@ -14,6 +13,7 @@ import numpy as np
 
 from common.errors import InputError, missing_extra
 from lossyloop.base.arrays import Floats
+from lossyloop.base.cache import users_cache
 from lossyloop.models.interface import Function, Opened, Request
 
 _MOST_STATES = 40
@@ -117,7 +117,7 @@ def stored_system(system: Any) -> Path:
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"the plant cannot be pickled ({error}); put it in a file") from None
     name = f"{sha256(data).hexdigest()[:16]}.nlsys"
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lossyloop")
+    cache = users_cache()
     try:
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=cache, delete=False) as draft:

@@ -75,7 +75,7 @@ class Runner:
             for _ in range(stored.lead_in):
                 model.update(0.0, model.x, np.array(stored.u), self._own)
         self._record = as_record(self._own)
-        self.context, self._interpreted = self._record.ctypes.data, []
+        self.context = self._record.ctypes.data
         entries = [compiled(f, self._record.dtype, self._n, self._m, size) for f, size in sizes]
         self.obstacle = next((each or "?" for each in entries if isinstance(each, str)), "")
         self._interpreted = [partial(self._interpret, *each) for each in sizes]
